@@ -1,0 +1,84 @@
+"""The dense singular value decomposition, with its numerical rank."""
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from skreg._typing import Array
+
+EPS = float(np.finfo(np.float64).eps)
+
+# A plain SVD gives singular values above this share of the largest to nine digits.
+_RESOLVED = 1e-7
+# Scaling the columns pays for a slower algorithm if it gains this factor.
+_WORTH_SCALING = 1e3
+
+
+def column_norms(matrix: Array) -> Array:
+    """Euclidean norm of each column, without a temporary of the matrix's size."""
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+
+
+def rounding_level(size: float) -> float:
+    """Relative size of the rounding errors in factoring a matrix this long."""
+    return EPS * max(8.0, float(np.sqrt(size)))
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return U, s and V (not Vᵀ), from ``gesvd`` where ``gesdd`` fails."""
+    if matrix.shape[0] < matrix.shape[1]:
+        right, values, left = thin_svd(matrix.T)  # LAPACK is faster on tall input
+        return left, values, right
+    try:
+        # NumPy's, not SciPy's: each has its own thread pool, and switching stalls.
+        left, values, right_t = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        left, values, right_t = scipy.linalg.svd(
+            matrix, full_matrices=False, lapack_driver="gesvd"
+        )
+    return left, values, right_t.T
+
+
+def ranked_svd(
+    matrix: Array, scales: Array | None = None, level: float | None = None
+) -> tuple[Array, Array, Array]:
+    """Return U, s and V without the singular values that are rounding errors.
+
+    Column j is taken to be known to ``level * scales[j]``. A column in small units
+    therefore keeps its digits beside one in large units, where a cut-off relative
+    to the largest singular value would lose it.
+    """
+    scales = column_norms(matrix) if scales is None else scales
+    level = rounding_level(max(matrix.shape)) if level is None else level
+    left, values, right = thin_svd(matrix)
+    if values.size == 0 or not scales.any():
+        return left[:, :0], values[:0], right[:, :0]
+
+    size = max(values[0], scales.max())
+    unresolved = values < _RESOLVED * size
+    if unresolved.any() and scales.max() > _WORTH_SCALING * scales[scales > 0].min():
+        units = np.where(scales > 0, scales, np.inf)
+        span, balanced, _ = thin_svd(matrix / units)
+        real = balanced > level * max(balanced[0], 1.0)
+        gained = balanced / balanced[0] > _WORTH_SCALING * values / size
+        if np.any(real & unresolved & (gained | (values <= level * size / 1e3))):
+            span = span[:, real]
+            left, values, right = _jacobi_svd(span.T @ matrix)
+            return span @ left, values, right
+
+    rank = np.count_nonzero(values > level * size)
+    return left[:, :rank], values[:rank], right[:, :rank]
+
+
+def _jacobi_svd(wide: Array) -> tuple[Array, Array, Array]:
+    """SVD whose accuracy does not depend on how the columns are scaled."""
+    # joba=2 pivots rows and columns; jobr=0 and jobp=0 leave tiny values alone.
+    values, right, left, work, _, info = lapack.dgejsv(
+        wide.T, joba=2, jobu=0, jobv=0, jobr=0, jobt=0, jobp=0
+    )
+    if info != 0:
+        left, values, right = thin_svd(wide)
+    else:
+        values = values * (work[0] / work[1])
+    rank = np.count_nonzero(values)
+    return left[:, :rank], values[:rank], right[:, :rank]
