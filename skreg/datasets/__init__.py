@@ -1,0 +1,39 @@
+"""Ill-posed test problems with known solutions.
+
+Each ``make_<name>(n, noise=0.0, random_state=None)`` returns a
+:class:`~sklearn.utils.Bunch` with `X`, `y`, `coef`, `y_exact` and `noise_norm`.
+"""
+
+from skreg.datasets.fredholm import (
+    make_baart,
+    make_deriv2,
+    make_exponential_kernel,
+    make_foxgood,
+    make_gravity,
+    make_hilbert,
+    make_inverse_laplace,
+    make_phillips,
+    make_shaw,
+    make_wing,
+)
+from skreg.datasets.signals import (
+    make_deconvolution,
+    make_fractional_integration,
+    make_heat,
+)
+
+__all__ = [
+    "make_baart",
+    "make_deconvolution",
+    "make_deriv2",
+    "make_exponential_kernel",
+    "make_foxgood",
+    "make_fractional_integration",
+    "make_gravity",
+    "make_heat",
+    "make_hilbert",
+    "make_inverse_laplace",
+    "make_phillips",
+    "make_shaw",
+    "make_wing",
+]

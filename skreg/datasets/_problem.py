@@ -1,0 +1,87 @@
+"""What all test problems share: argument checks, the noise and the result."""
+
+import textwrap
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skreg._typing import Array, Matrix
+
+Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+_Maker = TypeVar("_Maker", bound=Callable[..., Bunch])
+
+_SHARED_SECTIONS = {
+    "{noise}": """\
+noise : float, default=0.0
+    Norm of the Gaussian white noise in `y`, as a share of ‖y_exact‖.
+random_state : int, RandomState, Generator or None, default=None
+    Source of randomness. None is a fresh generator, not NumPy's global one.""",
+    "{fields}": """\
+Holds `X`, the true solution `coef`, `y_exact` (equal to ``X @ coef``),
+its noisy version `y`, and `noise_norm` (equal to ‖y − y_exact‖).""",
+}
+
+
+def documented(maker: _Maker) -> _Maker:
+    """Fill in the parts of the docstring that are the same for every problem."""
+    lines = []
+    for line in (maker.__doc__ or "").split("\n"):
+        section = _SHARED_SECTIONS.get(line.strip())
+        margin = line[: len(line) - len(line.lstrip())]
+        lines.append(textwrap.indent(section, margin) if section else line)
+    maker.__doc__ = "\n".join(lines)
+    return maker
+
+
+def check_count(value: Any, name: str = "n", minimum: int = 2) -> int:
+    """Return a size as a Python integer, or say why it is not one."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}; got {value!r}."
+        )
+    return int(value)
+
+
+def check_number(value: Any, name: str, *, allow_zero: bool = False) -> float:
+    """Return a finite positive number as a float, or say why it is not one."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < np.inf or (allow_zero and number == 0):
+            return number
+    accepted = "non-negative" if allow_zero else "positive"
+    raise ValueError(f"{name} must be a finite, {accepted} number; got {value!r}.")
+
+
+def as_generator(random_state: Seed) -> np.random.RandomState | np.random.Generator:
+    """Return a source of random numbers that is never NumPy's global one."""
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return random_state
+    if random_state is None or (
+        isinstance(random_state, int | np.integer) and random_state >= 0
+    ):
+        return np.random.default_rng(random_state)
+    raise ValueError(
+        "random_state must be None, a non-negative integer, a RandomState or a "
+        f"Generator; got {random_state!r}."
+    )
+
+
+def midpoints(n: int, start: float = 0.0, stop: float = 1.0) -> tuple[Array, float]:
+    """Centres and width of n equal cells."""
+    width = (stop - start) / n
+    return start + (np.arange(n) + 0.5) * width, width
+
+
+def problem(
+    X: Matrix, coef: Array, noise: float, random_state: Seed, **extra: Any
+) -> Bunch:
+    """Observe ``X @ coef`` with white noise of exactly the given relative norm."""
+    noise = check_number(noise, "noise", allow_zero=True)
+    y_exact = X @ coef
+    noise_norm = noise * float(np.linalg.norm(y_exact))
+    error = as_generator(random_state).standard_normal(y_exact.size)
+    y = y_exact + error * (noise_norm / np.linalg.norm(error))
+    return Bunch(X=X, y=y, coef=coef, y_exact=y_exact, noise_norm=noise_norm, **extra)
