@@ -1,3 +1,5 @@
+import copy
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -17,3 +19,57 @@ def reference():
             return dict(arrays)
 
     return load
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def assert_close(actual, expected):
+    assert actual.shape == expected.shape
+    scale = np.abs(expected).max(initial=1.0)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-12 * scale)
+
+
+@pytest.fixture
+def check_operator(rng):
+    """Assert that an operator behaves like the given dense matrix."""
+
+    def check(operator, dense):
+        m, n = dense.shape
+        assert operator.shape == (m, n)
+        assert operator.dtype == np.float64
+        assert_close(operator @ np.eye(n, dtype=int), dense)
+        assert_close(operator.T @ np.eye(m, dtype=np.float32), dense.T)
+        assert_close(operator @ np.empty((n, 0)), np.empty((m, 0)))
+
+        x, y = rng.standard_normal(n), rng.standard_normal(m)
+        x.flags.writeable = y.flags.writeable = False
+        assert_close(y @ operator.matvec(x), operator.rmatvec(y) @ x)
+        assert_close(y @ operator, y @ dense)
+        assert_close(operator @ (1j * x), 1j * dense @ x)
+        for twin in (pickle.loads(pickle.dumps(operator)), copy.deepcopy(operator)):
+            assert_close(twin @ x, dense @ x)
+        for multiple in (-2 * operator, operator * np.float64(-2), -operator / 0.5):
+            assert_close(multiple @ x, -2 * dense @ x)
+            assert_close(multiple.T @ y, -2 * dense.T @ y)
+
+    return check
+
+
+@pytest.fixture
+def check_svd():
+    """Assert that a Decomposition is an SVD of the given dense matrix."""
+
+    def check(svd, dense):
+        identity = np.eye(svd.singular_values.size)
+        left, right = svd.left @ identity, svd.right @ identity
+        assert np.all(svd.singular_values >= 0)
+        assert_close(left * svd.singular_values @ right.T, dense)
+        for factor, entries in ((svd.left, left), (svd.right, right)):
+            assert_close(entries.T @ entries, identity)
+            assert_close(factor.T @ entries, identity)
+            assert_close(factor.T @ entries.sum(axis=1), identity.sum(axis=1))
+
+    return check

@@ -1,0 +1,241 @@
+"""Convolution of signals, images and volumes with a fixed kernel."""
+
+from dataclasses import replace
+from functools import cached_property, reduce
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, sparse
+
+from skreg._typing import Array, Matrix
+from skreg.operators._checks import check_real, check_shape
+from skreg.operators.base import (
+    StructuredOperator,
+    along_axis,
+    as_columns,
+    as_images,
+    describe,
+    image_axes,
+)
+from skreg.operators.decomposition import Decomposition
+from skreg.operators.kronecker import MAX_DENSE_SIDE, Kronecker
+from skreg.operators.svd import EPS
+from skreg.operators.transforms import offsets, periodic_svd, reflecting_svd, wrap
+
+_BOUNDARIES = ("zero", "periodic", "reflect")
+
+
+class Convolution(StructuredOperator):
+    """Convolution with a kernel, giving an image of the same shape.
+
+    Along each axis, (Xw)[i] = Σⱼ kernel[j] · w[i + c − j] with the origin at
+    c = len(kernel) // 2. For an even length that is the later of the two middle
+    entries. Both cases agree with ``scipy.ndimage.convolve``. Images are flattened
+    row-major, and products go through the FFT.
+
+    Parameters
+    ----------
+    kernel : array-like
+        The point spread function, with as many axes as the image. It may be larger
+        than the image. It is copied, and not normalized.
+    shape : int or tuple of int
+        The shape of the signal, image or volume.
+    boundary : {"zero", "periodic", "reflect"}, default="zero"
+        How the image ``a b c`` continues: ``0 0 | a b c | 0 0``,
+        ``b c | a b c | a b`` or ``b a | a b c | c b``.
+
+    Attributes
+    ----------
+    kernel : ndarray
+        The kernel as given.
+    image_shape : tuple of int
+        The `shape` argument.
+    boundary : str
+        The `boundary` argument.
+    shape : tuple of int
+        (N, N) for an image of N pixels.
+
+    Notes
+    -----
+    `svd` is available for periodic boundaries (by FFT), for reflecting ones if the
+    kernel is symmetric along every axis (by DCT), and for any separable kernel if no
+    axis is longer than 4096 (as a Kronecker product).
+
+    Examples
+    --------
+    >>> from skreg.operators import Convolution
+    >>> X = Convolution([1, 2, 3], 4, boundary="periodic")
+    >>> (X @ [10, 1, 1, 1]).round(9)
+    array([24., 33.,  6., 15.])
+    """
+
+    def __init__(
+        self, kernel: ArrayLike, shape: int | tuple[int, ...], boundary: str = "zero"
+    ) -> None:
+        self.kernel = check_real(kernel, "kernel")
+        self.image_shape = check_shape(shape)
+        self.boundary = boundary
+        if self.kernel.ndim != len(self.image_shape) or self.kernel.size == 0:
+            raise ValueError(
+                "kernel must be non-empty and have one axis for each axis of shape "
+                f"{self.image_shape}; got a kernel of shape {self.kernel.shape}."
+            )
+        if not isinstance(boundary, str) or boundary not in _BOUNDARIES:
+            raise ValueError(
+                f"boundary must be one of {_BOUNDARIES}; got {boundary!r}."
+            )
+        super().__init__((prod(self.image_shape), prod(self.image_shape)))
+
+    @cached_property
+    def _centred(self) -> Array:
+        """The kernel with odd lengths, less any entries that never meet the image."""
+        kernel = np.pad(self.kernel, [(0, 1 - k % 2) for k in self.kernel.shape])
+        if self.boundary == "zero":
+            for axis, length in enumerate(self.image_shape):
+                reaches = np.abs(offsets(kernel.shape[axis])) < length
+                kernel = kernel.compress(reaches, axis=axis)
+        return kernel
+
+    @cached_property
+    def _periods(self) -> tuple[int, ...]:
+        """A periodic grid with room for the image and for what lies beyond it."""
+        if self.boundary == "periodic":
+            return self.image_shape
+        margins = 1 if self.boundary == "zero" else 2  # zeros serve both ends at once
+        return tuple(
+            fft.next_fast_len(length + margins * (width // 2), real=True)
+            for length, width in zip(self.image_shape, self._centred.shape, strict=True)
+        )
+
+    @cached_property
+    def _transfer(self) -> Array:
+        return fft.rfftn(wrap(self._centred, self._periods))
+
+    @cached_property
+    def _mirrors(self) -> list[Matrix]:
+        """For each axis, the matrix that lays an image and its margins on the grid."""
+        if self.boundary != "reflect":
+            return []
+        mirrors = []
+        for length, width, period in zip(
+            self.image_shape, self._centred.shape, self._periods, strict=True
+        ):
+            positions = np.arange(-(width // 2), length + width // 2)
+            entries = (positions % period, _reflected(positions, length))
+            mirrors.append(
+                sparse.csr_array((np.ones(positions.size), entries), (period, length))
+            )
+        return mirrors
+
+    def _apply(self, columns: Array) -> Array:
+        images = as_images(columns, self.image_shape)
+        for axis, mirror in enumerate(self._mirrors, start=1):
+            images = along_axis(mirror, images, axis)
+        return self._cropped(self._circulate(images, self._transfer))
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        images = as_images(columns, self.image_shape)
+        images = self._circulate(images, self._transfer.conj())
+        for axis, mirror in enumerate(self._mirrors, start=1):
+            images = along_axis(mirror.T, images, axis)
+        return self._cropped(images)
+
+    def _circulate(self, images: Array, transfer: Array) -> Array:
+        axes = image_axes(images)
+        spectrum = fft.rfftn(images, self._periods, axes)
+        spectrum *= transfer
+        return fft.irfftn(spectrum, self._periods, axes, overwrite_x=True)
+
+    def _cropped(self, images: Array) -> Array:
+        return as_columns(images[(slice(None), *map(slice, self.image_shape))])
+
+    def _scaled(self, factor: float) -> "Convolution":
+        return Convolution(factor * self.kernel, self.image_shape, self.boundary)
+
+    def _decompose(self) -> Decomposition | None:
+        kernel, shape = self._centred, self.image_shape
+        if self.boundary == "periodic":
+            return periodic_svd(kernel, shape)
+        if self.boundary == "reflect" and _is_symmetric(kernel):
+            return reflecting_svd(kernel, shape)
+        profiles = _profiles(kernel)
+        if max(shape) <= MAX_DENSE_SIDE and _agree(
+            kernel, reduce(np.multiply.outer, profiles)
+        ):
+            return Kronecker(*map(self._axis_matrix, profiles, shape)).svd()
+        return None
+
+    @cached_property
+    def _nearby_decomposition(self) -> Decomposition:
+        """The SVD of a nearby operator that the DCT diagonalizes.
+
+        A preconditioner must match XᵀX, so the singular values come from the
+        kernel's autocorrelation. Those of its even part can be far too small.
+        """
+        correlation = _autocorrelation(self._centred)
+        if self.boundary == "zero":
+            # The share of pixels that still have a neighbour at each lag. This fills
+            # in the spectrum's zeros, as cutting the image off does.
+            overlaps = [
+                np.maximum(1 - np.abs(offsets(width)) / length, 0.0)
+                for length, width in zip(
+                    self.image_shape, correlation.shape, strict=True
+                )
+            ]
+            correlation *= reduce(np.multiply.outer, overlaps)
+        squares = reflecting_svd(correlation, self.image_shape).singular_values
+        mirrored = reflecting_svd(self._centred, self.image_shape)
+        return replace(mirrored, singular_values=np.sqrt(squares))
+
+    def _axis_matrix(self, profile: Array, length: int) -> Array:
+        """The dense matrix of a 1-D convolution with zero or reflecting boundaries."""
+        matrix = np.zeros((length, length))
+        rows = np.arange(length)
+        for offset, weight in zip(offsets(profile.size), profile, strict=True):
+            sources = rows - offset
+            if self.boundary == "reflect":
+                sources = _reflected(sources, length)
+            inside = (sources >= 0) & (sources < length)
+            matrix[rows[inside], sources[inside]] += weight
+        return matrix
+
+    def __repr__(self) -> str:
+        return (
+            f"Convolution({describe(self.kernel)}, shape={self.image_shape}, "
+            f"boundary={self.boundary!r})"
+        )
+
+
+def _reflected(positions: Array, length: int) -> Array:
+    """The sample that each position shows when both ends are mirrors."""
+    phase = positions % (2 * length)
+    return np.minimum(phase, 2 * length - 1 - phase)
+
+
+def _autocorrelation(kernel: Array) -> Array:
+    lags = [2 * width - 1 for width in kernel.shape]
+    return fft.fftshift(fft.irfftn(np.abs(fft.rfftn(kernel, lags)) ** 2, lags))
+
+
+def _agree(kernel: Array, other: Array) -> bool:
+    """Whether two kernels differ by no more than the rounding in evaluating them."""
+    return bool(np.abs(kernel - other).sum() <= 32 * EPS * np.abs(kernel).sum())
+
+
+def _is_symmetric(kernel: Array) -> bool:
+    return all(_agree(kernel, np.flip(kernel, axis)) for axis in range(kernel.ndim))
+
+
+def _profiles(kernel: Array) -> list[Array]:
+    """One vector per axis; their outer product is the kernel if it is separable."""
+    peak = tuple(map(int, np.unravel_index(np.abs(kernel).argmax(), kernel.shape)))
+    height = float(kernel[peak]) or 1.0
+    # Sharing the peak evenly gives an isotropic kernel equal factors: one SVD for all.
+    share = abs(height) ** (1 / kernel.ndim) / height
+    profiles = [
+        share * np.moveaxis(kernel, axis, -1)[peak[:axis] + peak[axis + 1 :]]
+        for axis in range(kernel.ndim)
+    ]
+    profiles[0] *= np.sign(height)
+    return profiles

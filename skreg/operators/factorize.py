@@ -1,0 +1,121 @@
+"""Decompose once, fit many times."""
+
+import copy
+import os
+
+import numpy as np
+
+from skreg._typing import Array, Matrix
+from skreg.operators._checks import check_matrix, check_real
+from skreg.operators.base import StructuredOperator, describe, to_dense
+from skreg.operators.decomposition import Decomposition
+from skreg.operators.structure import exact_svd
+from skreg.operators.svd import ranked_svd
+
+
+def factorize(X: Matrix) -> StructuredOperator:
+    """Compute the SVD of X now, and return an operator that keeps it.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or operator of shape (m, n)
+        A real matrix.
+
+    Returns
+    -------
+    operator : LinearOperator of shape (m, n)
+        X itself if its structure gives an SVD, and otherwise a dense
+        :class:`Factorized`. Its ``svd()`` costs nothing more.
+
+    Raises
+    ------
+    ValueError
+        If X has no such structure, and is too large for a dense SVD.
+
+    Examples
+    --------
+    >>> from skreg.operators import factorize
+    >>> X = factorize([[3.0, 0.0], [4.0, 0.0]])
+    >>> X @ [1, 1]
+    array([3., 4.])
+    >>> X.svd().singular_values
+    array([5.])
+    """
+    operator = X if exact_svd(X) is not None else Factorized(X)
+    operator.svd()
+    return operator
+
+
+class Factorized(StructuredOperator):
+    """A dense matrix that keeps its SVD, X = U diag(s) Vᵀ; see :func:`factorize`.
+
+    The SVD leaves out the singular values that are only rounding errors.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or operator of shape (m, n)
+        A real matrix, whose entries are copied.
+
+    Attributes
+    ----------
+    matrix : ndarray of shape (m, n)
+        The entries.
+
+    Examples
+    --------
+    >>> from skreg.operators import Factorized, Gradient
+    >>> Factorized(Gradient(2)).matrix
+    array([[-1.,  1.]])
+    """
+
+    def __init__(self, X: Matrix) -> None:
+        if len(getattr(X, "shape", ())) == 2:
+            check_dense_svd_fits(X.shape)
+        X = check_matrix(X, "X")
+        # An operator's entries can be checked only once they are known.
+        self.matrix = X if isinstance(X, np.ndarray) else check_real(to_dense(X), "X")
+        super().__init__(self.matrix.shape)
+
+    def _apply(self, columns: Array) -> Array:
+        return self.matrix @ columns
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        return self.matrix.T @ columns
+
+    def _decompose(self) -> Decomposition:
+        return Decomposition(*ranked_svd(self.matrix))
+
+    def _scaled(self, factor: float) -> "Factorized":
+        scaled, svd = copy.copy(self), self.svd()
+        scaled.matrix = factor * self.matrix
+        scaled._decomposition = Decomposition(
+            -svd.left if factor < 0 else svd.left,
+            abs(factor) * svd.singular_values,
+            svd.right,
+        )
+        return scaled
+
+    def __repr__(self) -> str:
+        return f"Factorized({describe(self.matrix)})"
+
+
+def check_dense_svd_fits(shape: tuple[int, int]) -> None:
+    """Refuse a matrix whose dense SVD would not fit in this machine's memory."""
+    m, n = map(int, shape)
+    # The matrix, LAPACK's copy, the long factor twice, and square work arrays.
+    needed = 8 * (4 * m * n + 6 * min(m, n) ** 2)
+    available = _physical_memory()
+    if needed > available:
+        raise ValueError(
+            f"X of shape ({m}, {n}) is too large for a dense SVD, which needs about "
+            f"{needed / 1e9:,.1f} GB of this machine's {available / 1e9:,.1f} GB. Pass "
+            'X itself to an estimator with solver="auto", which needs only its '
+            "products, or express it as a Kronecker or a Convolution."
+        )
+
+
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
+        return 32 * 10**9
