@@ -3,6 +3,9 @@
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 __all__ = ["AccuracyWarning", "SelectionWarning"]
 
@@ -30,10 +33,31 @@ class AccuracyWarning(UserWarning):
     """
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn, pointing at the first caller outside the package."""
+Doubts = list[tuple[str, type[Warning]]]
+
+# Unlike the filters of the warnings module, this is private to each thread.
+_collector: ContextVar[Doubts | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[Doubts]:
+    """Gather the package's warnings in a list instead of raising them."""
+    doubts: Doubts = []
+    token = _collector.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collector.reset(token)
+
+
+def warn(doubts: Doubts) -> None:
+    """Raise the first few distinct warnings, at the caller outside the package."""
+    if (collector := _collector.get()) is not None:
+        collector += doubts
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    for message, category in list(dict.fromkeys(doubts))[:3]:
+        warnings.warn(message, category, stacklevel=level)

@@ -6,10 +6,12 @@ are flattened row-major.
 
 from skreg.operators.block import block
 from skreg.operators.convolution import Convolution
+from skreg.operators.cosine import cosine_basis
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.factorize import Factorized, factorize
 from skreg.operators.gradient import Gradient
 from skreg.operators.kronecker import Kronecker
+from skreg.operators.pseudoinverse import weighted_pseudoinverse
 
 __all__ = [
     "Convolution",
@@ -18,5 +20,7 @@ __all__ = [
     "Gradient",
     "Kronecker",
     "block",
+    "cosine_basis",
     "factorize",
+    "weighted_pseudoinverse",
 ]

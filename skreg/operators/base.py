@@ -144,22 +144,6 @@ def along_axis(matrix: Matrix, array: Array, axis: int) -> Array:
     return np.moveaxis(product.reshape(len(product), *lines.shape[1:]), 0, axis)
 
 
-def to_dense(matrix: Matrix) -> Array:
-    """The entries of an array, a sparse matrix or an operator."""
-    if isinstance(matrix, np.ndarray):
-        return matrix
-    if sparse.issparse(matrix):
-        return matrix.toarray()
-    # A few columns at a time: the identity can be far larger than a wide result.
-    dense = np.empty(matrix.shape)
-    width = matrix.shape[1]
-    step = max(1, 2**20 // max(matrix.shape))
-    for start in range(0, width, step):
-        units = np.eye(width, min(step, width - start), -start)
-        dense[:, start : start + step] = matrix @ units
-    return dense
-
-
 def describe(matrix: Matrix) -> str:
     """A short stand-in for a matrix inside an operator's repr."""
     if isinstance(matrix, Operator):

@@ -7,7 +7,8 @@ import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators._checks import check_matrix, check_real
-from skreg.operators.base import StructuredOperator, describe, to_dense
+from skreg.operators.adapters import to_dense
+from skreg.operators.base import StructuredOperator, describe
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.structure import exact_svd
 from skreg.operators.svd import ranked_svd

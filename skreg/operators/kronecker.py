@@ -7,13 +7,13 @@ import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators._checks import check_matrix, check_real
+from skreg.operators.adapters import to_dense
 from skreg.operators.base import (
     StructuredOperator,
     along_axis,
     as_columns,
     as_images,
     describe,
-    to_dense,
 )
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.svd import thin_svd

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 from skreg._typing import Array, Matrix
-from skreg.operators.base import Scaled, StructuredOperator, to_dense
+from skreg.operators.adapters import to_dense
+from skreg.operators.base import Scaled, StructuredOperator
 from skreg.operators.convolution import Convolution
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.gradient import Gradient

@@ -19,6 +19,12 @@ def column_norms(matrix: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
 
 
+def safe_norms(columns: Array) -> Array:
+    """Column norms whose squares might overflow."""
+    unit = np.abs(columns).max(axis=0, initial=1e-300)
+    return unit * column_norms(columns / unit)
+
+
 def rounding_level(size: float) -> float:
     """Relative size of the rounding errors in factoring a matrix this long."""
     return EPS * max(8.0, float(np.sqrt(size)))

@@ -1,0 +1,142 @@
+"""Helpers that treat arrays, sparse matrices and operators alike."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from skreg._typing import Array, Matrix
+
+# The most entries that a matrix may have when it is made dense: 4 GB.
+DENSE_LIMIT = 500_000_000
+
+
+def linear_map(
+    shape: tuple[int, int],
+    forward: Callable[[Array], Array],
+    adjoint: Callable[[Array], Array],
+) -> LinearOperator:
+    """An operator from two functions that act on the columns of a 2-D array."""
+    return LinearOperator(
+        shape,
+        matvec=lambda vector: forward(vector.reshape(-1, 1)),
+        rmatvec=lambda vector: adjoint(vector.reshape(-1, 1)),
+        matmat=forward,
+        rmatmat=adjoint,
+        dtype=np.float64,
+    )
+
+
+def times(matrix: Matrix, columns: Array) -> Array:
+    """``matrix @ columns``, also where SciPy's operators fail: with no columns."""
+    if columns.size == 0 or 0 in matrix.shape:
+        return np.zeros((matrix.shape[0], *columns.shape[1:]))
+    return np.asarray(matrix @ columns)
+
+
+def to_dense(matrix: Matrix) -> Array:
+    """The float64 array of a matrix in any form, refused if it is too large."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(matrix, dtype=np.float64)
+    rows, columns = matrix.shape
+    if rows * columns > DENSE_LIMIT:
+        raise ValueError(
+            f"This fit needs a dense {rows} x {columns} matrix of "
+            f"{8e-9 * rows * columns:.3g} GB; the limit is {8e-9 * DENSE_LIMIT:.3g} "
+            "GB. Use a Tikhonov estimator with solver='auto' or solver='krylov', "
+            "which need only products with X."
+        )
+    if sparse.issparse(matrix):
+        return np.asarray(matrix.toarray(), dtype=np.float64)
+    if 0 < rows < columns and has_adjoint(matrix):
+        return to_dense(matrix.T).T
+    # A few columns at a time: the identity can be far larger than a wide result.
+    dense = np.empty(matrix.shape)
+    step = max(1, 2**20 // max(rows, columns, 1))
+    for start in range(0, columns, step):
+        units = np.eye(columns, min(step, columns - start), -start)
+        dense[:, start : start + step] = times(matrix, units)
+    return dense
+
+
+def explicit(matrix: Matrix) -> Matrix:
+    """The entries of a matrix, sparse where they are known to be."""
+    if hasattr(matrix, "tosparse"):
+        return sparse.csr_array(matrix.tosparse())
+    return matrix if sparse.issparse(matrix) else to_dense(matrix)
+
+
+def has_adjoint(matrix: Matrix) -> bool:
+    """Whether products with the transpose are available."""
+    try:
+        aslinearoperator(matrix).rmatvec(np.zeros(matrix.shape[0]))
+    except NotImplementedError:
+        return False
+    return True
+
+
+def transpose_gap(matrix: Matrix, transpose: Matrix) -> float:
+    """Relative failure of ⟨Au, v⟩ = ⟨u, Bv⟩ on random vectors; 0 if B = Aᵀ."""
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal((matrix.shape[1], 2))
+    v = rng.standard_normal((matrix.shape[0], 2))
+    forward, backward = times(matrix, u), times(transpose, v)
+    gap = np.abs(v.T @ forward - backward.T @ u).max()
+    size = np.linalg.norm(forward) + np.linalg.norm(backward)
+    return float(gap / size) if size else 0.0
+
+
+def squared_column_norms(matrix: Matrix) -> Array:
+    """The diagonal of AᵀA; for a large operator, an estimate from 64 products."""
+    if sparse.issparse(matrix):
+        return np.asarray(matrix.multiply(matrix).sum(axis=0)).ravel()
+    if isinstance(matrix, np.ndarray) or max(matrix.shape) <= 2048:
+        return np.sum(to_dense(matrix) ** 2, axis=0)
+    rng = np.random.default_rng(0)
+    signs = (rng.choice([-1.0, 1.0], matrix.shape[0]) for _ in range(64))
+    return sum((matrix.T @ sign) ** 2 for sign in signs) / 64
+
+
+def scale_rows(factors: Array, matrix: Matrix) -> Matrix:
+    """``diag(factors) @ matrix``, in the form that the matrix came in."""
+    if isinstance(matrix, np.ndarray):
+        return factors[:, None] * matrix
+    diagonal = sparse.csr_array(sparse.diags(factors))
+    if sparse.issparse(matrix):
+        return diagonal @ matrix
+    return aslinearoperator(diagonal) @ matrix
+
+
+def select_rows(matrix: Matrix, rows: Array) -> Matrix:
+    """``matrix[rows]``, for operators too."""
+    if not isinstance(matrix, LinearOperator):
+        return matrix[rows]
+    picks = (np.ones(len(rows)), (np.arange(len(rows)), rows))
+    selector = sparse.csr_array(picks, shape=(len(rows), matrix.shape[0]))
+    return aslinearoperator(selector) @ matrix
+
+
+def stack_rows(matrices: Sequence[Matrix]) -> Matrix:
+    """The matrices above one another, in the plainest form that holds them all."""
+    if all(sparse.issparse(matrix) for matrix in matrices):
+        return sparse.csr_array(sparse.vstack(matrices))
+    if not any(isinstance(matrix, LinearOperator) for matrix in matrices):
+        return np.vstack([to_dense(matrix) for matrix in matrices])
+    ends = np.cumsum([matrix.shape[0] for matrix in matrices])
+
+    def adjoint(columns: Array) -> Array:
+        parts = zip(matrices, np.split(columns, ends[:-1]), strict=True)
+        return np.sum([times(matrix.T, part) for matrix, part in parts], axis=0)
+
+    return linear_map(
+        (int(ends[-1]), matrices[0].shape[1]),
+        lambda columns: np.vstack([times(matrix, columns) for matrix in matrices]),
+        adjoint,
+    )
+
+
+def typical_scales(matrix: Matrix) -> Array:
+    """The columns' root-mean-square norm from one product, once for each column."""
+    signs = np.random.default_rng(0).standard_normal(matrix.shape[1])
+    return np.full(len(signs), np.linalg.norm(matrix @ signs) / np.linalg.norm(signs))

@@ -1,0 +1,95 @@
+"""The X-weighted pseudoinverse of L, which brings a problem to standard form."""
+
+from functools import cached_property
+
+import numpy as np
+
+from skreg._typing import Array, Matrix
+from skreg.operators._checks import check_matrix
+from skreg.operators.adapters import linear_map, times, typical_scales
+from skreg.operators.base import Operator
+from skreg.operators.regularizer import Regularizer, as_regularizer
+from skreg.operators.svd import ranked_svd, rounding_level
+
+
+class WeightedPseudoinverse(Operator):
+    """(I − N(XN)⁺X)T, where N spans the null space of L and T inverts L elsewhere.
+
+    Directions of N that X cannot see either are left out, so they stay at zero.
+    """
+
+    def __init__(
+        self, regularizer: Regularizer, X: Matrix, scales: Array, level: float
+    ) -> None:
+        super().__init__((regularizer.n_features, regularizer.rank))
+        self.regularizer, self.X = regularizer, X
+        null_space = regularizer.null_space
+        # X maps free_basis, which lies in the null space, to orthonormal free_image.
+        self.free_image, self.free_basis = times(X, null_space), null_space
+        if null_space.size:
+            uncertain = np.abs(null_space).T @ scales
+            self.free_image, values, right = ranked_svd(
+                self.free_image, uncertain, level
+            )
+            self.free_basis = null_space @ (right / values)
+
+    @cached_property
+    def _coupling(self) -> Array:
+        return times(self.X.T, self.free_image)
+
+    def _apply(self, columns: Array) -> Array:
+        w = self.regularizer.inverse(columns)
+        return (
+            w - self.free_basis @ (self._coupling.T @ w) if self.free_basis.size else w
+        )
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        if self.free_basis.size:
+            columns = columns - self._coupling @ (self.free_basis.T @ columns)
+        return self.regularizer.inverse_transpose(columns)
+
+
+def weighted_pseudoinverse(L: Matrix, X: Matrix) -> Matrix:
+    """The operator L⁺ₓ = (I − (X(I − L⁺L))⁺X)L⁺, without forming it.
+
+    With it, ‖Xw − y‖² + α‖Lw‖² becomes a standard Tikhonov problem in z = Lw for the
+    operator ``X @ L⁺ₓ``. Then w is L⁺ₓz plus the least-squares fit within the null
+    space of L. The estimators do all this themselves.
+
+    Parameters
+    ----------
+    L : int, array, sparse matrix or operator of shape (p, n)
+        Differences, diagonals and a first-order ``Gradient`` are inverted at any
+        size. Any other L is factored, up to 5000 columns.
+    X : array, sparse matrix or operator of shape (m, n)
+        It is only ever applied.
+
+    Returns
+    -------
+    LinearOperator of shape (n, p)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg.operators import weighted_pseudoinverse
+    >>> weighted_pseudoinverse(1, np.diag([1.0, 3.0])) @ [1.0]
+    array([-0.9,  0.1])
+    """
+    X = check_matrix(X, "X")
+    if not (isinstance(L, int) and L >= 0):
+        L = check_matrix(np.diag(L) if np.ndim(L) == 1 else L, "L")
+        if L.shape[1] != X.shape[1]:
+            raise ValueError(
+                f"L must have {X.shape[1]} columns, as X has; got shape {L.shape}."
+            )
+    regularizer = as_regularizer(L, X.shape[1])
+    L = regularizer.matrix if isinstance(L, int) else L
+    inverse = WeightedPseudoinverse(
+        regularizer, X, typical_scales(X), rounding_level(max(X.shape))
+    )
+    # L⁺ = T(LT)ᵀ, because LT has orthonormal columns.
+    return linear_map(
+        L.shape[::-1],
+        lambda z: times(inverse, regularizer.inverse_transpose(times(L.T, z))),
+        lambda w: times(L, regularizer.inverse(times(inverse.T, w))),
+    )

@@ -1,0 +1,202 @@
+"""Penalty matrices L, each with its null space and its cheapest pseudoinverse."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, sparse
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import stack_rows, to_dense
+from skreg.operators.gradient import Gradient
+from skreg.operators.svd import column_norms, ranked_svd
+
+# The widest L without structure whose dense SVD is taken.
+FACTOR_LIMIT = 5000
+
+
+class Regularizer:
+    """Any L, factored by a dense SVD when its inverse is first needed.
+
+    ``inverse`` is a map T onto the complement of the null space with ‖LTz‖ = ‖z‖:
+    the pseudoinverse of L, up to a rotation of z that no norm can see.
+    """
+
+    is_identity = False
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        self.n_features: int = matrix.shape[1]
+
+    @property
+    def has_inverse(self) -> bool:
+        """Whether the inverse and the null space are affordable."""
+        return self.n_features <= FACTOR_LIMIT
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        if not self.has_inverse:
+            raise ValueError(
+                f"L has {self.n_features} columns, and this fit must factor it, "
+                f"which is limited to {FACTOR_LIMIT}. Pass L as a difference order, "
+                "a diagonal or a first-order Gradient, or use GeneralFormTikhonov "
+                "with solver='krylov'."
+            )
+        _, values, right = ranked_svd(to_dense(self.matrix))
+        return right / values, orthogonal_complement(right)
+
+    @cached_property
+    def null_space(self) -> Array:
+        """Orthonormal columns that span the unpenalized directions."""
+        return self._factors[1]
+
+    def inverse(self, z: Array) -> Array:
+        """T @ z."""
+        return self._factors[0] @ z
+
+    def inverse_transpose(self, w: Array) -> Array:
+        """Tᵀ @ w."""
+        return self._factors[0].T @ w
+
+    @property
+    def rank(self) -> int:
+        """The number of columns of T."""
+        return self.n_features - self.null_space.shape[1]
+
+
+class Diagonal(Regularizer):
+    """A weight for each feature; zero leaves the feature unpenalized."""
+
+    has_inverse = True
+
+    def __init__(self, weights: Array) -> None:
+        self.weights = weights
+        self.penalized = np.flatnonzero(weights)
+        self.is_identity = bool(np.all(weights == 1))
+        self.n_features = len(weights)
+
+    @cached_property
+    def matrix(self) -> Matrix:  # type: ignore[override]
+        return sparse.csr_array(sparse.diags(self.weights))[self.penalized]
+
+    @cached_property
+    def null_space(self) -> Array:
+        free = np.flatnonzero(self.weights == 0)
+        basis = np.zeros((self.n_features, len(free)))
+        basis[free, np.arange(len(free))] = 1.0
+        return basis
+
+    def inverse(self, z: Array) -> Array:
+        if self.is_identity:
+            return z
+        w = np.zeros((self.n_features, z.shape[1]))
+        w[self.penalized] = z / self.weights[self.penalized, None]
+        return w
+
+    def inverse_transpose(self, w: Array) -> Array:
+        if self.is_identity:
+            return w
+        return w[self.penalized] / self.weights[self.penalized, None]
+
+
+class Difference(Regularizer):
+    """Differences of neighbouring coefficients, inverted by running sums."""
+
+    has_inverse = True
+
+    def __init__(self, n_features: int, order: int) -> None:
+        super().__init__(sparse.csr_array(Gradient((n_features,), order).tosparse()))
+        self.order = order
+
+    @cached_property
+    def null_space(self) -> Array:
+        points = np.linspace(-1, 1, self.n_features)
+        return np.linalg.qr(np.polynomial.legendre.legvander(points, self.order - 1))[0]
+
+    def inverse(self, z: Array) -> Array:
+        w = np.zeros((self.n_features, z.shape[1]))
+        w[self.order :] = z
+        for _ in range(self.order):
+            np.cumsum(w, axis=0, out=w)
+        return project_out(self.null_space, w)
+
+    def inverse_transpose(self, w: Array) -> Array:
+        z = project_out(self.null_space, w)
+        for _ in range(self.order):
+            z = np.cumsum(z[::-1], axis=0)[::-1]
+        return np.ascontiguousarray(z[self.order :])
+
+
+class ImageGradient(Regularizer):
+    """First differences along every axis, whose LᵀL the DCT diagonalizes."""
+
+    has_inverse = True
+
+    def __init__(self, gradient: Gradient) -> None:
+        super().__init__(gradient)
+        self.shape = tuple(gradient.image_shape)
+        self.axes = tuple(range(len(self.shape)))
+        sines = [2 * np.sin(np.pi * np.arange(n) / (2 * n)) for n in self.shape]
+        squares = np.sum(np.square(np.meshgrid(*sines, indexing="ij")), axis=0)
+        self.values = np.sqrt(squares).reshape(-1, 1)[1:]
+
+    @cached_property
+    def null_space(self) -> Array:
+        return np.full((self.n_features, 1), self.n_features**-0.5)
+
+    def inverse(self, z: Array) -> Array:
+        waves = np.vstack([np.zeros((1, z.shape[1])), z / self.values])
+        images = waves.reshape(*self.shape, z.shape[1])
+        return fft.idctn(images, axes=self.axes, norm="ortho").reshape(waves.shape)
+
+    def inverse_transpose(self, w: Array) -> Array:
+        images = w.reshape(*self.shape, w.shape[1])
+        waves = fft.dctn(images, axes=self.axes, norm="ortho").reshape(w.shape)
+        return waves[1:] / self.values
+
+
+def identity(n_features: int) -> Diagonal:
+    """The regularizer of standard Tikhonov."""
+    return Diagonal(np.ones(n_features))
+
+
+def as_regularizer(L: Matrix, n_features: int) -> Regularizer:
+    """Recognize the structure of an order, a diagonal, a matrix or an operator."""
+    if isinstance(L, int):
+        if L >= n_features:  # too few coefficients to take a single difference
+            return Diagonal(np.zeros(n_features))
+        return Difference(n_features, L) if L else identity(n_features)
+    if isinstance(L, Gradient):
+        if len(L.image_shape) == 1:
+            return as_regularizer(int(L.order), n_features)
+        return ImageGradient(L) if L.order == 1 else Regularizer(L)
+    if len(L.shape) == 1:
+        return Diagonal(L)
+    if L.shape[0] == 0:
+        return Diagonal(np.zeros(n_features))
+    if L.shape[0] == n_features and (isinstance(L, np.ndarray) or sparse.issparse(L)):
+        diagonal = L.diagonal()
+        if (L != 0).sum() == np.count_nonzero(diagonal):
+            return Diagonal(diagonal)
+    return Regularizer(L)
+
+
+def combine(terms: Sequence[Regularizer], alphas: Array) -> Regularizer:
+    """The single L with ‖Lw‖² = Σ αⱼ‖Lⱼw‖²."""
+    pairs = list(zip(np.sqrt(alphas), terms, strict=True))
+    diagonals = [root * t.weights for root, t in pairs if isinstance(t, Diagonal)]
+    if len(diagonals) == len(terms):
+        return Diagonal(column_norms(np.array(diagonals)))
+    return Regularizer(stack_rows([term.matrix * root for root, term in pairs]))
+
+
+def project_out(basis: Array, columns: Array) -> Array:
+    """The part of the columns that is orthogonal to an orthonormal basis."""
+    return columns - basis @ (basis.T @ columns) if basis.size else columns
+
+
+def orthogonal_complement(basis: Array) -> Array:
+    """Orthonormal columns that complete an orthonormal basis."""
+    if basis.shape[0] == basis.shape[1]:
+        return basis[:, :0]
+    return np.linalg.qr(basis, mode="complete")[0][:, basis.shape[1] :]
