@@ -1,0 +1,101 @@
+"""The spectrum of a dense factor, by SVD, from a sketch or through XXᵀ."""
+
+import numpy as np
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import times, to_dense
+from skreg.operators.regularizer import Diagonal, Regularizer
+from skreg.operators.svd import EPS, column_norms, ranked_svd
+from skreg.spectral.factor import Factor
+from skreg.spectral.gram import wide_gram_svd
+from skreg.spectral.sketch import sketch_range
+from skreg.spectral.spectrum import Spectrum
+from skreg.spectral.standard_form import StandardForm
+
+Triplets = tuple[Array, Array, Matrix]
+
+
+def dense_spectrum(
+    factor: Factor,
+    regularizer: Regularizer,
+    prior: Array | None = None,
+    route: str = "qr",
+    shortcuts: tuple[str, ...] = (),
+) -> Spectrum:
+    """Diagonalize a factor, trying the given shortcuts before a full SVD.
+
+    ``route`` names how the factor was made. Only ``"svd"`` factors hold the actual
+    rows, so only their left singular vectors are kept.
+    """
+    form = StandardForm(factor, regularizer, prior, factor.scales)
+    has_rows = route == "svd"
+    for shortcut in shortcuts:
+        if triplets := {"sketch": _sketched, "gram": _through_gram}[shortcut](form):
+            route = shortcut
+            break
+    else:
+        triplets = ranked_svd(form.matrix, form.matrix_scales, form.level)
+    left, values, basis = triplets
+    error = EPS * values.max(initial=0.0)
+
+    if not regularizer.is_identity:
+        basis = times(form.inverse, to_dense(basis))
+    if isinstance(basis, np.ndarray):
+        real = np.arange(len(values)) < form.largest_rank
+        if not isinstance(regularizer, Diagonal):
+            # L's inverse magnifies rounding errors in some directions more than others.
+            real &= values > form.level * column_norms(form.scales[:, None] * basis)
+        if not real.all():
+            left, values, basis = left[:, real], values[real], basis[:, real]
+
+    beta = left.T @ form.targets
+    if len(values) >= min(form.largest_rank, len(left)):
+        residual = np.zeros_like(form.targets)  # the left vectors span every row
+    else:
+        residual = form.targets - left @ beta
+    outside = column_norms(residual) ** 2 + factor.outside
+    return form.spectrum(
+        values=values,
+        beta=beta,
+        outside=outside * (len(values) < form.largest_rank),
+        basis=basis,
+        route=route,
+        error=error,
+        left=left if has_rows else None,
+        left_residual=residual if has_rows else None,
+    )
+
+
+def _sketched(form: StandardForm) -> Triplets | None:
+    budget = min(form.matrix.shape) // 3
+    span = sketch_range(form.matrix, form.matrix_scales, budget)
+    if span is None:
+        return None
+    left, values, right = ranked_svd(
+        span.T @ form.matrix, form.matrix_scales, form.level
+    )
+    return span @ left, values, right
+
+
+def _through_gram(form: StandardForm) -> Triplets | None:
+    n_rows, n_columns = form.matrix.shape
+    if n_rows > n_columns:
+        return None
+    floor = 1e3 * form.level * form.matrix_scales.max(initial=0.0)
+    return wide_gram_svd(form.matrix, min(form.largest_rank, n_rows), floor)
+
+
+def stacked_solution(
+    factor: Factor, regularizer: Regularizer, prior: Array, alpha: float, target: int
+) -> Array | None:
+    """The Tikhonov solution from [A; √α·L] itself, or None if that lacks full rank.
+
+    Slower than the standard form, but its accuracy does not depend on cond(L).
+    """
+    penalty = np.sqrt(alpha) * to_dense(regularizer.matrix)
+    scales = np.hypot(factor.scales, column_norms(penalty))
+    left, values, right = ranked_svd(np.vstack([factor.matrix, penalty]), scales)
+    if len(values) < regularizer.n_features:
+        return None
+    unexplained = factor.targets[:, target] - factor.matrix @ prior
+    return prior + right @ (unexplained @ left[: len(unexplained)] / values)

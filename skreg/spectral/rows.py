@@ -1,0 +1,57 @@
+"""The left singular vectors, a block of rows at a time."""
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.operators.adapters import times, to_dense
+from skreg.spectral.data import Data
+from skreg.spectral.spectrum import Spectrum
+
+
+class RowGeometry:
+    """The fit's orthonormal design: the unpenalized columns, then U.
+
+    U comes from the spectrum if it kept it, and is otherwise X·V/s. This object
+    holds plain arrays only, so it can be sent to a worker.
+    """
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.n_free, self.beta = spectrum.n_free, spectrum.beta
+        self.x_mean, self.y_mean, self.offset = (
+            spectrum.x_mean,
+            spectrum.y_mean,
+            spectrum.offset,
+        )
+        self.constant = np.full(int(spectrum.centered), spectrum.tally.precision**-0.5)
+        rank = len(spectrum.values)
+        self.spans_rows = rank + self.n_free >= spectrum.tally.n_rows
+        self.kept = None if spectrum.left is None else to_dense(spectrum.left)
+        self.kept_residual = spectrum.left_residual
+        leading = spectrum.leading_basis(rank) / spectrum.values
+        self.basis = np.hstack([spectrum.free_basis, leading])
+
+    def design(self, block: Data) -> tuple[Array, Array]:
+        """The block's weighted rows of the design, and of y less the offset's fit."""
+        roots = np.sqrt(block.precision)[:, None]
+        n_constant = len(self.constant)
+        design = np.empty((len(roots), n_constant + self.basis.shape[1]))
+        design[:, :n_constant] = roots * self.constant
+        X = to_dense(block.matrix) - self.x_mean
+        if block.is_weighted:
+            X *= roots
+        if self.kept is None:
+            design[:, n_constant:] = X @ self.basis
+        else:
+            design[:, n_constant : self.n_free] = times(
+                X, self.basis[:, : self.n_free - n_constant]
+            )
+            design[:, self.n_free :] = self.kept
+        return design, roots * (block.Y - self.y_mean) - X @ self.offset
+
+    def coefficients(self, coordinates: Array) -> tuple[Array, float]:
+        """The first target's coefficients and intercept, from its coordinates."""
+        constant, rest = np.split(coordinates, [len(self.constant)])
+        coef = self.offset[:, 0] + self.basis[:, : len(rest)] @ rest
+        return coef, float(
+            self.y_mean[0] + constant @ self.constant - self.x_mean @ coef
+        )

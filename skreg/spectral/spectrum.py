@@ -1,0 +1,162 @@
+"""A problem in the basis that makes it diagonal."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import times
+from skreg.operators.regularizer import Regularizer
+from skreg.operators.svd import column_norms
+from skreg.spectral.data import Tally
+
+# Longer spectra are binned for the rules.
+_LONGEST_PROFILE = 4096
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the rules need of a spectrum: how dimensions and y spread over it.
+
+    Node i stands for ``counts[i]`` singular values near ``values[i]``, on which y
+    has the sum of squares ``energy[i]``. Usually every count is one; bins and
+    quadrature nodes have others.
+    """
+
+    values: Array  # (k,), descending
+    energy: Array  # (k, n_targets)
+    counts: Array  # (k,)
+    lengths: Array  # (k,), squared length of the coefficients per unit of ‖Lw‖
+    outside: Array  # (n_targets,)
+    n_observations: float
+    n_free: int
+    n_hidden: int  # penalized directions that X does not see
+
+    @cached_property
+    def ranks(self) -> Array:
+        """How many singular values there are down to each node."""
+        return np.round(np.cumsum(self.counts))
+
+    @cached_property
+    def unit(self) -> float:
+        """A singular value in the middle, to keep powers of the others finite."""
+        return float(np.sqrt(self.values[[0, -1]]).prod()) if self.values.size else 1.0
+
+    def select(self, targets: Array | slice) -> "Profile":
+        """The profile of some of the targets."""
+        return replace(
+            self, energy=self.energy[:, targets], outside=self.outside[targets]
+        )
+
+    def binned(self, n_bins: int) -> "Profile":
+        """Pool neighbouring nodes into narrow logarithmic bins, if there are more."""
+        if len(self.values) <= n_bins:
+            return self
+        logs = np.log(self.values)
+        edges = np.linspace(-logs[0], -logs[-1], n_bins, endpoint=False)
+        starts = np.unique(np.searchsorted(-logs, edges))
+        sizes = np.diff(starts, append=len(logs))
+        return replace(
+            self,
+            values=np.exp(np.add.reduceat(logs, starts) / sizes),
+            energy=np.add.reduceat(self.energy, starts),
+            counts=np.add.reduceat(self.counts, starts),
+            lengths=np.add.reduceat(self.lengths, starts) / sizes,
+        )
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Singular values, the targets' coefficients, and the way back.
+
+    With filter factors f, the solution is ``offset + basis @ (f * beta / values)``.
+    """
+
+    values: Array  # (k,), descending and positive
+    beta: Array  # (k, n_targets), uᵢᵀy
+    outside: Array  # (n_targets,), the squared residual that no solution lowers
+    basis: Matrix  # (n_features, k), L-orthonormal
+    offset: Array  # (n_features, n_targets), the unpenalized part and the prior
+    free_basis: Array  # (n_features, q), unpenalized; X maps it to orthonormal columns
+    x_mean: Array
+    y_mean: Array
+    tally: Tally
+    centered: bool
+    regularizer: Regularizer
+    expand: Matrix | None  # from standard form to coefficients
+    route: str
+    error: float = 0.0  # how far rounding may have moved each singular value
+    left: Matrix | None = None  # (n_rows, k), where the route has kept the rows
+    left_residual: Array | None = None  # (n_rows, n_targets), the outside residual
+    lengths: Array | None = None  # squared column norms of an implicit basis
+    density: tuple[Array, Array] | None = None  # nodes and counts, if values are few
+
+    @property
+    def n_free(self) -> int:
+        """The number of unpenalized parameters, the intercept among them."""
+        return self.free_basis.shape[1] + self.centered
+
+    @property
+    def ranks(self) -> Array:
+        return np.arange(1, len(self.values) + 1)
+
+    def solve(self, factors: Array) -> tuple[Array, Array]:
+        """Coefficients and intercepts for filter factors of shape (k, n_targets)."""
+        coef = self.offset + times(
+            self.basis, factors * self.beta / self.values[:, None]
+        )
+        return coef, self.y_mean - self.x_mean @ coef
+
+    def leading_basis(self, count: int) -> Array:
+        """The first columns of the basis, as an array."""
+        if isinstance(self.basis, np.ndarray):
+            return self.basis[:, :count]
+        return times(self.basis, np.eye(len(self.values), count))
+
+    def target(self, index: int) -> "Spectrum":
+        """The spectrum of one of the targets."""
+        one = slice(index, index + 1)
+        residual = self.left_residual
+        return replace(
+            self,
+            beta=self.beta[:, one],
+            outside=self.outside[one],
+            offset=self.offset[:, one],
+            y_mean=self.y_mean[one],
+            left_residual=None if residual is None else residual[:, one],
+        )
+
+    @cached_property
+    def profile(self) -> Profile:
+        values, energy = self.values, self.beta**2
+        counts, lengths = np.ones(len(values)), self._lengths()
+        if self.density is not None:
+            nodes, node_counts = self.density
+            order = np.argsort(-np.concatenate([values, nodes]), kind="stable")
+            at_nodes = (
+                np.interp(nodes, values[::-1], lengths[::-1]) if values.size else 0
+            )
+            lengths = np.concatenate([lengths, at_nodes + 0 * nodes])[order]
+            energy = np.vstack([energy, np.zeros((len(nodes), energy.shape[1]))])[order]
+            counts = np.concatenate([0 * counts, node_counts])[order]
+            values = np.concatenate([values, nodes])[order]
+        n_hidden = max(self.regularizer.rank - round(counts.sum()), 0)
+        n_observations = self.tally.n_observations
+        return Profile(
+            values,
+            energy,
+            counts,
+            lengths,
+            self.outside,
+            n_observations,
+            self.n_free,
+            n_hidden,
+        ).binned(_LONGEST_PROFILE)
+
+    def _lengths(self) -> Array:
+        if self.lengths is not None:
+            return self.lengths
+        if self.regularizer.is_identity or not isinstance(self.basis, np.ndarray):
+            return np.ones(len(self.values))
+        return column_norms(self.basis) ** 2

@@ -1,0 +1,117 @@
+"""The spectrum of an operator that knows its own SVD."""
+
+import numpy as np
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import linear_map, times
+from skreg.operators.decomposition import Decomposition
+from skreg.operators.factorize import Factorized
+from skreg.operators.regularizer import Regularizer
+from skreg.operators.structure import exact_svd, penalty_diagonal
+from skreg.operators.svd import EPS, column_norms
+from skreg.spectral.data import Data
+from skreg.spectral.spectrum import Spectrum
+
+
+def structured_spectrum(
+    data: Data, regularizer: Regularizer, prior: Array | None, exact: bool = True
+) -> Spectrum | None:
+    """The spectrum from X's structure, or None if the rest of the problem breaks it.
+
+    Without ``exact``, L is replaced by its diagonal in X's basis and the intercept
+    by an estimate. That is close enough to choose α, but not to solve.
+    """
+    if data.rows is not None or np.ptp(data.precision) > 0:
+        return None
+    svd = exact_svd(data.X)
+    if svd is None:
+        return None
+    n_rows, n_features = data.shape
+    root, rank = np.sqrt(data.precision[0]), len(svd.singular_values)
+    roughness = np.ones(rank)
+    if not regularizer.is_identity:
+        squares, is_diagonal = penalty_diagonal(svd, regularizer.matrix)
+        if exact and not (is_diagonal and rank == n_features):
+            return None
+        roughness = np.sqrt(squares)
+
+    level = 0.0 if isinstance(data.X, Factorized) else 8 * EPS
+    seen = svd.singular_values > level * svd.singular_values.max(initial=0.0)
+    Y = data.Y if prior is None else data.Y - data.X @ prior
+    x_mean, y_mean = np.zeros(n_features), np.zeros(data.n_targets)
+    if data.fit_intercept:
+        constant = svd.left.T @ np.full(n_rows, n_rows**-0.5)
+        others = np.abs(constant) < 0.5
+        if np.linalg.norm(constant[others]) < 1e-12 and (~others).sum() == 1:
+            # A constant is itself a singular vector, which the intercept takes over.
+            seen &= others
+            x_mean, y_mean = data.X.T @ np.full(n_rows, 1 / n_rows), data.Y.mean(axis=0)
+            Y = Y - Y.mean(axis=0)
+        elif exact:
+            return None
+        else:
+            Y = Y - _baseline(svd, Y)
+
+    beta = times(svd.left.T, Y)
+    residual = np.zeros(Y.shape)
+    if seen.sum() + data.fit_intercept < n_rows:
+        residual = root * (Y - times(svd.left, beta * seen[:, None]))
+    free = np.flatnonzero(seen & (roughness == 0))
+    free_basis = times(
+        _columns(svd.right, free), np.diag(1 / (root * svd.singular_values[free]))
+    )
+    order = np.flatnonzero(seen & (roughness > 0))
+    values = root * svd.singular_values[order] / roughness[order]
+    descending = np.argsort(-values)
+    order, values = order[descending], values[descending]
+
+    offset = free_basis @ (root * beta[free])
+    basis = _columns(
+        svd.right, order, None if regularizer.is_identity else 1 / roughness[order]
+    )
+    return Spectrum(
+        values=values,
+        beta=root * beta[order],
+        outside=column_norms(residual) ** 2,
+        basis=basis,
+        offset=offset if prior is None else offset + prior,
+        free_basis=free_basis,
+        x_mean=x_mean,
+        y_mean=y_mean,
+        tally=data.tally,
+        centered=data.fit_intercept,
+        regularizer=regularizer,
+        expand=None,
+        route="structured",
+        left=_columns(svd.left, order),
+        left_residual=residual,
+        lengths=roughness[order] ** -2.0,
+    )
+
+
+def _baseline(svd: Decomposition, Y: Array) -> Array:
+    """The intercept, from the directions in which X leaves hardly any signal."""
+    strong = svd.singular_values > np.median(svd.singular_values)
+    ones = np.ones(len(Y))
+    trace = ones - svd.left @ (strong * (svd.left.T @ ones))
+    return (
+        trace @ Y / (trace @ trace)
+        if trace @ trace > 1e-12 * len(Y)
+        else Y.mean(axis=0)
+    )
+
+
+def _columns(matrix: Matrix, index: Array, factors: Array | None = None) -> Matrix:
+    """``matrix[:, index] * factors``, for an operator too."""
+    gains = 1.0 if factors is None else factors[:, None]
+    if isinstance(matrix, np.ndarray):
+        return matrix[:, index] * np.transpose(gains)
+
+    def forward(z: Array) -> Array:
+        spread = np.zeros((matrix.shape[1], z.shape[1]))
+        spread[index] = gains * z
+        return matrix @ spread
+
+    return linear_map(
+        (matrix.shape[0], len(index)), forward, lambda w: gains * (matrix.T @ w)[index]
+    )
