@@ -1,0 +1,31 @@
+"""Rules that choose the regularization parameter."""
+
+from skreg.selection.auto import Auto
+from skreg.selection.base import Rule
+from skreg.selection.cross_validation import CrossValidation
+from skreg.selection.discrepancy import Discrepancy
+from skreg.selection.family import Path
+from skreg.selection.gcv import GCV
+from skreg.selection.lcurve import LCurve
+from skreg.selection.loocv import LOOCV
+from skreg.selection.ncp import NCP
+from skreg.selection.quasi_optimality import QuasiOptimality
+from skreg.selection.reginska import Reginska
+from skreg.selection.reml import REML
+from skreg.selection.upre import UPRE
+
+__all__ = [
+    "GCV",
+    "LOOCV",
+    "NCP",
+    "REML",
+    "UPRE",
+    "Auto",
+    "CrossValidation",
+    "Discrepancy",
+    "LCurve",
+    "Path",
+    "QuasiOptimality",
+    "Reginska",
+    "Rule",
+]

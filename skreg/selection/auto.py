@@ -1,0 +1,63 @@
+"""The default rule."""
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.selection.base import Rule
+from skreg.selection.distance import squared_distance
+from skreg.selection.family import Family, Score
+from skreg.selection.filtered import FilteredFamily
+from skreg.selection.solved import SolvedFamily
+
+# What a degree of freedom costs, in noise variances. Unbiased prediction needs 2,
+# but the coefficients of an ill-posed problem need more caution than its predictions.
+_DOF_PRICE = 4.0
+
+
+class Auto(Rule):
+    """The default rule: the fit nearest to a Bayesian estimate of the solution.
+
+    The coefficients uᵢᵀy are modelled as noise plus a signal that decays by some
+    power law, over all levels from pure noise to practically none. The hypotheses
+    are averaged by their likelihood, divided by the error that each would leave.
+    The rule picks the parameter whose solution is nearest to that average. It needs
+    no noise level, and does not depend on the units of X or y.
+
+    With constraints or a penalty that is not quadratic there is no spectrum. The
+    rule then starts from the quadratic problem's choice and minimizes
+    ‖Xw − y‖²/σ² + 4·dof, with σ from the same model.
+
+    Parameters
+    ----------
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import Auto
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(Auto(), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    _second_opinion = False
+
+    def _score(self, family: Family) -> Score:
+        if isinstance(family, FilteredFamily):
+            return squared_distance(family)
+        assert isinstance(family, SolvedFamily)
+        pilots = family.pilots
+
+        def score(params: Array, targets: Array) -> Array:
+            path = family.path(params, targets)
+            if pilots[0].coef is not None:
+                return path.distances(np.array([pilots[j].coef for j in targets])) ** 2
+            misfit = (path.residual_norm / family.noise_std[targets]) ** 2
+            return misfit + _DOF_PRICE * path.effective_dof
+
+        return score

@@ -1,0 +1,251 @@
+"""The base class of the rules."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+
+from skreg._typing import Array
+from skreg.selection.distance import expected_error_ratio
+from skreg.selection.family import Family, Path, Score
+from skreg.selection.filtered import FilteredFamily
+from skreg.selection.goals import Goal, Lowest
+from skreg.selection.noise import per_target
+from skreg.selection.search import Outcome, scan, scan_and_refine, walk
+
+# A named rule is reported when its expected error is this many times the default's.
+_FAR_OFF = 4.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Each target's parameter, the table of what was tried, and any doubts."""
+
+    params: Array
+    results: dict[str, Array] | None = None
+    doubts: list[str] = field(default_factory=list)
+
+
+class Rule(BaseEstimator):
+    """Base class of the rules that choose a regularization parameter.
+
+    A subclass defines :meth:`criterion`; the parameter that minimizes it is chosen.
+    The search, ``cv_results_``, cloning and nested parameters come with the class.
+
+    Parameters
+    ----------
+    grid : array-like of shape (n_params,), default=None
+        The values of α, or the counts, to choose from. By default the whole range
+        that the spectrum allows is searched and the best point is refined.
+    shared : bool, default=False
+        Choose one parameter for all targets instead of one for each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg import TSVDRegressor
+    >>> from skreg.datasets import make_shaw
+    >>> from skreg.selection import Rule
+    >>> class BIC(Rule):
+    ...     def criterion(self, path):
+    ...         n = path.n_samples
+    ...         return 2 * n * np.log(path.residual_norm) + np.log(n) * path.effective_dof
+    >>> shaw = make_shaw(100, noise=1e-3, random_state=0)
+    >>> model = TSVDRegressor(BIC(), fit_intercept=False).fit(shaw.X, shaw.y)
+    >>> model.n_components_
+    7
+    """
+
+    # Defaults for subclasses whose constructors leave these out.
+    grid: ArrayLike | None = None
+    shared: bool = False
+
+    def __init__(self, *, grid: ArrayLike | None = None, shared: bool = False) -> None:
+        self.grid = grid
+        self.shared = shared
+
+    def criterion(self, path: Path) -> Array:
+        """The quantity to minimize.
+
+        Parameters
+        ----------
+        path : Path
+            The fits at several values of the parameter.
+
+        Returns
+        -------
+        ndarray of shape (n_params, n_targets)
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define criterion(path).")
+
+    def _select(self, family: Family) -> Selection:
+        """Run the search; the estimators' only way into a rule."""
+        score, targets = self._guarded(self._score(family)), family.all_targets
+        goal, grid = self._goal(family), self._user_grid(family)
+        one_by_one = family.starts is not None and grid is None and not self.shared
+        groups = list(targets[:, None]) if one_by_one else [targets]
+
+        params, tables, doubts = [], [], []
+        for group in groups:
+            # A pooled score has a single column, which the search sees as one target.
+            columns = group[:1] if self.shared else group
+            current = self._pooled(score, family) if self.shared else score
+            if grid is not None:
+                outcome = scan(current, goal, grid, columns, family.discrete)
+            elif family.starts is not None:
+                start = float(np.exp(np.log(family.starts[group]).mean()))
+                outcome = walk(current, goal, start, columns)
+            elif family.discrete:
+                outcome = scan(current, goal, self._default_grid(family), columns, True)
+            else:
+                outcome = scan_and_refine(
+                    current, goal, self._default_grid(family), columns
+                )
+            params.append(np.broadcast_to(outcome.params, group.shape))
+            tables.append(_tabulate(family, current, outcome, group, columns))
+            doubts += self._doubts(family, outcome, group)
+        results = {
+            key: np.concatenate([table[key] for table in tables]) for key in tables[0]
+        }
+        return Selection(np.concatenate(params), results, doubts)
+
+    def _for_target(self, index: int, n_targets: int) -> "Rule":
+        """The rule for one target alone, if its own parameters differ by target."""
+        noise = {
+            name: per_target(value, name, n_targets)[index]
+            for name in ("noise_norm", "noise_std")
+            if np.ndim(value := getattr(self, name, None)) == 1
+        }
+        return clone(self).set_params(**noise) if noise else self
+
+    def _score(self, family: Family) -> Score:
+        """The criterion, bound to a family; the place to prepare and to refuse."""
+        return lambda params, targets: self.criterion(family.path(params, targets))
+
+    def _pooled(self, score: Score, family: Family) -> Score:
+        """The criterion of all targets together, as one column."""
+        return lambda params, _: score(params, family.all_targets).sum(
+            axis=1, keepdims=True
+        )
+
+    def _goal(self, family: Family) -> Goal:
+        return Lowest()
+
+    def _default_grid(self, family: Family) -> Array:
+        return family.grid()
+
+    def _missed(
+        self, family: Family, outcome: Outcome, column: int, targets: Array
+    ) -> str | None:
+        """What to say when the goal was not met."""
+        return None
+
+    def _doubts(self, family: Family, outcome: Outcome, targets: Array) -> list[str]:
+        if not outcome.found.all():
+            column = int(np.argmin(outcome.found))
+            members = targets if self.shared else targets[[column]]
+            if message := self._missed(family, outcome, column, members):
+                return [message]
+        name = type(self).__name__
+        if self.grid is not None and len(outcome.tried) > 1:
+            ends = outcome.tried[[0, -1]]
+            # No wider grid can pass α = 0, or the first and last possible count.
+            limits = family.grid()[[0, -1]] if family.discrete else [0]
+            stuck = np.isin(outcome.params, np.setdiff1d(ends, limits))
+            if stuck.any():
+                return [
+                    f"{name} chose {outcome.params[stuck][0]:.4g}, at the end of its grid "
+                    f"({ends[0]:.4g} to {ends[1]:.4g}); the optimum may lie beyond. Widen "
+                    "the grid, or leave it out to search the whole range."
+                ]
+        if isinstance(family, FilteredFamily) and self._second_opinion:
+            ratio, better = expected_error_ratio(family, outcome.params)
+            worst = int(ratio.argmax())
+            if ratio[worst] > _FAR_OFF:
+                return [
+                    f"{name} chose {outcome.params[worst]:.4g}, far from where the data "
+                    f"put it (near {better[worst]:.3g}); the error is expected to be "
+                    f"{ratio[worst]:.3g} times as large. Try 'auto', and look at "
+                    "skreg.plot.PicardDisplay."
+                ]
+        return []
+
+    @property
+    def _second_opinion(self) -> bool:
+        """Whether to compare the choice with the default rule's."""
+        return not self.shared
+
+    def _guarded(self, score: Score) -> Score:
+        def guarded(params: Array, targets: Array) -> Array:
+            # Criteria divide by zero at the ends of the range; such points never win.
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                values = np.asarray(score(params, targets), dtype=np.float64)
+            shape = (len(params), len(targets))
+            if values.shape not in (shape, (len(params), 1)):
+                raise ValueError(
+                    f"{type(self).__name__}.criterion returned shape {values.shape}; it "
+                    f"must return (n_params, n_targets) = {shape}, like path.residual_norm."
+                )
+            return np.broadcast_to(
+                np.nan_to_num(values, nan=np.inf, posinf=np.inf), shape
+            )
+
+        return guarded
+
+    def _user_grid(self, family: Family) -> Array | None:
+        if self.grid is None:
+            return None
+        kind = "whole numbers" if family.discrete else "finite numbers"
+        message = f"grid must be a non-empty 1-D list of {kind} ≥ 0; got {self.grid!r}."
+        try:
+            grid = np.asarray(self.grid, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(message) from None
+        if (
+            grid.ndim != 1
+            or not grid.size
+            or not np.all(np.isfinite(grid) & (grid >= 0))
+        ):
+            raise ValueError(message)
+        if family.discrete and np.any(grid != np.round(grid)):
+            raise ValueError(message)
+        return np.unique(grid.astype(int) if family.discrete else grid)
+
+    def _check_range(self, name: str, low: float, high: float = np.inf) -> None:
+        value = getattr(self, name)
+        if not (
+            isinstance(value, Real)
+            and np.isfinite(float(value))
+            and low < float(value) <= high
+        ):
+            limit = f" and at most {high:g}" if np.isfinite(high) else ""
+            raise ValueError(
+                f"{name} must be a number above {low:g}{limit}; got {value!r}."
+            )
+
+
+def _tabulate(
+    family: Family, score: Score, outcome: Outcome, targets: Array, columns: Array
+) -> dict[str, Array]:
+    """The long-format table behind ``cv_results_``."""
+    params, values = outcome.tried, outcome.values
+    if len(outcome.params) == 1 and outcome.params[0] not in params:
+        place = np.searchsorted(params, outcome.params[0])
+        params = np.insert(params, place, outcome.params[0])
+        values = np.insert(values, place, score(outcome.params, columns)[0], axis=0)
+    path = family.path(params, targets)
+    table = {
+        "parameter": params[:, None],
+        "criterion": values,
+        "residual_norm": path.residual_norm,
+        "solution_norm": path.solution_norm,
+        "effective_dof": path.effective_dof,
+    }
+    if family.n_targets > 1:
+        table["target"] = targets
+    shape = (len(params), len(targets))
+    return {
+        key: np.broadcast_to(column, shape).T.ravel() for key, column in table.items()
+    }

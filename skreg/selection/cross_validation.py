@@ -1,0 +1,77 @@
+"""Cross-validation with any splitter."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import GroupKFold, PredefinedSplit, check_cv
+
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Score, Split
+from skreg.spectral.data import Data
+
+
+class CrossValidation(Rule):
+    """Minimize the mean squared error on held-out rows, weighted like the fit.
+
+    Quadratic estimators factor each fold once, whatever the number of parameters.
+    Pass ``groups`` to the estimator's ``fit`` for a splitter that needs them.
+
+    Parameters
+    ----------
+    cv : int, splitter or iterable of (train, test) indices, default=5
+        An integer k deals the rows out to k folds in turn. Unlike consecutive blocks,
+        that leaves no gap in a sampled signal; pass ``KFold(k)`` for blocks.
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import CrossValidation
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(CrossValidation(10), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def __init__(
+        self, cv: Any = 5, *, grid: ArrayLike | None = None, shared: bool = False
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.cv = cv
+
+    def _score(self, family: Family) -> Score:
+        data = family.rows_for(self)
+        splits = [(train, test) for train, test in self._splits(data) if test.size]
+        if not splits or not all(train.size for train, _ in splits):
+            raise ValueError(
+                "cv must give splits with training and test rows of positive weight."
+            )
+        error = family.held_out_error(splits)
+        repeats = family.n_observations / data.shape[0]
+        n_tested = repeats * sum(len(test) for _, test in splits)
+        return lambda params, targets: error(params, targets) / n_tested
+
+    def _splits(self, data: Data) -> list[Split]:
+        n_rows = data.shape[0]
+        if isinstance(self.cv, int | np.integer):
+            if not 2 <= self.cv <= n_rows:
+                raise ValueError(
+                    f"cv must be between 2 and n_samples={n_rows}; got {self.cv}."
+                )
+            if data.groups is not None:
+                return list(GroupKFold(self.cv).split(data.groups, groups=data.groups))
+            return list(PredefinedSplit(np.arange(n_rows) % self.cv).split())
+        splitter = check_cv(self.cv)
+        if hasattr(self.cv, "split") and not isinstance(self.cv, PredefinedSplit):
+            y = data.Y[:, 0] if data.in_memory else None
+            return list(splitter.split(np.empty((n_rows, 0)), y, data.groups))
+        # Given indices count the caller's rows, some of which may have no weight.
+        place = np.full(data.X.shape[0], -1)
+        place[slice(None) if data.rows is None else data.rows] = np.arange(n_rows)
+        moved = [(place[train], place[test]) for train, test in splitter.split()]
+        return [(train[train >= 0], test[test >= 0]) for train, test in moved]

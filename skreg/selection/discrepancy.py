@@ -1,0 +1,113 @@
+"""Morozov's discrepancy principle."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skreg._typing import Array
+from skreg.selection.base import Rule, Selection
+from skreg.selection.family import Family, Score
+from skreg.selection.filtered import FilteredFamily
+from skreg.selection.goals import Goal, Root
+from skreg.selection.noise import noise_level, per_target
+from skreg.selection.search import Outcome
+from skreg.spectral.filters import ModifiedTikhonov, Tikhonov
+
+
+class Discrepancy(Rule):
+    """Regularize as much as the noise allows: ‖Xw − y‖ = safety·δ.
+
+    For a count, it takes the smallest whose residual is that small. For the modified
+    filter, α solves standard Tikhonov's equation, as in Fuhry's Algorithm 2. If the
+    equation has no root, the nearer end of the range is used, with a warning.
+
+    Parameters
+    ----------
+    noise_norm : float or array-like of shape (n_targets,), default=None
+        δ, the norm of the noise (weighted, if the rows are). Give this or
+        ``noise_std``, which stands for δ = ``noise_std``·√n.
+    noise_std : float or array-like of shape (n_targets,), default=None
+        The noise's standard deviation, at unit weight. By default it is 1 if ``fit``
+        is given ``sigma``, and is estimated otherwise.
+    safety : float > 0, default=1.01
+        The factor on δ.
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import Discrepancy
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(Discrepancy(problem.noise_norm), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def __init__(
+        self,
+        noise_norm: ArrayLike | None = None,
+        *,
+        noise_std: ArrayLike | None = None,
+        safety: float = 1.01,
+        grid: ArrayLike | None = None,
+        shared: bool = False,
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.noise_norm = noise_norm
+        self.noise_std = noise_std
+        self.safety = safety
+
+    def _select(self, family: Family) -> Selection:
+        if isinstance(family, FilteredFamily) and isinstance(
+            family.filter, ModifiedTikhonov
+        ):
+            family = FilteredFamily(family.spectrum, Tikhonov())
+        return super()._select(family)
+
+    def _score(self, family: Family) -> Score:
+        goal = self._allowed_residual(family) ** 2
+        return lambda params, targets: (
+            family.path(params, targets).residual_norm ** 2 - goal[targets]
+        )
+
+    def _goal(self, family: Family) -> Goal:
+        return Root()
+
+    def _default_grid(self, family: Family) -> Array:
+        grid = family.grid()
+        if family.discrete:
+            return grid
+        # At these ends the fit is least squares, or its unpenalized part, to rounding.
+        below, above = (
+            grid[0] * np.logspace(-6, -2, 3),
+            grid[-1] * np.logspace(2, 10, 5),
+        )
+        return np.concatenate([below, grid, above])
+
+    def _missed(
+        self, family: Family, outcome: Outcome, column: int, targets: Array
+    ) -> str:
+        param = outcome.params[[column]]
+        allowed = np.linalg.norm(self._allowed_residual(family)[targets])
+        reached = np.linalg.norm(family.path(param, targets).residual_norm)
+        side = "below the smallest" if allowed < reached else "above the largest"
+        where = "" if self.grid is None else " on the grid"
+        return (
+            f"The discrepancy equation has no root: its target {allowed:.4g} is {side} "
+            f"residual norm{where}, {reached:.4g}. The nearer end, {param[0]:.4g}, was "
+            "used. Check noise_norm or noise_std, or try 'auto'."
+        )
+
+    def _allowed_residual(self, family: Family) -> Array:
+        self._check_range("safety", 0)
+        if self.noise_norm is None:
+            level = noise_level(family, self.noise_std)
+            return self.safety * level * np.sqrt(family.n_observations)
+        if self.noise_std is not None:
+            raise ValueError(
+                "Give Discrepancy either noise_norm or noise_std, not both."
+            )
+        return self.safety * per_target(self.noise_norm, "noise_norm", family.n_targets)

@@ -1,0 +1,138 @@
+"""The family of a filter on a spectrum, in which every fit costs next to nothing."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.operators.adapters import times
+from skreg.selection.family import Family, Path, Score, Split
+from skreg.spectral.data import Data
+from skreg.spectral.filters import Filter, Tikhonov
+from skreg.spectral.folds import Fold
+from skreg.spectral.posterior import Posterior
+from skreg.spectral.spectrum import Spectrum
+
+_ENTRIES_AT_ONCE = 2**22
+
+
+class FilteredFamily(Family):
+    """Every setting of one filter on one spectrum."""
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        filter: Filter,
+        data: Data | None = None,
+        make_folds: Callable[[list[Split]], list[Fold]] | None = None,
+    ) -> None:
+        self.spectrum, self.filter, self.data = spectrum, filter, data
+        self.make_folds = make_folds
+        self.name, self.discrete = filter.name, filter.discrete
+        self.n_targets = spectrum.beta.shape[1]
+        self.n_observations = spectrum.tally.n_observations
+        self.has_sigma = spectrum.tally.has_sigma
+        self.is_tikhonov = isinstance(filter, Tikhonov)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.spectrum.profile)
+
+    @property
+    def noise_std(self) -> Array:
+        return self.posterior.noise_std
+
+    def grid(self) -> Array:
+        return self.filter.grid(self.spectrum.profile)
+
+    def inner_grid(self) -> Array:
+        values = self.spectrum.profile.values
+        if not values.size:
+            return self.grid()
+        if self.discrete:
+            return self.grid()[1:]
+        if values[0] < 1.001 * values[-1]:
+            return values[-1:] ** 2
+        return np.geomspace(values[-1] ** 2, values[0] ** 2, 200)
+
+    def path(self, params: Array, targets: Array) -> "FilteredPath":
+        return FilteredPath(self, params, targets)
+
+    def held_out_error(self, splits: list[Split]) -> Score:
+        assert self.make_folds is not None
+        folds = self.make_folds(splits)
+        return lambda params, targets: np.sum(
+            [fold.squared_error(self.filter, params, targets) for fold in folds], axis=0
+        )
+
+
+class FilteredPath(Path):
+    """Norms and traces as sums over the profile."""
+
+    def __init__(self, family: FilteredFamily, params: Array, targets: Array) -> None:
+        super().__init__(family, params, targets)
+        self.family = family
+        profile = family.spectrum.profile
+        self.profile = (
+            profile if targets is family.all_targets else profile.select(targets)
+        )
+        self.kept, self.lost = family.filter.split(
+            profile.values, profile.ranks, params
+        )
+
+    @cached_property
+    def residual_norm(self) -> Array:
+        return np.sqrt(self.lost**2 @ self.profile.energy + self.profile.outside)
+
+    @cached_property
+    def solution_norm(self) -> Array:
+        return self._norm(self.kept)
+
+    @cached_property
+    def effective_dof(self) -> Array:
+        return self.profile.n_free + (self.kept @ self.profile.counts)[:, None]
+
+    @property
+    def residual_dof(self) -> Array:
+        counts = self.profile.counts
+        beyond = max(self.n_samples - self.profile.n_free - counts.sum(), 0)
+        return beyond + (self.lost @ counts)[:, None]
+
+    @property
+    def squared_dof(self) -> Array:
+        return self.profile.n_free + (self.kept**2 @ self.profile.counts)[:, None]
+
+    @property
+    def sensitivity(self) -> Array:
+        if self.family.discrete:
+            last = self.profile.ranks == self.params[:, None]
+            return np.where(last.any(axis=1)[:, None], self._norm(1.0 * last), np.inf)
+        return self._norm(
+            self.kept * (self.lost if self.family.is_tikhonov else self.lost > 0)
+        )
+
+    def residuals(self, column: int) -> Iterator[Array]:
+        data, target = self.family.data, self.targets[column]
+        assert data is not None
+        spectrum = self.family.spectrum.target(target)
+        step = max(_ENTRIES_AT_ONCE // max(data.shape), 1)
+        for start in range(0, len(self.params), step):
+            params = self.params[start : start + step]
+            kept, lost = self.family.filter.split(
+                spectrum.values, spectrum.ranks, params
+            )
+            if spectrum.left_residual is not None:  # free of cancellation
+                yield spectrum.left_residual + times(
+                    spectrum.left, lost.T * spectrum.beta
+                )
+            else:
+                yield data.target(target).residuals(*spectrum.solve(kept.T))
+
+    def _norm(self, factors: Array) -> Array:
+        """‖factors · β/s‖, without squaring the units of X or y."""
+        profile, size = self.profile, self.family.posterior.size[self.targets]
+        squares = (factors * (profile.unit / profile.values)) ** 2 @ (
+            profile.energy / size
+        )
+        return np.sqrt(squares) * (np.sqrt(size) / profile.unit)

@@ -1,0 +1,50 @@
+"""Generalized cross-validation."""
+
+from numpy.typing import ArrayLike
+
+from skreg._typing import Array
+from skreg.selection.base import Rule
+from skreg.selection.family import Path
+
+
+class GCV(Rule):
+    """Generalized cross-validation: minimize ‖Xw − y‖² / (n − dof)².
+
+    It aims at prediction. On ill-posed problems its minimum is flat, and it now and
+    then regularizes far too little; ``gamma`` below 1 guards against that.
+
+    Parameters
+    ----------
+    gamma : float in (0, 1], default=1.0
+        Robust GCV multiplies the criterion by γ + (1 − γ)·trace(H²)/n, where H maps
+        y to the fitted values. 1 is the textbook rule; 0.1 is a cautious one.
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import GCV
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(GCV(gamma=0.1), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def __init__(
+        self, gamma: float = 1.0, *, grid: ArrayLike | None = None, shared: bool = False
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.gamma = gamma
+
+    def criterion(self, path: Path) -> Array:
+        self._check_range("gamma", 0, 1)
+        value = (path.residual_norm / path.residual_dof) ** 2
+        if self.gamma == 1:
+            return value
+        return value * (
+            self.gamma + (1 - self.gamma) * path.squared_dof / path.n_samples
+        )

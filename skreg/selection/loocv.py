@@ -1,0 +1,88 @@
+"""Exact leave-one-out cross-validation."""
+
+import operator
+from functools import partial
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.operators.svd import column_norms
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Score
+from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.data import Data
+from skreg.spectral.rows import RowGeometry
+
+
+class LOOCV(Rule):
+    """Exact leave-one-out: minimize the mean of (rᵢ / (1 − hᵢᵢ))², as ``RidgeCV`` does.
+
+    The mean is weighted like the fit. A whole-number weight stands for repeated rows,
+    of which one is left out. For Tikhonov's filter the result equals n refits; for the
+    other filters, n refits that keep the singular vectors of all the rows.
+
+    Parameters
+    ----------
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import LOOCV
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(LOOCV(), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def _score(self, family: Family) -> Score:
+        if not isinstance(family, FilteredFamily):
+            raise family.refusal(self, "'cv', 'gcv' or 'auto'")
+        data, spectrum = family.rows_for(self), family.spectrum
+        if spectrum.route == "krylov":
+            raise ValueError(
+                "LOOCV needs every singular vector, and the Krylov route finds only "
+                "some. Use 'gcv', its rotation-invariant form, or solver='svd'."
+            )
+        geometry = RowGeometry(spectrum)
+        repeats = family.n_observations > spectrum.tally.n_rows
+
+        def score(params: Array, targets: Array) -> Array:
+            lost = family.filter.split(spectrum.values, spectrum.ranks, params)[1].T
+            error = partial(_squared_error, geometry, lost, targets, repeats)
+            total = (
+                data.reduce(error, operator.add)
+                if spectrum.left is None
+                else error(data)
+            )
+            return total / family.n_observations
+
+        return score
+
+
+def _squared_error(
+    geometry: RowGeometry, lost: Array, targets: Array, repeats: bool, block: Data
+) -> Array:
+    """The block's weighted leave-one-out errors, (n_params, n_targets)."""
+    design, residual = geometry.design(block)
+    left = design[:, geometry.n_free :]
+    kept = geometry.kept_residual
+    residual = residual - left @ geometry.beta if kept is None else kept
+    # 1 − hᵢᵢ as a sum of positive terms, so that it keeps its digits as α → 0.
+    slack = left**2 @ lost
+    if not geometry.spans_rows:
+        slack += np.maximum(1 - column_norms(design.T) ** 2, 0)[:, None]
+    if repeats:
+        slack = 1 - 1 / block.weights[:, None] + slack / block.weights[:, None]
+    errors = np.empty((lost.shape[1], len(targets)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # this may run on a worker
+        for column, target in enumerate(targets):
+            held_out = left @ (lost * geometry.beta[:, [target]])
+            held_out += residual[:, [target]]
+            held_out /= slack
+            errors[:, column] = column_norms(held_out) ** 2
+    return errors

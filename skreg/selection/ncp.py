@@ -1,0 +1,65 @@
+"""The normalized cumulative periodogram."""
+
+import numpy as np
+from scipy import fft
+
+from skreg._typing import Array
+from skreg.operators.svd import column_norms
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Path, Score
+
+
+class NCP(Rule):
+    """Choose the fit whose residual looks most like white noise.
+
+    The criterion is the distance between the residual's normalized cumulative
+    periodogram and a straight line. It reads the rows in their order, so it suits
+    signals sampled on a line, and not shuffled data.
+
+    Parameters
+    ----------
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import NCP
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(NCP(), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def _score(self, family: Family) -> Score:
+        data = family.rows_for(self)
+        if not data.in_memory:
+            raise ValueError(
+                "NCP needs all rows in memory. Use 'auto', 'gcv' or 'loo'."
+            )
+        if data.shape[0] < 4:
+            raise ValueError(
+                f"NCP needs at least 4 rows; got n_samples={data.shape[0]}."
+            )
+        return super()._score(family)
+
+    def criterion(self, path: Path) -> Array:
+        columns = [
+            np.concatenate(
+                [_distance_from_white(part) for part in path.residuals(column)]
+            )
+            for column in range(len(path.targets))
+        ]
+        return np.transpose(columns)
+
+    def _default_grid(self, family: Family) -> Array:
+        return family.inner_grid()
+
+
+def _distance_from_white(residuals: Array) -> Array:
+    power = np.abs(fft.rfft(residuals, axis=0)[1:]) ** 2
+    line = np.arange(1, len(power) + 1)[:, None] / len(power)
+    return column_norms(np.cumsum(power, axis=0) / power.sum(axis=0) - line)

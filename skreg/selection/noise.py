@@ -1,0 +1,26 @@
+"""The noise level that a rule works with."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skreg._typing import Array
+from skreg.selection.family import Family
+
+
+def noise_level(family: Family, noise_std: ArrayLike | None) -> Array:
+    """The given standard deviation, else 1 under ``sigma``, else an estimate."""
+    if noise_std is not None:
+        return per_target(noise_std, "noise_std", family.n_targets)
+    return np.ones(family.n_targets) if family.has_sigma else family.noise_std
+
+
+def per_target(value: ArrayLike, name: str, n_targets: int) -> Array:
+    """A non-negative number for each target, from one number or one each."""
+    try:
+        values = np.broadcast_to(np.asarray(value, dtype=np.float64), (n_targets,))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if not np.all(np.isfinite(values) & (values >= 0)):
+        each = f", or one for each of the {n_targets} targets" if n_targets > 1 else ""
+        raise ValueError(f"{name} must be a finite number ≥ 0{each}; got {value!r}.")
+    return values

@@ -1,0 +1,45 @@
+"""The quasi-optimality rule."""
+
+from skreg._typing import Array
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Path
+from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.filters import ModifiedTikhonov
+
+
+class QuasiOptimality(Rule):
+    """Choose where the solution changes least: minimize ‖α·d(Lw)/dα‖.
+
+    For a count it minimizes the step from one solution to the next. The search stays
+    between the extreme singular values, beyond which the solution stops changing.
+
+    Parameters
+    ----------
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import QuasiOptimality
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(QuasiOptimality(), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def criterion(self, path: Path) -> Array:
+        return path.sensitivity
+
+    def _default_grid(self, family: Family) -> Array:
+        grid = family.inner_grid()
+        if isinstance(family, FilteredFamily) and isinstance(
+            family.filter, ModifiedTikhonov
+        ):
+            return (
+                grid[1:] if len(grid) > 1 else grid
+            )  # at the first, nothing is damped
+        return grid

@@ -1,0 +1,75 @@
+"""Regińska's rule."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skreg._typing import Array
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Path
+from skreg.selection.goals import Dip, Goal
+from skreg.selection.search import Outcome
+
+
+class Reginska(Rule):
+    """Regińska's corner of the L-curve: a local minimum of ‖Xw − y‖·‖Lw‖^exponent.
+
+    The product also vanishes as the solution does, so the most prominent interior
+    minimum is taken. The criterion is the product's logarithm.
+
+    Parameters
+    ----------
+    exponent : float > 0, default=1.0
+        Larger values regularize more.
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import Reginska
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(Reginska(), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def __init__(
+        self,
+        exponent: float = 1.0,
+        *,
+        grid: ArrayLike | None = None,
+        shared: bool = False,
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.exponent = exponent
+
+    def criterion(self, path: Path) -> Array:
+        self._check_range("exponent", 0)
+        return log_product(path, self.exponent)
+
+    def _goal(self, family: Family) -> Goal:
+        return Dip()
+
+    def _missed(
+        self, family: Family, outcome: Outcome, column: int, targets: Array
+    ) -> str:
+        return no_corner(self, outcome.params[column])
+
+
+def log_product(path: Path, exponent: float = 1.0) -> Array:
+    """log ‖Xw − y‖ + exponent·log ‖Lw‖, undefined where either norm is zero."""
+    value = np.log(path.misfit) + exponent * np.log(path.solution_norm)
+    return np.where(np.isfinite(value), value, np.inf)
+
+
+def no_corner(rule: Rule, param: float) -> str:
+    """The message for an L-curve without a corner."""
+    where = "" if rule.grid is None else " within the grid"
+    return (
+        f"The L-curve has no corner{where}, so {type(rule).__name__} fell back on "
+        f"{param:.4g}. This is usual for well-conditioned problems. Try 'auto' or 'gcv'"
+        + (", or a wider grid." if where else ".")
+    )

@@ -1,0 +1,53 @@
+"""The unbiased predictive risk estimator."""
+
+from numpy.typing import ArrayLike
+
+from skreg._typing import Array
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Score
+from skreg.selection.noise import noise_level
+
+
+class UPRE(Rule):
+    """Unbiased predictive risk, or Mallows' Cp: minimize ‖Xw − y‖² + σ²(2·dof − n).
+
+    Parameters
+    ----------
+    noise_std : float or array-like of shape (n_targets,), default=None
+        The noise's standard deviation, at unit weight. By default it is 1 if ``fit``
+        is given ``sigma``, and is estimated otherwise.
+    grid : array-like of shape (n_params,), default=None
+        The values to choose from; by default the whole range is searched.
+    shared : bool, default=False
+        Choose one parameter for all targets.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_phillips
+    >>> from skreg.selection import UPRE
+    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(UPRE(), fit_intercept=False)
+    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
+    XXX
+    """
+
+    def __init__(
+        self,
+        noise_std: ArrayLike | None = None,
+        *,
+        grid: ArrayLike | None = None,
+        shared: bool = False,
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.noise_std = noise_std
+
+    def _score(self, family: Family) -> Score:
+        variance = noise_level(family, self.noise_std) ** 2
+
+        def score(params: Array, targets: Array) -> Array:
+            path = family.path(params, targets)
+            optimism = variance[targets] * (2 * path.effective_dof - path.n_samples)
+            return path.residual_norm**2 + optimism
+
+        return score
