@@ -1,0 +1,1 @@
+"""Krylov bases, quadrature bounds, preconditioners and iterations."""

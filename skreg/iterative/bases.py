@@ -1,0 +1,179 @@
+"""Krylov bases V, each with a small matrix H such that AV = UH."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from skreg._typing import Array, Matrix
+from skreg.operators.svd import EPS
+
+_BASIS_ENTRIES = 125_000_000  # 1 GB
+_LONGEST_BASIS = 2000
+
+
+def basis_cap(shape: tuple[int, int]) -> int:
+    """How many vectors a basis for a matrix of this shape may hold."""
+    return max(min(_BASIS_ENTRIES // max(shape), _LONGEST_BASIS), 10)
+
+
+def growing_sizes(cap: int) -> Iterator[int]:
+    """The sizes at which to look at a basis, so that looking costs little."""
+    size = 0
+    while size < cap:
+        size = min(max(size + 8, int(1.4 * size)), cap)
+        yield size
+
+
+class Vectors:
+    """A growing orthonormal set; without ``remember``, only its last member."""
+
+    def __init__(self, length: int, remember: bool = True) -> None:
+        self._store = np.empty((16 if remember else 1, length))
+        self.remember, self.count = remember, 0
+
+    @property
+    def rows(self) -> Array:
+        return self._store[: self.count]
+
+    def orthogonalize(self, vector: Array) -> tuple[Array, Array]:
+        """The vector's part outside the set, and its coordinates inside."""
+        coordinates = np.zeros(len(self.rows))
+        for _ in range(2):
+            before = np.linalg.norm(vector)
+            overlap = self.rows @ vector
+            vector = vector - overlap @ self.rows
+            coordinates += overlap
+            if (
+                np.linalg.norm(vector) > 0.7 * before
+            ):  # nothing cancelled: once is enough
+                break
+        return vector, coordinates
+
+    def append(self, vector: Array) -> None:
+        if not self.remember:
+            self.count = 0
+        elif self.count == len(self._store):
+            grown = np.empty((self.count * 3 // 2, self._store.shape[1]))
+            grown[: self.count] = self._store
+            self._store = grown
+        self._store[self.count] = vector
+        self.count += 1
+
+
+class Projection(ABC):
+    """‖AVz − b‖² = ‖Hz − c‖² + outside, for a basis V that grows a step at a time."""
+
+    right: Vectors
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        self.size = 0
+        self.exhausted = False  # the space is invariant, and holds the exact answer
+        self.norm = 0.0  # a lower estimate of ‖A‖
+
+    def grow(self, size: int) -> None:
+        """Extend the basis to this size, or until it breaks down."""
+        while self.size < size and not self.exhausted:
+            self._step()
+
+    @abstractmethod
+    def _step(self) -> None: ...
+
+    @abstractmethod
+    def problem(self, size: int) -> tuple[Array, Array, float]:
+        """H of shape (size + 1, size), c, and the squared residual outside."""
+
+    def _extend(self, vectors: Vectors, remainder: Array) -> float:
+        length = float(np.linalg.norm(remainder))
+        if length <= 8 * EPS * self.norm or vectors.count == len(remainder):
+            self.exhausted = True
+            return 0.0
+        vectors.append(remainder / length)
+        return length
+
+
+class GolubKahan(Projection):
+    """The space of Aᵀb, (AᵀA)Aᵀb, …; H is lower bidiagonal.
+
+    Reorthogonalizing the right vectors alone keeps the left ones nearly orthogonal,
+    so long left vectors are not kept.
+    """
+
+    def __init__(self, matrix: Matrix, target: Array, keep_basis: bool = True) -> None:
+        super().__init__(matrix)
+        short = max(matrix.shape) <= 20_000
+        self.left = Vectors(matrix.shape[0], remember=short)
+        self.right = Vectors(matrix.shape[1], remember=short or keep_basis)
+        self.diagonal: list[float] = []
+        self.below: list[float] = []
+        self.target_norm = self._extend(self.left, target)
+        self.exhausted |= matrix.shape[1] == 0
+
+    def _step(self) -> None:
+        vector = self.matrix.T @ self.left.rows[-1]
+        if self.size:
+            vector = vector - self.below[-1] * self.right.rows[-1]
+        else:
+            # b may be nearly orthogonal to the range, so Aᵀb says little about ‖A‖.
+            probe = np.random.default_rng(0).standard_normal(len(vector))
+            self.norm = float(
+                np.linalg.norm(self.matrix @ probe) / np.linalg.norm(probe)
+            )
+        length = self._extend(self.right, self.right.orthogonalize(vector)[0])
+        if self.exhausted:
+            return
+        self.diagonal.append(length)
+        self.norm = max(self.norm, length)
+        vector = self.matrix @ self.right.rows[-1] - length * self.left.rows[-1]
+        self.below.append(self._extend(self.left, self.left.orthogonalize(vector)[0]))
+        self.norm = max(self.norm, self.below[-1])
+        self.size += 1
+
+    def problem(self, size: int) -> tuple[Array, Array, float]:
+        steps = np.arange(size)
+        small = np.zeros((size + 1, size))
+        small[steps, steps], small[steps + 1, steps] = (
+            self.diagonal[:size],
+            self.below[:size],
+        )
+        return small, self.target_norm * np.eye(1, size + 1)[0], 0.0
+
+
+class Arnoldi(Projection):
+    """The space of b, Ab, …, or of Ab, A²b, …; H is Hessenberg.
+
+    For a symmetric A this is Lanczos' tridiagonalization, fully reorthogonalized.
+    """
+
+    def __init__(self, matrix: Matrix, target: Array, in_range: bool = False) -> None:
+        super().__init__(matrix)
+        self.right = Vectors(matrix.shape[0])
+        self.columns: list[Array] = []
+        self.coordinates: list[float] = []
+        self.outside: list[float] = []
+        self._remainder = target
+        self._add(matrix @ target if in_range else target)
+
+    def _step(self) -> None:
+        image = self.matrix @ self.right.rows[-1]
+        self.norm = max(self.norm, float(np.linalg.norm(image)))
+        remainder, column = self.right.orthogonalize(image)
+        self.columns.append(np.append(column, self._add(remainder)))
+        self.size += 1
+
+    def _add(self, vector: Array) -> float:
+        length = self._extend(self.right, vector)
+        coordinate = 0.0
+        if length:
+            coordinate = self.right.rows[-1] @ self._remainder
+            self._remainder = self._remainder - coordinate * self.right.rows[-1]
+        self.coordinates.append(coordinate)
+        self.outside.append(self._remainder @ self._remainder)
+        return length
+
+    def problem(self, size: int) -> tuple[Array, Array, float]:
+        small = np.zeros((size + 1, size))
+        for step, column in enumerate(self.columns[:size]):
+            small[: step + 2, step] = column
+        return small, np.array(self.coordinates[: size + 1]), self.outside[size]

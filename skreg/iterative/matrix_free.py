@@ -1,0 +1,49 @@
+"""Centring, weights and the standard form, for an X that is only ever applied."""
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.operators.adapters import has_adjoint, linear_map, scale_rows, typical_scales
+from skreg.operators.regularizer import Regularizer, project_out
+from skreg.spectral.data import Data
+from skreg.spectral.factor import Factor, Mean, center
+from skreg.spectral.standard_form import StandardForm
+
+
+def intercept_direction(data: Data) -> Array:
+    """The unit column along which an intercept moves the weighted rows, if any."""
+    direction = np.sqrt(data.precision / data.tally.precision)[:, None]
+    return direction[:, : int(data.fit_intercept)]
+
+
+def operator_factor(data: Data) -> Factor:
+    """The centred, weighted problem, with its matrix as an operator."""
+    X, direction = data.matrix, intercept_direction(data)
+    weighted = scale_rows(np.sqrt(data.precision), X) if data.is_weighted else X
+    matrix = linear_map(
+        data.shape,
+        lambda w: project_out(direction, weighted @ w),
+        lambda u: weighted.T @ project_out(direction, u),
+    )
+    zeros = mean = np.zeros(data.shape[1])
+    if data.fit_intercept and has_adjoint(X):
+        mean = X.T @ data.precision / data.tally.precision
+    targets, y_mean = center(data.Y, data)
+    outside = np.zeros(data.n_targets)
+    return Factor(
+        matrix,
+        targets,
+        outside,
+        Mean(zeros, mean),
+        y_mean,
+        data.tally,
+        data.fit_intercept,
+    )
+
+
+def operator_form(
+    data: Data, regularizer: Regularizer, prior: Array | None
+) -> StandardForm:
+    """The standard form of data whose X is an operator or a large sparse matrix."""
+    scales = typical_scales(scale_rows(np.sqrt(data.precision), data.matrix))
+    return StandardForm(operator_factor(data), regularizer, prior, scales)

@@ -1,0 +1,184 @@
+"""Right preconditioners: an iteration runs on XP, and the coefficients are Pz."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import (
+    explicit,
+    linear_map,
+    scale_rows,
+    squared_column_norms,
+    to_dense,
+)
+from skreg.operators.cosine import cosine_basis
+from skreg.operators.decomposition import Decomposition
+from skreg.operators.regularizer import Diagonal, Regularizer
+from skreg.operators.structure import approximate_svd, penalty_diagonal
+from skreg.operators.svd import ranked_svd
+from skreg.spectral.data import Data
+
+NAMES = ("jacobi", "gauss-seidel", "tikhonov", "subspace")
+_SUBSPACE_DIMENSION = 32
+
+
+@dataclass(frozen=True)
+class Preconditioner:
+    """P, and for a subspace the directions that are solved for directly."""
+
+    operator: Matrix
+    basis: Array | None = None  # the matrix maps it to ``image``
+    image: Array | None = None  # orthonormal columns
+
+    def start(self, target: Array) -> Array:
+        """The best coefficients within the subspace."""
+        if self.basis is None or self.image is None:
+            return np.zeros(self.operator.shape[0])
+        return self.basis @ (self.image.T @ target)
+
+
+def for_least_squares(
+    choice: object, data: Data, matrix: Matrix, regularizer: Regularizer, alpha: float
+) -> Preconditioner:
+    """A P with PPᵀ ≈ (XᵀX + αLᵀL)⁻¹; ``matrix`` is the stack that is solved."""
+    n_features = data.shape[1]
+    if choice is None:
+        return Preconditioner(sparse.identity(n_features, format="csr"))
+    if not isinstance(choice, str):
+        assert hasattr(choice, "shape")
+        is_basis = choice.shape[1] < n_features
+        return (
+            _deflation(matrix, to_dense(choice)) if is_basis else Preconditioner(choice)
+        )
+    if choice == "subspace":
+        shape = getattr(data.X, "image_shape", (n_features,))
+        return _deflation(
+            matrix, cosine_basis(shape, min(_SUBSPACE_DIMENSION, n_features))
+        )
+    if choice == "tikhonov":
+        inverse = SpectralInverse.of(data.X, [regularizer], required=True)
+        assert inverse is not None
+        precision = data.tally.precision / data.X.shape[0]
+        return Preconditioner(inverse.power([precision, alpha], -0.5))
+
+    X = scale_rows(np.sqrt(data.precision), data.matrix)
+    if choice == "jacobi":
+        diagonal = squared_column_norms(X) + alpha * squared_column_norms(
+            regularizer.matrix
+        )
+        return Preconditioner(
+            sparse.diags(np.where(diagonal > 0, diagonal, np.inf) ** -0.5)
+        )
+    X, L = explicit(X), explicit(regularizer.matrix)
+    normal = sparse.csr_array(X.T @ X) + alpha * sparse.csr_array(L.T @ L)
+    normal = normal + sparse.diags(1.0 * (normal.diagonal() == 0))
+    roots = aslinearoperator(sparse.diags(np.sqrt(normal.diagonal())))
+    return Preconditioner(splitting_inverse("gauss-seidel", normal).T @ roots)
+
+
+def for_square(choice: object, data: Data, alpha: float) -> Matrix:
+    """A P ≈ X⁻¹, for the methods that work on X itself."""
+    if not isinstance(choice, str):
+        assert hasattr(choice, "shape")
+        if choice.shape[0] == choice.shape[1]:
+            return choice
+    elif choice in ("jacobi", "gauss-seidel"):
+        return splitting_inverse(choice, data.matrix)
+    elif choice == "tikhonov":
+        inverse = SpectralInverse.of(data.X, [Diagonal(np.ones(data.shape[1]))], True)
+        assert inverse is not None
+        return inverse.power([1.0, alpha], -1.0) @ aslinearoperator(data.matrix).T
+    raise ValueError(
+        "A subspace preconditioner works with method='lsqr' or 'cgls' only."
+    )
+
+
+def splitting_inverse(name: str, matrix: Matrix) -> LinearOperator:
+    """The inverse of a square matrix's diagonal (Jacobi) or lower triangle."""
+    matrix = explicit(matrix)
+    diagonal = matrix.diagonal()
+    if not diagonal.all():
+        raise ValueError(
+            f"'{name}' divides by the diagonal of X, which has a zero. Reorder the "
+            "rows, or use method='lsqr' without a preconditioner."
+        )
+    if name == "jacobi":
+        return aslinearoperator(sparse.diags(1 / diagonal))
+    if sparse.issparse(matrix):
+        lower = splu(
+            sparse.csc_matrix(sparse.tril(matrix)), "NATURAL", diag_pivot_thresh=0
+        )
+        return linear_map(matrix.shape, lower.solve, lambda b: lower.solve(b, "T"))
+    return linear_map(
+        matrix.shape,
+        lambda b: solve_triangular(matrix, b, lower=True, check_finite=False),
+        lambda b: solve_triangular(matrix, b, "T", lower=True, check_finite=False),
+    )
+
+
+@dataclass(frozen=True)
+class SpectralInverse:
+    """Powers of c₀XᵀX + Σ cⱼLⱼᵀLⱼ, keeping only its diagonal in X's singular basis.
+
+    This is the Tikhonov preconditioner of Jacobsen §5.3, with the diagonal of
+    VᵀLᵀLV in the place of his parameter γ².
+    """
+
+    right: Matrix
+    diagonals: list[Array]  # X's first
+
+    @classmethod
+    def of(
+        cls, X: Matrix, regularizers: Sequence[Regularizer], required: bool = False
+    ) -> "SpectralInverse | None":
+        svd = approximate_svd(X)
+        if svd is None and not required:
+            return None
+        if svd is None:
+            if min(X.shape) > 4096:
+                raise ValueError(
+                    "preconditioner='tikhonov' needs the SVD of X. Pass a Kronecker or "
+                    "a Convolution, or use preconditioner='subspace' or 'jacobi'."
+                )
+            svd = Decomposition(*ranked_svd(to_dense(X)))
+        ones = np.ones(len(svd.singular_values))
+        penalties = [
+            ones if L.is_identity else penalty_diagonal(svd, L.matrix)[0]
+            for L in regularizers
+        ]
+        return cls(svd.right, [svd.singular_values**2, *penalties])
+
+    def power(self, weights: Sequence[float], exponent: float) -> LinearOperator:
+        terms = [
+            w * diagonal for w, diagonal in zip(weights, self.diagonals, strict=True)
+        ]
+        total = np.sum(terms, axis=0)
+        floor = 1e-24 * total.max()
+        gains = np.maximum(total, floor)[:, None] ** exponent
+        n_features, rank = self.right.shape
+        # Outside the basis only the penalties act.
+        penalized = sum(term.mean() for term in terms[1:])
+        other = max(penalized, floor) ** exponent * (rank < n_features)
+
+        def apply(columns: Array) -> Array:
+            inside = self.right @ ((gains - other) * (self.right.T @ columns))
+            return inside + other * columns if other else inside
+
+        return linear_map((n_features, n_features), apply, apply)
+
+
+def _deflation(matrix: Matrix, subspace: Array) -> Preconditioner:
+    """Appendix E: fit the subspace by QR, and iterate on what it leaves."""
+    image, values, right = ranked_svd(matrix @ subspace)
+    basis, coupling = subspace @ (right / values), matrix.T @ image
+    operator = linear_map(
+        (len(basis),) * 2,
+        lambda z: z - basis @ (coupling.T @ z),
+        lambda w: w - coupling @ (basis.T @ w),
+    )
+    return Preconditioner(operator, basis, image)

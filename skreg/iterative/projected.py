@@ -1,0 +1,160 @@
+"""The spectrum of a large problem, from its projection on a Krylov space.
+
+The target's own Krylov space shows how y spreads over the singular values. The same
+process started from random signs shows how white noise does, which is how many
+singular values there are. Together they are all that a rule needs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.sparse.linalg import svds
+
+from skreg._typing import Array, Matrix
+from skreg.iterative.bases import GolubKahan, Projection
+from skreg.operators.adapters import linear_map
+from skreg.operators.regularizer import project_out
+from skreg.operators.svd import EPS, column_norms, thin_svd
+from skreg.spectral.spectrum import Spectrum
+from skreg.spectral.standard_form import StandardForm
+
+# Few rows give a noisy count, and cost little to probe again.
+_PROBED_ROWS, _MOST_PROBES = 20_000, 4
+
+
+@dataclass(frozen=True)
+class Ritz:
+    """The SVD of one projected problem."""
+
+    left: Array
+    values: Array
+    right: Array
+    beta: Array
+    outside: float
+
+    @classmethod
+    def of(cls, run: Projection) -> "Ritz":
+        small, target, outside = run.problem(run.size)
+        left, values, right = thin_svd(small)
+        rank = np.count_nonzero(values > 8 * EPS * run.norm)
+        left, values, right = left[:, :rank], values[:rank], right[:, :rank]
+        beta = left.T @ target
+        return cls(
+            left, values, right, beta, outside + np.sum((target - left @ beta) ** 2)
+        )
+
+
+class Projector:
+    """Krylov runs for the targets of a standard form, and for random probes."""
+
+    def __init__(
+        self,
+        form: StandardForm,
+        fixed_image: Array,
+        start: Callable[[Array], Projection] | None = None,
+    ) -> None:
+        self.form = form
+        self.runs = [
+            start(b) if start else GolubKahan(form.matrix, b) for b in form.targets.T
+        ]
+        self._start_probe = start or (
+            lambda b: GolubKahan(form.matrix, b, keep_basis=False)
+        )
+        self._fixed_image = np.hstack([fixed_image, form.free_image])
+        self._probes: list[Projection] = []
+        self._n_known = -1
+
+    @property
+    def size(self) -> int:
+        return max(run.size for run in self.runs)
+
+    @property
+    def exhausted(self) -> bool:
+        return all(run.exhausted for run in self.runs)
+
+    def grow(self, size: int) -> None:
+        for run in self.runs:
+            run.grow(size)
+
+    def spectrum(self, count: bool = True) -> Spectrum:
+        """The spectrum so far; without ``count``, good for solving but not for rules."""
+        parts = [Ritz.of(run) for run in self.runs]
+        values = np.concatenate([part.values for part in parts])
+        order = np.argsort(-values, kind="stable")
+        mix = block_diag(*[part.right for part in parts])[:, order]
+        bases = [run.right.rows[: run.size] for run in self.runs]
+        ends = np.cumsum([len(basis) for basis in bases])[:-1]
+
+        def forward(z: Array) -> Array:
+            pairs = zip(bases, np.split(mix @ z, ends), strict=True)
+            return self.form.inverse @ (
+                np.sum([basis.T @ part for basis, part in pairs], axis=0)
+            )
+
+        def adjoint(w: Array) -> Array:
+            z = self.form.inverse.T @ w
+            return mix.T @ np.vstack([basis @ z for basis in bases])
+
+        return self.form.spectrum(
+            values=values[order],
+            beta=block_diag(*[part.beta[:, None] for part in parts])[order],
+            outside=np.array([part.outside for part in parts]),
+            basis=linear_map(
+                (self.form.regularizer.n_features, len(order)), forward, adjoint
+            ),
+            route="krylov",
+            density=self._density(parts[0]) if count else None,
+        )
+
+    def _density(self, ritz: Ritz) -> tuple[Array, Array]:
+        known_values, known_vectors = self._converged(ritz)
+        excluded = np.hstack([self._fixed_image, known_vectors])
+        n_rows, n_excluded = excluded.shape
+        if len(known_values) != self._n_known:
+            self._n_known = len(known_values)
+            n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (
+                n_rows > n_excluded
+            )
+            signs = np.random.default_rng(1).choice([-1.0, 1.0], (n_rows, n_probes))
+            signs = project_out(excluded, project_out(excluded, signs))
+            signs *= np.sqrt(
+                max(n_rows - n_excluded, 0) / max(n_probes, 1)
+            ) / column_norms(signs)
+            self._probes = [self._start_probe(sign) for sign in signs.T]
+        nodes, counts = [known_values], [np.ones(len(known_values))]
+        for probe in self._probes:
+            probe.grow(max(self.size, 8))
+            part = Ritz.of(probe)
+            nodes.append(part.values)
+            counts.append(part.beta**2)
+        return np.concatenate(nodes), np.concatenate(counts)
+
+    def _converged(self, ritz: Ritz) -> tuple[Array, Array]:
+        """Ritz pairs that are singular pairs: these are counted, not estimated."""
+        run = self.runs[0]
+        if not (isinstance(run, GolubKahan) and run.left.remember):
+            return np.zeros(0), self._fixed_image[:, :0]
+        slack = np.abs(ritz.left[-1]) * (
+            0.0 if run.exhausted else max(run.diagonal[-2:])
+        )
+        done = slack <= 1e-3 * ritz.values
+        return ritz.values[done], run.left.rows.T @ ritz.left[: run.left.count, done]
+
+
+def leading_spectrum(form: StandardForm, count: int) -> Spectrum:
+    """The largest singular triplets, by ARPACK; the rest counts as residual."""
+    matrix: Matrix = form.matrix
+    start = np.random.default_rng(0).standard_normal(min(matrix.shape))
+    left, values, right_t = svds(matrix, k=count, v0=start)
+    order = np.argsort(-values)
+    order = order[values[order] > 1e-7 * values.max()]  # ARPACK works on the square
+    beta = left[:, order].T @ form.targets
+    return form.spectrum(
+        values=values[order],
+        beta=beta,
+        outside=column_norms(form.targets - left[:, order] @ beta) ** 2,
+        basis=form.inverse @ right_t[order].T,
+        route="krylov",
+    )

@@ -1,0 +1,70 @@
+"""The Tikhonov solution for a given α, by iteration on the stack [X; √α·L]."""
+
+import numpy as np
+from scipy import sparse
+
+from skreg._typing import Array
+from skreg.iterative.least_squares import Solution, cgls
+from skreg.iterative.preconditioners import for_least_squares
+from skreg.operators.adapters import stack_rows
+from skreg.operators.regularizer import project_out
+from skreg.operators.structure import approximate_svd
+from skreg.spectral.data import Data
+from skreg.spectral.standard_form import StandardForm
+
+
+def choose_preconditioner(data: Data, alpha: float) -> str | None:
+    """What ``preconditioner="auto"`` means for this X."""
+    if alpha == 0:  # a preconditioner would change which solution has least norm
+        return None
+    if approximate_svd(data.X) is not None:
+        return "tikhonov"
+    return "jacobi" if sparse.issparse(data.X) else None
+
+
+class StackedSolver:
+    """Solves one stack for any right-hand side."""
+
+    def __init__(
+        self, data: Data, form: StandardForm, alpha: float, choice: object
+    ) -> None:
+        self.form, self.n_rows = form, data.shape[0]
+        penalty = form.regularizer.matrix * np.sqrt(alpha)
+        self.matrix = stack_rows([form.factor.matrix, penalty])
+        self.preconditioner = for_least_squares(
+            choice, data, self.matrix, form.regularizer, alpha
+        )
+        # Where X is blind the penalty alone gives curvature; its mean stands for the least.
+        operator = self.preconditioner.operator
+        probe = np.random.default_rng(0).standard_normal(operator.shape[1])
+        self.curvature = float(
+            np.sum((penalty @ (operator @ probe)) ** 2) / (probe @ probe)
+        )
+        if self.preconditioner.basis is not None:
+            self.curvature = float(np.sum((penalty @ probe) ** 2) / (probe @ probe))
+
+    def solve(
+        self, target: Array, tol: float, max_iter: int, start: Array | None = None
+    ) -> Solution:
+        """The coefficients, less the prior, for a centred and weighted target."""
+        stacked = np.pad(target, (0, self.matrix.shape[0] - len(target)))
+        if start is None:
+            start = self.preconditioner.start(stacked)
+        operator = self.preconditioner.operator
+        found = cgls(
+            self.matrix, stacked, start, operator, self.curvature, tol, max_iter
+        )
+        if not self.form.regularizer.has_inverse:
+            return found
+        # Least norm: nothing along directions that neither X nor L can see.
+        null_space, x = self.form.regularizer.null_space, found.x
+        unseen = project_out(
+            np.linalg.qr(self.form.free_basis)[0], null_space @ (null_space.T @ x)
+        )
+        return Solution(x - unseen, found.n_iter, found.converged)
+
+    def effective_dof(self, max_iter: int) -> float:
+        """Hutchinson's estimate of the trace of the map from y to the fit."""
+        signs = np.random.default_rng(1).choice([-1.0, 1.0], self.n_rows)
+        fitted = self.form.factor.matrix @ self.solve(signs, 1e-2, max_iter).x
+        return float(signs @ fitted) + self.form.factor.centered
