@@ -1,0 +1,1 @@
+"""Solvers for robust, constrained and non-smooth objectives."""

@@ -1,0 +1,321 @@
+"""A primal-dual interior-point method for the general objective.
+
+A term with a kink is split as z = p − q, with p, q > 0 under a logarithmic barrier,
+which makes it smooth. An inequality is the same with one side and no cost. The sides
+eliminate to a weight for each row, so every iteration is one weighted least-squares
+problem. With nothing to split, the method is Newton's with a line search.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from skreg._progress import Report
+from skreg._typing import Array
+from skreg.convex.constraints import Constraints
+from skreg.convex.hessian import Block, Hessian
+from skreg.convex.problem import Optimum, Problem, Term, floored_curvature
+from skreg.operators.svd import EPS
+from skreg.penalties import L2, Penalty
+
+_NEWTON_PATIENCE = 30
+_ACCEPTABLE = 1e-7  # what counts as converged when rounding stops further progress
+
+
+class _Split:
+    """One term's slacks and multipliers, each of shape (n_sides, n_rows)."""
+
+    def __init__(self, term: Term, x: Array, unit: float, is_constraint: bool) -> None:
+        self.term, self.is_constraint = term, is_constraint
+        one_sided = is_constraint or term.penalty._nonnegative
+        self.signs = np.array([[1.0]] if one_sided else [[1.0], [-1.0]])
+        z = term.argument(x)
+        self.row_sizes = np.asarray(abs(term.matrix).sum(axis=1)).ravel()
+        margin = np.median(np.abs(z)) + 1e-3 * unit * (
+            self.row_sizes + (self.row_sizes == 0)
+        )
+        self.slack = np.maximum(self.signs * z, 0) + margin
+        self.multiplier = np.zeros(self.slack.shape)
+
+    def cost(self, order: int, slack: Array) -> Array:
+        """The sides' cost, or its first or second derivative."""
+        if self.is_constraint:
+            return np.zeros(slack.shape)
+        penalty = self.term.penalty
+        function = (penalty.value, penalty.derivative, penalty.second_derivative)[order]
+        values = function((self.signs * slack).ravel()).reshape(slack.shape)
+        return self.term.weight * values * self.signs**order
+
+    def linearize(self, x: Array) -> Block:
+        self.slope = self.cost(1, self.slack)
+        self.stiffness = self.cost(2, self.slack) + self.multiplier / self.slack
+        self.mismatch = self.term.argument(x) - np.sum(self.signs * self.slack, axis=0)
+        self.weight = 1 / np.sum(1 / self.stiffness, axis=0)
+        return self.term, self.weight
+
+    def aim(self, products: Array | float) -> Array:
+        """Aim slack × multiplier at these products; returns the force on x."""
+        self.products = products
+        self.push = products / self.slack - self.slope
+        self.offset = self.mismatch - np.sum(
+            self.signs * self.push / self.stiffness, axis=0
+        )
+        return -(self.term.matrix.T @ (self.weight * self.offset))
+
+    def follow(self, step: Array) -> None:
+        dual = self.weight * (self.term.matrix @ step + self.offset)
+        self.d_slack = (self.signs * dual + self.push) / self.stiffness
+        self.d_multiplier = (
+            self.products - self.multiplier * self.d_slack
+        ) / self.slack
+        self.d_multiplier -= self.multiplier
+
+    def room(self) -> float:
+        """The step length at which a slack or a multiplier would reach zero."""
+        shrink = -min(
+            np.min(self.d_slack / self.slack),
+            np.min(self.d_multiplier / self.multiplier),
+        )
+        return 1 / max(shrink, 1e-3)
+
+    def gap(self, length: float = 0.0) -> float:
+        if not length:
+            return float(np.sum(self.slack * self.multiplier))
+        slack = self.slack + length * self.d_slack
+        return float(np.sum(slack * (self.multiplier + length * self.d_multiplier)))
+
+    def tight(self) -> Array:
+        """The rows whose slacks are all heading for zero."""
+        return np.all(
+            self.d_slack / self.slack < self.d_multiplier / self.multiplier, axis=0
+        )
+
+
+@dataclass(frozen=True)
+class _Smooth:
+    """A term without a kink, expanded around the current point."""
+
+    term: Term
+    z: Array
+    slope: Array
+    curvature: Array | float
+
+    @classmethod
+    def at(cls, term: Term, x: Array) -> "_Smooth":
+        z = term.argument(x)
+        if term.penalty._quadratic:
+            return cls(term, z, term.weight * z, term.weight)
+        slope = term.penalty.derivative(z)
+        curvature = floored_curvature(term.penalty, z, slope, 1e-6)
+        return cls(term, z, term.weight * slope, term.weight * curvature)
+
+
+def interior_point(
+    problem: Problem,
+    start: Array,
+    unit: float,
+    tol: float,
+    max_iter: int,
+    report: Report,
+) -> Optimum:
+    """Minimize to a relative duality gap of ``tol``; ``unit`` is the typical |x|."""
+    curved = [t.penalty.smooth and not t.penalty._quadratic for t in problem.terms]
+    spent = 0
+    if (
+        any(curved)
+        and not problem.constraints
+        and all(t.penalty.smooth for t in problem.terms)
+    ):
+        patience = min(max_iter, _NEWTON_PATIENCE)
+        found = _Iteration(problem, start, unit, split_all=False).run(
+            tol, patience, report
+        )
+        if found.converged or found.n_iter >= max_iter:
+            return found
+        start, spent = found.x, found.n_iter
+    # With a small threshold a smooth term is nearly a kink, and is better split too.
+    found = _Iteration(problem, start, unit, split_all=True).run(
+        tol, max_iter - spent, report
+    )
+    return Optimum(
+        found.x, spent + found.n_iter, found.converged, found.dof, found.solver
+    )
+
+
+class _Iteration:
+    def __init__(
+        self, problem: Problem, start: Array, unit: float, split_all: bool
+    ) -> None:
+        self.problem, limits = problem, problem.constraints
+        self.equalities, self.levels = limits.equalities()
+        x = start + (self.levels - self.equalities @ start) @ self.equalities
+        self.x = x = np.clip(x, limits.lower, limits.upper)
+        self.unit = unit = float(np.sqrt(np.mean(x**2))) or unit
+
+        def stays_whole(penalty: Penalty) -> bool:
+            return penalty._quadratic or (penalty.smooth and not split_all)
+
+        self.whole = [t for t in problem.terms if stays_whole(t.penalty)]
+        self.splits = [
+            _Split(t, x, unit, False)
+            for t in problem.terms
+            if not stays_whole(t.penalty)
+        ]
+        self.splits += [_Split(t, x, unit, True) for t in _inequalities(limits)]
+        self.n_sides = sum(split.slack.size for split in self.splits)
+
+        # Start well inside: a gap as large as the objective costs only a few steps.
+        size = self._size() + sum(np.abs(s.cost(0, s.slack)).sum() for s in self.splits)
+        if limits:
+            size += float(np.sum(problem.terms[0].value(x + unit * 1e-1)))
+        self.floor = 1e-14 * size + 1e-300
+        for split in self.splits:
+            even = (size or 1.0) / self.n_sides / split.slack
+            split.multiplier = np.maximum(even, split.cost(1, split.slack))
+
+    def run(self, tol: float, max_iter: int, report: Report) -> Optimum:
+        best, least, stalled, n_iter = self.x, np.inf, 0, 0
+        blocks: list[Block] = []
+        best_hessian, tight = None, []
+        while n_iter < max(max_iter, 1) and stalled < 5:
+            n_iter += 1
+            smooth = [_Smooth.at(term, self.x) for term in self.whole]
+            blocks = [(part.term, part.curvature) for part in smooth]
+            blocks += [split.linearize(self.x) for split in self.splits]
+            hessian = Hessian(blocks, self.equalities)
+            force = -sum(
+                (p.term.matrix.T @ p.slope for p in smooth), np.zeros(len(self.x))
+            )
+
+            gap = sum(split.gap() for split in self.splits)
+            step = self._direction(hessian, force, [0.0] * len(self.splits))
+            error = (gap + self._energy(smooth, step)) / (self._size() + self.floor)
+            error = max(error, 1e-10 * self._violation())
+            report(f"gap {error:.1e}")
+            stalled += bool(least < _ACCEPTABLE and error > least / 2)
+            if error < least or least > _ACCEPTABLE:
+                best, least, best_hessian = self.x, error, hessian
+                tight = [split.tight() for split in self.splits]
+            if error <= tol:
+                best = best if self.splits else best + step
+                break
+
+            if self.splits:  # Mehrotra's predictor tells how fast the gap can close
+                length = min(1.0, *(split.room() for split in self.splits))
+                closing = sum(split.gap(length) for split in self.splits) / gap
+                aim = max(closing**3, 1e-4) * gap / self.n_sides
+                products = [
+                    aim - length * s.d_slack * s.d_multiplier for s in self.splits
+                ]
+                step = self._direction(hessian, force, products)
+            self._advance(smooth, step)
+            if n_iter == max_iter and not self.splits:
+                best = self.x
+
+        def dof() -> float:
+            assert best_hessian is not None
+            loss = next(b for b in best_hessian.blocks if b[0] is self.problem.terms[0])
+            return best_hessian.share(loss)
+
+        converged = least <= tol or stalled >= 5
+        solver = "interior-point" if self.splits else "newton"
+        return Optimum(self._snap(best, tight), n_iter, converged, dof, solver)
+
+    def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
+        for split, product in zip(self.splits, products, strict=True):
+            force = force + split.aim(product)
+        step = hessian.step(force, self.levels - self.equalities @ self.x)
+        for split in self.splits:
+            split.follow(step)
+        return step
+
+    def _energy(self, smooth: list[_Smooth], step: Array) -> float:
+        """The squared length of the step in the Hessian's norm."""
+        parts = [np.sum(p.curvature * (p.term.matrix @ step) ** 2) for p in smooth]
+        return float(
+            sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits)
+        )
+
+    def _advance(self, smooth: list[_Smooth], step: Array) -> None:
+        length = min([1.0, *(0.995 * split.room() for split in self.splits)])
+        energy = self._energy(smooth, step)
+        moves = [part.term.matrix @ step for part in smooth]
+        # Armijo's test in a form that needs neither a feasible point nor differences
+        # of large objective values: the slope may grow about as the model said.
+        for _ in range(60):
+            growth = sum(
+                (
+                    p.term.weight * p.term.penalty.derivative(p.z + length * move)
+                    - p.slope
+                )
+                @ move
+                for p, move in zip(smooth, moves, strict=True)
+            ) + sum(
+                np.sum((s.cost(1, s.slack + length * s.d_slack) - s.slope) * s.d_slack)
+                for s in self.splits
+            )
+            if growth <= 1.3 * energy:
+                break
+            length /= 2
+        self.x = self.x + length * step
+        for split in self.splits:
+            split.slack = split.slack + length * split.d_slack
+            split.multiplier = split.multiplier + length * split.d_multiplier
+
+    def _size(self) -> float:
+        return float(
+            sum(np.abs(term.value(self.x)).sum() for term in self.problem.terms)
+        )
+
+    def _violation(self) -> float:
+        """The largest violation of a constraint, in units of what is tolerated."""
+        size = max(np.abs(self.x).max(), 1e-6 * self.unit)
+        gaps = [np.abs(self.levels - self.equalities @ self.x)]
+        gaps += [
+            -s.term.argument(self.x) / np.maximum(s.row_sizes, 1e-300)
+            for s in self.splits
+            if len(s.signs) == 1
+        ]
+        return float(np.concatenate(gaps).max(initial=0.0) / (1e3 * EPS * size))
+
+    def _snap(self, x: Array, tight: list[Array]) -> Array:
+        """Put coefficients exactly on the bounds and kinks that they have reached."""
+        limits, snapped = self.problem.constraints, x.copy()
+        for split, rows in zip(self.splits, tight, strict=False):
+            matrix, penalty = split.term.matrix, split.term.penalty
+            kinked = split.is_constraint or not (penalty.smooth or penalty._nonnegative)
+            if (
+                kinked
+                and sparse.issparse(matrix)
+                and np.all(np.diff(matrix.indptr) == 1)
+            ):
+                snapped[matrix.indices[rows]] = (
+                    split.term.shift[rows] / matrix.data[rows]
+                )
+        x, snapped = (
+            np.clip(v, limits.lower, limits.upper) + 0.0 for v in (x, snapped)
+        )
+        harmless = (
+            self.problem.objective(snapped)
+            <= self.problem.objective(x) + 1e-9 * self._size()
+        )
+        return snapped if harmless and not len(limits.matrix) else x
+
+
+def _inequalities(limits: Constraints) -> list[Term]:
+    """The inequality constraints, as terms whose argument must not be negative."""
+    units = sparse.csr_array(sparse.identity(len(limits.lower)))
+    general = limits.matrix
+    if np.count_nonzero(general) < 0.05 * general.size:
+        general = sparse.csr_array(general)
+    terms = []
+    for matrix, low, high in (
+        (units, limits.lower, limits.upper),
+        (general, limits.low, limits.high),
+    ):
+        for sign, level in ((1.0, low), (-1.0, high)):
+            rows = np.flatnonzero(np.isfinite(level) & (low != high))
+            if rows.size:
+                terms.append(Term(sign * matrix[rows], sign * level[rows], 0.0, L2()))
+    return terms

@@ -1,0 +1,59 @@
+"""Robust scales, and the quadratic penalty that acts like a given one."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from skreg._typing import Array
+from skreg.penalties import Penalty
+
+_NORMAL_MEDIAN = float(ndtri(0.75))
+_NORMAL_SAMPLE = ndtri((np.arange(400) + 0.5) / 400)
+_LARGEST_SAMPLE = 1_000_000
+
+# Residuals beyond this many scales are outliers.
+OUTLIER_SCALES = 3.0
+
+
+def sample_stride(n_rows: int) -> int:
+    """Every how many rows to look at for a scale."""
+    return -(-n_rows // _LARGEST_SAMPLE)
+
+
+def robust_scale(values: Array, weights: Array | None = None) -> float:
+    """The weighted median of |values|, as the standard deviation of normal noise."""
+    sizes = np.abs(values)
+    if weights is None or np.ptp(weights) == 0:
+        return float(np.median(sizes)) / _NORMAL_MEDIAN if sizes.size else 0.0
+    order = np.argsort(sizes)
+    shares = np.cumsum(weights[order]) / weights.sum()
+    # Both neighbours of an exact half, as the median of repeated rows has.
+    middle = np.searchsorted(shares, [0.5 - 1e-12, 0.5 + 1e-12])
+    return float(sizes[order[middle]].mean()) / _NORMAL_MEDIAN
+
+
+def mean_curvature(penalty: Penalty, z: Array) -> float:
+    """Σ z·f′(z) / Σ z²: the c for which c·z²/2 pulls as hard as f does on z."""
+    size = float(np.abs(z).max(initial=0.0))
+    if penalty._quadratic or size == 0:
+        return 1.0
+    if penalty._nonnegative:
+        return float(penalty.second_derivative(np.abs(z).mean(keepdims=True))[0])
+    unit = z / size
+    return float(abs(unit @ penalty.derivative(z)) / (unit @ unit) / size) or 1.0
+
+
+def noise_curvature(loss: Penalty, scale: float) -> float:
+    """The loss's expected second derivative on normal noise, kinks included."""
+    return mean_curvature(loss, scale * _NORMAL_SAMPLE)
+
+
+def robust_weights(loss: Penalty, residuals: Array, scale: float) -> Array:
+    """f′(r)/r relative to its value for small r: 1 for inliers, near 0 for outliers."""
+    smallest = (
+        1e-8 * scale
+        if loss.smooth and loss.second_derivative(np.zeros(1))[0] > 0.5
+        else scale
+    )
+    z = np.append(np.where(np.abs(residuals) > smallest, residuals, smallest), smallest)
+    weights = loss.derivative(z) / z
+    return weights[:-1] / (weights[-1] or 1.0)

@@ -1,0 +1,135 @@
+"""Passes over the rows for a robust loss, in the spectrum's orthonormal coordinates."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.convex.problem import floored_curvature
+from skreg.convex.scale import sample_stride
+from skreg.penalties import Penalty
+from skreg.spectral.data import Data
+from skreg.spectral.rows import RowGeometry
+from skreg.spectral.spectrum import Spectrum
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows with the standardized residual (design @ v − target)/√weights."""
+
+    design: Array
+    target: Array
+    weights: Array
+    numbers: Array
+
+    def residual(self, v: Array) -> Array:
+        return (self.design[:, : len(v)] @ v - self.target) / np.sqrt(self.weights)
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The loss's derivatives at one point, summed over the rows."""
+
+    gradient: Array
+    squared_slope: float
+    curvature: float
+    hessian: Array  # empty unless asked for
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.gradient + other.gradient,
+            self.squared_slope + other.squared_slope,
+            self.curvature + other.curvature,
+            self.hessian + other.hessian,
+        )
+
+
+class Sweeper:
+    """One target's rows: held in memory if X is, and otherwise read for each pass."""
+
+    def __init__(self, data: Data, spectrum: Spectrum, prior: Array | None) -> None:
+        self.data, self.spectrum = data, spectrum
+        self.geometry = geometry = RowGeometry(spectrum)
+        origin = np.zeros(geometry.offset.shape) if prior is None else prior
+        free = np.linalg.lstsq(
+            spectrum.free_basis, geometry.offset - origin, rcond=1e-300
+        )[0]
+        level = spectrum.y_mean[: len(geometry.constant)] / geometry.constant
+        self.least_squares = np.concatenate([level, free[:, 0], spectrum.beta[:, 0]])
+        # Measure from the prior, not from least squares, which an outlier can put
+        # so far away that the other rows' digits would be lost.
+        geometry.offset, geometry.y_mean = origin, 0 * geometry.y_mean
+        self.rows: Rows | None = None
+        if spectrum.left is not None:
+            self.rows = _rows(geometry, data)
+        elif data.in_memory and not isinstance(data.X, np.memmap):
+            self.rows = self.gather()
+
+    def gather(self) -> Rows:
+        """All the rows at once."""
+        if self.rows is not None:
+            return self.rows
+        design = np.empty((self.data.shape[0], len(self.least_squares)))
+        target = np.empty(len(design))
+        for block in self.data.blocks():
+            span, rows = block.row_numbers, _rows(self.geometry, block)
+            design[span], target[span] = rows.design, rows.target
+        return Rows(design, target, self.data.weights, self.data.row_numbers)
+
+    def sums(self, v: Array, loss: Penalty, floor: float | None = None) -> Sums:
+        """One pass; with a curvature ``floor``, the Hessian too."""
+        return self._reduce(partial(_sums, v, loss, floor))
+
+    def residual_sample(self, v: Array) -> tuple[Array, Array]:
+        """Evenly spaced standardized residuals, and their weights."""
+        stride = sample_stride(self.data.shape[0])
+        residuals, weights = np.hstack(self._reduce(partial(_sample, v, stride)))
+        return residuals, weights
+
+    def _reduce(self, summarize: Callable[[Rows], T]) -> T:
+        if self.rows is not None:
+            return summarize(self.rows)
+        return self.data.reduce(
+            partial(_on_block, summarize, self.geometry), operator.add
+        )
+
+
+def _on_block(summarize: Callable[[Rows], T], geometry: RowGeometry, block: Data) -> T:
+    return summarize(_rows(geometry, block))
+
+
+def _rows(geometry: RowGeometry, block: Data) -> Rows:
+    design, target = geometry.design(block)
+    return Rows(design, target[:, 0], block.weights, block.row_numbers)
+
+
+def _sample(v: Array, stride: int, rows: Rows) -> list[Array]:
+    return [np.array([rows.residual(v), rows.weights])[:, rows.numbers % stride == 0]]
+
+
+def _sums(v: Array, loss: Penalty, floor: float | None, rows: Rows) -> Sums:
+    design, z = rows.design[:, : len(v)], rows.residual(v)
+    slope = loss.derivative(z)
+    hessian = np.zeros((0, 0))
+    if floor is None:
+        curvature = loss.second_derivative(z)
+    else:
+        curvature, hessian = (
+            floored_curvature(loss, z, slope, floor),
+            np.zeros((len(v),) * 2),
+        )
+        step = max(2048, 4 * len(v))  # a block that stays in the cache
+        for start in range(0, len(z), step):
+            part = (
+                np.sqrt(curvature[start : start + step, None])
+                * design[start : start + step]
+            )
+            hessian += part.T @ part
+    pull = np.sqrt(rows.weights) * slope
+    return Sums(pull @ design, pull @ pull, rows.weights @ curvature, hessian)

@@ -1,0 +1,42 @@
+"""Least norm along the directions that no term of an objective can see."""
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.convex.problem import Problem, Term
+from skreg.convex.scale import mean_curvature
+from skreg.operators.adapters import to_dense
+from skreg.operators.regularizer import orthogonal_complement
+from skreg.operators.svd import ranked_svd
+from skreg.penalties import L2
+
+
+def unseen_term(problem: Problem, origin: Array, gain: float) -> Term | None:
+    """A pull towards ``origin`` along those directions, or None if there are none.
+
+    ``gain`` is the typical column norm of the loss's matrix.
+    """
+    grams = [to_dense(term.gram(1.0)) for term in problem.terms]
+    sizes = [np.trace(gram) or 1.0 for gram in grams]
+    total = np.sum(
+        [gram / size for gram, size in zip(grams, sizes, strict=True)], axis=0
+    )
+    units = np.sqrt(np.where(np.diag(total) > 0, np.diag(total), 1.0))
+    try:
+        if np.diag(np.linalg.cholesky(total / units / units[:, None])).min() > 1e-5:
+            return None
+    except np.linalg.LinAlgError:
+        pass
+    rows = [
+        to_dense(t.matrix) / np.sqrt(size)
+        for t, size in zip(problem.terms, sizes, strict=True)
+    ]
+    unseen = orthogonal_complement(ranked_svd(np.vstack(rows))[2]).T
+    if not len(unseen):
+        return None
+    loss = problem.terms[0]
+    weight = gain**2 * mean_curvature(loss.penalty, loss.shift)
+    # Constraints tie those directions to the others, so there the pull must be faint.
+    return Term(
+        unseen, unseen @ origin, weight * (1e-11 if problem.constraints else 1.0), L2()
+    )

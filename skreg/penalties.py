@@ -1,0 +1,342 @@
+"""Convex functions for the residual (losses) and for Lw (penalties)."""
+
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import xlogy
+from sklearn.base import BaseEstimator, clone
+
+from skreg._typing import Array
+
+__all__ = ["L1", "L2", "Entropy", "Fair", "Huber", "Logistic", "Lp", "Penalty"]
+
+_HUGE = float(np.finfo(np.float64).max)
+_TINY = 1e-150
+
+
+class Penalty(BaseEstimator):
+    """Base class of the losses and penalties: a convex function of one number.
+
+    A subclass defines ``value``, ``derivative`` and ``second_derivative``, each
+    acting on every entry of an array. The function may have a kink at zero, if it
+    says so with ``smooth = False``, and nowhere else.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg.penalties import Penalty
+    >>> class PseudoHuber(Penalty):
+    ...     def value(self, z):
+    ...         return np.hypot(1, z) - 1
+    ...     def derivative(self, z):
+    ...         return z / np.hypot(1, z)
+    ...     def second_derivative(self, z):
+    ...         return np.hypot(1, z) ** -3
+    >>> PseudoHuber().value(np.array([0.0, 0.75]))
+    array([0.  , 0.25])
+    """
+
+    smooth = True
+    _quadratic = False
+    _nonnegative = False
+    _needs_scale = False
+
+    def value(self, z: ArrayLike) -> Array:
+        """f(z), with the shape of z."""
+        raise NotImplementedError(f"{type(self).__name__} must define value(z).")
+
+    def derivative(self, z: ArrayLike) -> Array:
+        """f′(z), with the shape of z."""
+        raise NotImplementedError(f"{type(self).__name__} must define derivative(z).")
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        """f″(z), with the shape of z."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must define second_derivative(z)."
+        )
+
+    def __call__(self, z: ArrayLike) -> Array:
+        """f(z), as ``value``."""
+        return self.value(z)
+
+    def _check(self) -> None:
+        """Raise a ValueError for a bad parameter."""
+
+    def _with_scale(self, scale: float) -> "Penalty":
+        """The penalty with any automatic threshold set for data of this scale."""
+        return self
+
+    def _prox(self, z: Array, step: Array | float) -> Array:
+        """The v that minimizes step·f(v) + (v − z)²/2, by bisection."""
+        low, high = np.minimum(z, 0), np.maximum(z, 0)
+        if self._nonnegative:
+            low, high = 0 * z, np.maximum(z, 1)
+        for _ in range(45):
+            middle = (low + high) / 2
+            beyond = step * self.derivative(middle) + middle > z
+            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        return (low + high) / 2
+
+
+class Lp(Penalty):
+    """|z|ᵖ/p.
+
+    Parameters
+    ----------
+    p : float ≥ 1, default=1.5
+        The power. Below 2 it resists outliers, or favours sparse Lw.
+
+    Examples
+    --------
+    >>> from skreg.penalties import Lp
+    >>> Lp(3).value([-3.0, 0.0])
+    array([9., 0.])
+    """
+
+    def __init__(self, p: float = 1.5) -> None:
+        self.p = p
+
+    @property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return self.p >= 2
+
+    @property
+    def _quadratic(self) -> bool:  # type: ignore[override]
+        return self.p == 2
+
+    def value(self, z: ArrayLike) -> Array:
+        return self._power(np.abs(z), self.p) / self.p
+
+    def derivative(self, z: ArrayLike) -> Array:
+        return np.sign(z) * self._power(np.abs(z), self.p - 1)
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        power = self._power(np.maximum(np.abs(z), _TINY), self.p - 2)
+        return (self.p - 1) * np.minimum(power, _HUGE / self.p)
+
+    def _power(self, size: Array, exponent: float) -> Array:
+        self._check()
+        with np.errstate(over="ignore"):
+            return np.minimum(np.asarray(size, dtype=np.float64) ** exponent, _HUGE)
+
+    def _check(self) -> None:
+        if not (isinstance(self.p, Real) and 1 <= self.p < np.inf):
+            raise ValueError(
+                f"p must be a finite number ≥ 1, where Lp is convex; got {self.p!r}."
+            )
+
+    def _prox(self, z: Array, step: Array | float) -> Array:
+        return z - np.clip(z, -step, step) if self.p == 1 else super()._prox(z, step)
+
+
+class L2(Lp):
+    """z²/2: least squares as a loss, Tikhonov's term as a penalty.
+
+    Examples
+    --------
+    >>> from skreg.penalties import L2
+    >>> L2().value([1.0, 2.0])
+    array([0.5, 2. ])
+    """
+
+    p = 2
+
+    def __init__(self) -> None:
+        pass
+
+
+class L1(Lp):
+    """|z|: least absolute deviations as a loss; the lasso or total variation.
+
+    Examples
+    --------
+    >>> from skreg.penalties import L1
+    >>> L1().value([-1.0, 2.0])
+    array([1., 2.])
+    """
+
+    p = 1
+
+    def __init__(self) -> None:
+        pass
+
+
+class _Thresholded(Penalty):
+    """Like z²/2 well below a threshold β, and like β|z| well above it."""
+
+    # β in standard deviations for 95 % of least squares' efficiency on normal noise.
+    _efficient: float
+
+    def __init__(self, beta: float | str = "auto") -> None:
+        self.beta = beta
+
+    @property
+    def _needs_scale(self) -> bool:  # type: ignore[override]
+        return isinstance(self.beta, str) and self.beta == "auto"
+
+    def _check(self) -> None:
+        if not (
+            self._needs_scale
+            or (isinstance(self.beta, Real) and 0 < self.beta < np.inf)
+        ):
+            raise ValueError(
+                f"beta must be 'auto' or a finite number > 0; got {self.beta!r}."
+            )
+
+    def _with_scale(self, scale: float) -> Penalty:
+        if not self._needs_scale:
+            return self
+        return clone(self).set_params(beta=float(self._efficient * scale))
+
+    def _measure(self, z: ArrayLike) -> tuple[Array, Array, float]:
+        """|z|, |z|/β and β."""
+        self._check()
+        if self._needs_scale:
+            raise ValueError(
+                "beta='auto' is set during a fit. Give a number, or use the fitted "
+                "estimator's loss_ or penalty_."
+            )
+        size, beta = np.abs(np.asarray(z, dtype=np.float64)), float(self.beta)
+        return size, np.minimum(size, beta * 1e100) / beta, beta
+
+    def value(self, z: ArrayLike) -> Array:
+        size, ratio, beta = self._measure(z)
+        with np.errstate(over="ignore"):
+            return np.minimum(size * (beta * self._mean_slope(ratio)), _HUGE)
+
+    def _mean_slope(self, ratio: Array) -> Array:
+        """f(t)/t for β = 1, which stays between 0 and 1."""
+        raise NotImplementedError
+
+
+class Huber(_Thresholded):
+    """z²/2 for |z| ≤ β, and β|z| − β²/2 beyond.
+
+    Parameters
+    ----------
+    beta : float > 0 or "auto", default="auto"
+        The threshold, in the units of z. ``"auto"`` is 1.345 robust scales.
+
+    Examples
+    --------
+    >>> from skreg.penalties import Huber
+    >>> Huber(1.0).value([0.5, 4.0])
+    array([0.125, 3.5  ])
+    """
+
+    _efficient = 1.345
+
+    def _mean_slope(self, ratio: Array) -> Array:
+        return np.where(ratio <= 1, ratio / 2, 1 - 0.5 / np.maximum(ratio, 1))
+
+    def derivative(self, z: ArrayLike) -> Array:
+        size, _, beta = self._measure(z)
+        return np.sign(z) * np.minimum(size, beta)
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        return 1.0 * (self._measure(z)[1] <= 1)
+
+    def _prox(self, z: Array, step: Array | float) -> Array:
+        return z - step * self.derivative(z / (1 + step))
+
+
+class Fair(_Thresholded):
+    """β²(|z|/β − log(1 + |z|/β)).
+
+    Parameters
+    ----------
+    beta : float > 0 or "auto", default="auto"
+        The threshold, in the units of z. ``"auto"`` is 1.4 robust scales.
+
+    Examples
+    --------
+    >>> from skreg.penalties import Fair
+    >>> Fair(1.0).derivative([1.0, -3.0])
+    array([ 0.5 , -0.75])
+    """
+
+    _efficient = 1.4
+
+    def _mean_slope(self, ratio: Array) -> Array:
+        t, large = np.minimum(ratio, 1e-3), np.maximum(ratio, 1e-3)
+        series = t * (1 / 2 - t * (1 / 3 - t * (1 / 4 - t / 5)))  # the formula cancels
+        return np.where(ratio < 1e-3, series, 1 - np.log1p(large) / large)
+
+    def derivative(self, z: ArrayLike) -> Array:
+        _, ratio, beta = self._measure(z)
+        return np.sign(z) * beta * (ratio / (1 + ratio))
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        return (1 + self._measure(z)[1]) ** -2
+
+    def _prox(self, z: Array, step: Array | float) -> Array:
+        size, ratio, beta = self._measure(z)
+        slack = 1 + step - ratio
+        root = np.sqrt(slack**2 + 4 * ratio)
+        small = 2 * size / (np.abs(slack) + root)
+        return np.sign(z) * np.where(slack > 0, small, beta * (root - slack) / 2)
+
+
+class Logistic(_Thresholded):
+    """β² log cosh(z/β).
+
+    Parameters
+    ----------
+    beta : float > 0 or "auto", default="auto"
+        The threshold, in the units of z. ``"auto"`` is 1.205 robust scales.
+
+    Examples
+    --------
+    >>> from skreg.penalties import Logistic
+    >>> Logistic(2.0).derivative([0.0, 1e300])
+    array([0., 2.])
+    """
+
+    _efficient = 1.205
+
+    def _mean_slope(self, ratio: Array) -> Array:
+        t, large = np.clip(ratio, 1e-8, 1), np.maximum(ratio, 1)
+        near = np.log1p(2 * np.sinh(t / 2) ** 2) / t
+        far = 1 + (np.log1p(np.exp(-2 * large)) - np.log(2)) / large
+        return np.where(ratio < 1e-8, ratio / 2, np.where(ratio < 1, near, far))
+
+    def derivative(self, z: ArrayLike) -> Array:
+        _, ratio, beta = self._measure(z)
+        return np.sign(z) * beta * np.tanh(ratio)
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        decay = np.exp(-2 * self._measure(z)[1])
+        return 4 * decay / (1 + decay) ** 2
+
+
+class Entropy(Penalty):
+    """z·log z for z ≥ 0, and infinite below: a penalty that keeps Lw positive.
+
+    Its minimum is at z = 1/e, so it depends on the units of Lw; a diagonal ``L``
+    sets the level that it favours.
+
+    Examples
+    --------
+    >>> from skreg.penalties import Entropy
+    >>> Entropy().value([0.0, 1.0])
+    array([0., 0.])
+    """
+
+    smooth = False
+    _nonnegative = True
+
+    def value(self, z: ArrayLike) -> Array:
+        inside = np.clip(z, 0, 1e305)
+        return np.where(np.less(z, 0), np.inf, xlogy(inside, inside))
+
+    def derivative(self, z: ArrayLike) -> Array:
+        return np.log(np.maximum(z, 1e-300)) + 1
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        return 1 / np.maximum(z, 1e-300)
+
+
+PENALTIES: dict[str, type[Penalty]] = {
+    kind.__name__.lower(): kind for kind in (L2, L1, Lp, Huber, Fair, Logistic, Entropy)
+}
