@@ -1,0 +1,32 @@
+"""scikit-learn estimators for ill-posed and ill-conditioned linear problems."""
+
+from skreg import datasets, operators, penalties, plot, selection
+from skreg.estimators.general_form import GeneralFormTikhonov
+from skreg.estimators.iterative import IterativeRegressor
+from skreg.estimators.modified import ModifiedTikhonovRegressor
+from skreg.estimators.path import regularization_path
+from skreg.estimators.refined import RefinedRegressor
+from skreg.estimators.robust import RobustPenaltyRegressor
+from skreg.estimators.tikhonov import TikhonovRegressor
+from skreg.estimators.tsvd import TSVDRegressor
+from skreg.exceptions import AccuracyWarning, SelectionWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "GeneralFormTikhonov",
+    "IterativeRegressor",
+    "ModifiedTikhonovRegressor",
+    "RefinedRegressor",
+    "RobustPenaltyRegressor",
+    "SelectionWarning",
+    "TSVDRegressor",
+    "TikhonovRegressor",
+    "datasets",
+    "operators",
+    "penalties",
+    "plot",
+    "regularization_path",
+    "selection",
+]

@@ -1,0 +1,270 @@
+"""From the constructors' arguments to a validated setup."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint
+from sklearn.base import clone
+
+from skreg._typing import Array
+from skreg.convex.constraints import Constraints
+from skreg.estimators.arrays import as_matrix, as_numbers, check_finite
+from skreg.iterative.preconditioners import NAMES
+from skreg.operators.adapters import has_adjoint, linear_map, to_dense
+from skreg.operators.regularizer import Regularizer, as_regularizer
+from skreg.penalties import PENALTIES, Penalty
+from skreg.selection.base import Rule
+from skreg.selection.names import RULES
+
+SOLVERS = ("auto", "svd", "qr", "gram", "sketch", "structured", "krylov")
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {_listed(choices)}; got {value!r}.")
+    return value
+
+
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_) and not (
+        isinstance(value, Integral) and value in (0, 1)
+    ):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_limits(tol: Any, max_iter: Any) -> dict[str, Any]:
+    """``tol`` and ``max_iter``, of which None means the solver's own default."""
+    if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
+        raise ValueError(f"tol must be None or a number between 0 and 1; got {tol!r}.")
+    if max_iter is not None and not (
+        isinstance(max_iter, Integral) and int(max_iter) >= 1
+    ):
+        raise ValueError(
+            f"max_iter must be None or a whole number ≥ 1; got {max_iter!r}."
+        )
+    return {"tol": tol, "max_iter": max_iter}
+
+
+def check_alpha(alpha: Any, n_targets: int, n_terms: int = 1) -> Rule | Array:
+    """A rule, or the values of α with shape (n_targets, n_terms)."""
+    each = (
+        f"one for each of the {n_terms} penalties"
+        if n_terms > 1
+        else "one for each target"
+    )
+    accepted = f"a finite number ≥ 0 (or {each})"
+    if (rule := _as_rule(alpha, "alpha", accepted)) is not None:
+        return rule
+    try:
+        values = np.asarray(alpha, dtype=np.float64)
+        values = values[:, None] if values.ndim == 1 and n_terms == 1 else values
+        values = np.broadcast_to(values, (n_targets, n_terms))
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not np.all(np.isfinite(values) & (values >= 0)):
+        raise _bad_parameter(alpha, "alpha", accepted)
+    return values.copy()
+
+
+def check_count(
+    count: Any, name: str, n_targets: int, most: float = np.inf
+) -> Rule | Array:
+    """A rule, or the counts with shape (n_targets, 1)."""
+    accepted = (
+        "a whole number ≥ 0" if np.isinf(most) else f"a whole number from 0 to {most}"
+    )
+    if (rule := _as_rule(count, name, accepted)) is not None:
+        return rule
+    values = np.ravel(count)
+    if (
+        values.dtype.kind not in "iu"
+        or len(values) not in (1, n_targets)
+        or not np.all((values >= 0) & (values <= most))
+    ):
+        raise _bad_parameter(count, name, accepted)
+    return np.broadcast_to(values[:, None], (n_targets, 1)).astype(int)
+
+
+def _as_rule(value: Any, name: str, accepted: str) -> Rule | None:
+    if isinstance(value, str):
+        if value not in RULES:
+            raise _bad_parameter(value, name, accepted)
+        return RULES[value]()
+    if isinstance(value, type):
+        raise ValueError(
+            f"{name} must be an instance, such as {value.__name__}(), not the class."
+        )
+    return value if isinstance(value, Rule) else None
+
+
+def _bad_parameter(value: Any, name: str, accepted: str) -> ValueError:
+    return ValueError(
+        f"{name} must be {accepted}, a rule from skreg.selection, or one of {_listed(RULES)}; "
+        f"got {value!r}."
+    )
+
+
+def check_terms(L: Any, n_features: int, several: bool = True) -> list[Regularizer]:
+    """One regularizer for each penalty term; None is the identity."""
+    if not isinstance(L, tuple):
+        return [_check_term(L, n_features)]
+    if not L or (len(L) > 1 and not several):
+        limit = (
+            "a non-empty tuple"
+            if several
+            else "a single order, diagonal or matrix here"
+        )
+        raise ValueError(f"L must be {limit}; got a tuple of {len(L)}.")
+    return [_check_term(term, n_features) for term in L]
+
+
+def _check_term(L: Any, n_features: int) -> Regularizer:
+    if L is None or np.isscalar(L):
+        if L is not None and not (isinstance(L, Integral) and int(L) >= 0):
+            raise ValueError(
+                "L must be a difference order (a whole number ≥ 0), a 1-D array of weights, "
+                f"a matrix or an operator; got {L!r}."
+            )
+        return as_regularizer(int(L or 0), n_features)
+    L = as_matrix(L, "L")
+    if len(L.shape) not in (1, 2) or L.shape[-1] != n_features:
+        raise ValueError(
+            f"L must have one column for each of the {n_features} features, or be a 1-D "
+            f"array of {n_features} weights; got shape {L.shape}."
+        )
+    return as_regularizer(L, n_features)
+
+
+def check_prior(prior: Any, n_features: int, n_targets: int) -> Array | None:
+    """The prior with shape (n_features, n_targets); it is given shaped like ``coef_``."""
+    if prior is None:
+        return None
+    values = as_numbers(
+        np.full(n_features, prior) if np.isscalar(prior) else prior, "prior"
+    )
+    if values.shape not in ((n_features,), (n_targets, n_features)):
+        raise ValueError(
+            f"prior must be a number, or have shape ({n_features},) or ({n_targets}, "
+            f"{n_features}); got {values.shape}."
+        )
+    check_finite(values, "prior")
+    return np.broadcast_to(values, (n_targets, n_features)).T
+
+
+def check_penalty(penalty: Any, name: str) -> Penalty:
+    """A private copy of a penalty, given as an object or by name."""
+    if isinstance(penalty, str) and penalty in PENALTIES:
+        penalty = PENALTIES[penalty]()
+    if not isinstance(penalty, Penalty):
+        raise ValueError(
+            f"{name} must be an instance of skreg.penalties.Penalty or one of "
+            f"{_listed(PENALTIES)}; got {penalty!r}."
+        )
+    if name == "loss" and penalty._nonnegative:
+        raise ValueError(
+            "loss cannot be Entropy, since residuals have both signs. Use it as penalty."
+        )
+    penalty._check()
+    return clone(penalty)
+
+
+def check_constraints(
+    n_features: int, positive: Any, bounds: Any = None, constraints: Any = None
+) -> Constraints | None:
+    """All constraints as one feasible set, or None if there are none."""
+    if positive is False and bounds is None and constraints is None:
+        return None
+    mask = np.asarray(positive)
+    if (
+        mask.shape not in ((), (n_features,))
+        or mask.dtype.kind not in "biu"
+        or not np.isin(mask, (0, 1)).all()
+    ):
+        raise ValueError(
+            f"positive must be True, False or a boolean mask of the {n_features} features; "
+            f"got {positive!r}."
+        )
+    lower, upper = _check_bounds(bounds, n_features)
+    lower = np.where(mask, np.maximum(lower, 0), lower)
+
+    listed = (
+        list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    )
+    parts = [(np.zeros((0, n_features)), np.zeros(0), np.zeros(0))]
+    parts += [_check_linear(part, n_features) for part in listed if part is not None]
+    limits = Constraints(
+        lower, upper, *(np.concatenate(part) for part in zip(*parts, strict=True))
+    )
+    limits.check_feasible()
+    return limits or None
+
+
+def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
+    pair = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+    try:
+        low, high = (None, None) if pair is None else pair
+        lower, upper = (
+            np.broadcast_to(
+                np.asarray(default if side is None else side, dtype=np.float64),
+                n_features,
+            )
+            for side, default in ((low, -np.inf), (high, np.inf))
+        )
+        if np.all(lower < np.inf) and np.all(upper > -np.inf):
+            return lower, upper
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"bounds must be a pair (low, high), each None, a number or {n_features} numbers, "
+        f"without NaN; got {bounds!r}."
+    )
+
+
+def _check_linear(constraint: Any, n_features: int) -> tuple[Array, Array, Array]:
+    if (
+        not isinstance(constraint, LinearConstraint)
+        or constraint.A.shape[1] != n_features
+    ):
+        raise ValueError(
+            "constraints must be a scipy.optimize.LinearConstraint, or a list of them, with "
+            f"one column for each of the {n_features} features."
+        )
+    matrix = to_dense(as_matrix(constraint.A, "constraints"))
+    low, high = (
+        np.broadcast_to(side, len(matrix)).astype(float)
+        for side in (constraint.lb, constraint.ub)
+    )
+    if not (np.all(low < np.inf) and np.all(high > -np.inf)):
+        raise ValueError(
+            "constraints are infeasible: a limit is NaN, or infinite on the wrong side."
+        )
+    return matrix, low, high
+
+
+def check_preconditioner(choice: Any, n_features: int) -> Any:
+    """None, a name, a square operator, or a tall basis."""
+    if choice is None or isinstance(choice, str):
+        return choice and check_choice(choice, "preconditioner", ("auto", *NAMES))
+    matrix = as_matrix(choice, "preconditioner", needs_adjoint=False)
+    if (
+        len(matrix.shape) != 2
+        or matrix.shape[0] != n_features
+        or matrix.shape[1] > n_features
+    ):
+        raise ValueError(
+            f"preconditioner must be a name, an operator of shape ({n_features}, {n_features}), "
+            f"or a basis of shape ({n_features}, k); got shape {matrix.shape}."
+        )
+    # Written for SciPy's solvers, a preconditioner is symmetric and has matvec alone.
+    return (
+        matrix
+        if has_adjoint(matrix)
+        else linear_map(matrix.shape, matrix.dot, matrix.dot)
+    )
+
+
+def _listed(names: Collection[str]) -> str:
+    return ", ".join(map(repr, names))

@@ -1,0 +1,103 @@
+"""The paragraphs that the estimators' docstrings have in common."""
+
+import re
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_SHARED = {
+    "alpha": """\
+alpha : float ≥ 0, array of shape (n_targets,), str or Rule, default="auto"
+    The strength of the penalty, or a rule from :mod:`skreg.selection` that
+    chooses it, as an object or by name.""",
+    "L": """\
+    A difference order (0 is the identity), a 1-D array with a weight for each
+    feature, or a matrix or operator of shape (n_penalties, n_features) and any rank.""",
+    "prior": """\
+prior : float or array shaped like ``coef_``, default=None
+    What the coefficients are drawn towards; zero by default.""",
+    "positive": """\
+positive : bool or boolean array of shape (n_features,), default=False
+    Keep all the coefficients, or the marked ones, at or above zero.""",
+    "fit_intercept": """\
+fit_intercept : bool, default=True
+    Fit an intercept, which is never penalized. Inverse problems rarely have one.""",
+    "solver": """\
+solver : str, default="auto"
+    The route: ``"gram"``, ``"qr"``, ``"svd"``, ``"sketch"``, ``"structured"`` or
+    ``"krylov"``. ``"auto"`` takes the fastest that is accurate for the input.""",
+    "preconditioner": """\
+preconditioner : str, operator, array or None, default="auto"
+    For the Krylov route, which naming one selects: ``"jacobi"``,
+    ``"gauss-seidel"``, ``"tikhonov"``, ``"subspace"``, a basis of shape
+    (n_features, k) for the subspace method, or a square P to iterate on XP.""",
+    "limits": """\
+tol : float, default=None
+    The relative accuracy of an iterative solver. By default 1e-8 in the
+    coefficients on the Krylov route, 1e-10 in the objective for the dense convex
+    solvers, and 1e-4 in the residuals of ADMM.
+max_iter : int, default=None
+    The most iterations; by default 20 000, 200 and 5000 for those three.""",
+    "store_covariance": """\
+store_covariance : bool, default=False
+    Keep the posterior covariance, for ``coef_std_`` and ``return_std=True``.""",
+    "verbose": """\
+verbose : bool, default=False
+    Show progress: a bar if tqdm is installed, and plain lines if not.""",
+    "coefficients": """\
+coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+    The coefficients. With a 2-D ``y``, the other attributes that depend on the
+    target gain a leading axis too.
+intercept_ : float
+    Zero without ``fit_intercept``.
+n_features_in_, feature_names_in_
+    As in scikit-learn.""",
+    "diagnostics": """\
+solver_ : str
+    The route that was taken.
+effective_dof_ : float
+    The trace of the map from y to the fitted values, the intercept included.
+noise_std_ : float
+    The noise's estimated standard deviation at unit weight.
+residual_norm_, solution_norm_ : float
+    The weighted ‖Xw − y‖, and ‖L(w − prior)‖.
+cv_results_ : dict of ndarray
+    After a rule, what it tried: ``parameter``, ``criterion``, ``residual_norm``,
+    ``solution_norm``, ``effective_dof`` and, for several targets, ``target``.""",
+    "spectrum": """\
+singular_values_ : ndarray of shape (rank,)
+    Those of the centred, weighted X above rounding level; with ``L``, the
+    generalized ones. This and the next three are absent on the Krylov route.
+filter_factors_ : ndarray of shape (rank,)
+    The share of each least-squares component that the fit keeps.
+picard_coefficients_ : ndarray of shape (rank,)
+    The target's coefficients uᵢᵀy.
+unexplained_norm_ : float
+    The norm of the residual that no coefficients can lower.
+coef_std_ : ndarray shaped like ``coef_``
+    The posterior standard deviations, with ``store_covariance=True``.
+covariance_ : skreg.spectral.Covariance
+    The whole posterior covariance, likewise.
+n_iter_ : int
+    The iterations of an iterative solver, and 1 for a direct one.""",
+    "fit": """\
+X : array, DataFrame, sparse matrix, operator or Dask collection
+    The design or forward model, of shape (n_samples, n_features).
+y : array-like of shape (n_samples,) or (n_samples, n_targets)
+    The observations.
+sample_weight : float or array-like of shape (n_samples,), default=None
+    Multiplies each row's loss. To the rules, whole numbers are repeated rows
+    and other numbers are relative precisions.
+sigma : float or array-like of shape (n_samples,), default=None
+    Each row's noise standard deviation, by which its residual is divided.""",
+}
+
+
+def documented(item: T) -> T:
+    """Replace each line ``{name}`` of a docstring by that paragraph, indented alike."""
+
+    def paragraph(match: re.Match[str]) -> str:
+        return "\n".join(match[1] + line for line in _SHARED[match[2]].splitlines())
+
+    item.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", paragraph, item.__doc__ or "")
+    return item

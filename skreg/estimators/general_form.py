@@ -1,0 +1,92 @@
+"""Tikhonov regularization in general form."""
+
+from typing import Any
+
+from skreg.estimators.arguments import (
+    check_alpha,
+    check_constraints,
+    check_prior,
+    check_terms,
+)
+from skreg.estimators.docstrings import documented
+from skreg.estimators.regularized import StreamingEstimator
+
+
+@documented
+class GeneralFormTikhonov(StreamingEstimator):
+    """Minimize ‖Xw − y‖² + α‖L(w − prior)‖², for smooth or otherwise structured w.
+
+    Parameters
+    ----------
+    {alpha}
+        With a tuple of ``L``: a tuple of numbers, or ``"auto"``, ``"reml"`` or
+        ``"gcv"`` to choose them all together.
+    L : int, array, sparse matrix, operator or tuple of those, default=1
+    {L}
+        A tuple gives a sum of penalties, each with its own α.
+    {prior}
+    {positive}
+    {fit_intercept}
+    {solver}
+    {preconditioner}
+    {limits}
+    {store_covariance}
+    {verbose}
+
+    Attributes
+    ----------
+    {coefficients}
+    alpha_ : float, or ndarray with one for each penalty
+        The α that was used.
+    {diagnostics}
+    {spectrum}
+
+    Notes
+    -----
+    What L maps to zero is not penalized: constants for ``L=1``, straight lines for
+    ``L=2``. Where X cannot see such a direction either, w stays at the prior in it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg import GeneralFormTikhonov
+    >>> model = GeneralFormTikhonov(1e6, L=2, fit_intercept=False)
+    >>> model.fit(np.eye(4), [1.0, 2.5, 2.5, 4.0]).coef_.round(2)
+    array([1.15, 2.05, 2.95, 3.85])
+    """
+
+    def __init__(
+        self,
+        alpha: Any = "auto",
+        *,
+        L: Any = 1,
+        prior: Any = None,
+        positive: Any = False,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        preconditioner: Any = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        store_covariance: bool = False,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.L = L
+        self.prior = prior
+        self.positive = positive
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.preconditioner = preconditioner
+        self.tol = tol
+        self.max_iter = max_iter
+        self.store_covariance = store_covariance
+        self.verbose = verbose
+
+    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
+        terms = check_terms(self.L, shape[1])
+        return {
+            "parameter": check_alpha(self.alpha, n_targets, len(terms)),
+            "terms": terms,
+            "prior": check_prior(self.prior, shape[1], n_targets),
+            "constraints": check_constraints(shape[1], self.positive),
+        }

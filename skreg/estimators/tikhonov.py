@@ -1,0 +1,82 @@
+"""Standard Tikhonov regularization."""
+
+from typing import Any
+
+from skreg.estimators.arguments import (
+    check_alpha,
+    check_constraints,
+)
+from skreg.estimators.docstrings import documented
+from skreg.estimators.regularized import StreamingEstimator
+from skreg.operators.regularizer import identity
+
+
+@documented
+class TikhonovRegressor(StreamingEstimator):
+    """Minimize ‖Xw − y‖² + α‖w‖², with α chosen from the data.
+
+    α means what it does in ``Ridge``; the literature's λ is √α.
+
+    Parameters
+    ----------
+    {alpha}
+    {positive}
+    {fit_intercept}
+    {solver}
+    {preconditioner}
+    {limits}
+    {store_covariance}
+    {verbose}
+
+    Attributes
+    ----------
+    {coefficients}
+    alpha_ : float
+        The α that was used.
+    {diagnostics}
+    {spectrum}
+
+    Notes
+    -----
+    With X = Σ sᵢuᵢvᵢᵀ, the solution is w = Σ fᵢ (uᵢᵀy / sᵢ) vᵢ, for the filter factors
+    fᵢ = sᵢ²/(sᵢ² + α). At α = 0 it is the least-squares solution of least norm.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skreg import TikhonovRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = TikhonovRegressor().fit(X, y)
+    >>> print(f"{model.score(X, y):.2f} with {model.effective_dof_:.0f} degrees of freedom")
+    0.51 with 10 degrees of freedom
+    """
+
+    def __init__(
+        self,
+        alpha: Any = "auto",
+        *,
+        positive: Any = False,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        preconditioner: Any = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        store_covariance: bool = False,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.positive = positive
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.preconditioner = preconditioner
+        self.tol = tol
+        self.max_iter = max_iter
+        self.store_covariance = store_covariance
+        self.verbose = verbose
+
+    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
+        return {
+            "parameter": check_alpha(self.alpha, n_targets),
+            "terms": [identity(shape[1])],
+            "constraints": check_constraints(shape[1], self.positive),
+        }

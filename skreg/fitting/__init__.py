@@ -1,0 +1,1 @@
+"""The plain functions under the estimators: from validated data to a fit."""

@@ -1,0 +1,107 @@
+"""From a spectrum to a fit: choose the filter's parameter, and apply the filter."""
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.exceptions import AccuracyWarning, SelectionWarning
+from skreg.fitting.setup import Fit, Setup, noise_from_residual
+from skreg.operators.svd import column_norms, safe_norms
+from skreg.selection.base import Selection
+from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.covariance import posterior_covariance
+from skreg.spectral.spectrum import Spectrum
+
+# components_ is left out where it would have more entries than this.
+COMPONENT_ENTRIES = 100_000_000
+
+
+def choose(family: FilteredFamily, setup: Setup) -> Selection:
+    """Each target's parameter: from the rule, the threshold, or as given."""
+    if setup.threshold is not None:
+        count = np.count_nonzero(family.spectrum.values >= setup.threshold)
+        return Selection(np.full(family.n_targets, count))
+    if setup.rule is None:
+        return Selection(setup.values[:, 0])
+    return setup.rule._select(family)
+
+
+def apply_filter(family: FilteredFamily, selection: Selection, setup: Setup) -> Fit:
+    """The filtered solution, and all that the spectrum tells about it."""
+    spectrum, params = family.spectrum, selection.params
+    values, profile = spectrum.values, spectrum.profile if spectrum.density else None
+    doubts: list[tuple[str, type[Warning]]] = [
+        (d, SelectionWarning) for d in selection.doubts
+    ]
+    if family.discrete:
+        rows_allow = spectrum.tally.n_rows - spectrum.n_free
+        if setup.rule is None and len(values) < min(params.max(), rows_allow):
+            message = (
+                f"n_components={params.max()} exceeds the numerical rank, {len(values)}; "
+                "the other singular values are rounding errors and were left out."
+            )
+            doubts.append((message, AccuracyWarning))
+        params = np.minimum(params, len(values))
+
+    kept, lost = (
+        part.T for part in family.filter.split(values, spectrum.ranks, params)
+    )
+    coef, intercept = spectrum.solve(kept)
+    residual_norm = np.sqrt(column_norms(lost * spectrum.beta) ** 2 + spectrum.outside)
+    if profile is None:
+        dof, rank, unused = kept.sum(axis=0), len(values), lost.sum(axis=0)
+    else:
+        dof = (
+            family.filter.split(profile.values, profile.ranks, params)[0]
+            @ profile.counts
+        )
+        rank, unused = 0, -dof
+    residual_dof = family.n_observations - spectrum.n_free - rank + unused
+    noise_std = noise_from_residual(residual_norm, residual_dof)
+    if np.any(residual_dof < 1e-9):  # an interpolating fit says nothing about the noise
+        noise_std = np.where(residual_dof < 1e-9, family.noise_std, noise_std)
+
+    each = {
+        "coef": coef.T,
+        "intercept": intercept,
+        "n_components" if family.discrete else "alpha": params,
+        "effective_dof": spectrum.n_free + dof,
+        "noise_std": noise_std,
+        "residual_norm": residual_norm,
+        "solution_norm": safe_norms(kept * spectrum.beta / values[:, None]),
+    }
+    common: dict[str, object] = {"solver": spectrum.route}
+    if spectrum.route != "krylov":
+        common["singular_values"] = values
+        each["filter_factors"], each["picard_coefficients"] = kept.T, spectrum.beta.T
+        each["unexplained_norm"] = np.sqrt(spectrum.outside)
+    if family.discrete and int(params.max()) * len(coef) <= COMPONENT_ENTRIES:
+        common["components"] = components(spectrum, int(params.max()))
+    fit = Fit(each, common, selection.results, doubts)
+    if setup.store_covariance:
+        add_covariance(
+            fit, spectrum, kept, family.filter.damping(values, params), noise_std
+        )
+    return fit
+
+
+def add_covariance(
+    fit: Fit, spectrum: Spectrum, kept: Array, damping: Array, noise: Array
+) -> None:
+    """Attach each target's posterior covariance."""
+    if spectrum.route == "krylov":
+        raise ValueError(
+            "store_covariance=True needs every singular vector, and the Krylov route "
+            "finds only some. Use solver='svd', or fit without it."
+        )
+    fit.each["covariance"] = posterior_covariance(spectrum, kept, damping, noise)
+    fit.each["coef_std"] = np.array(
+        [each.coef_std() for each in fit.each["covariance"]]
+    )
+
+
+def components(spectrum: Spectrum, count: int) -> Array:
+    """Orthonormal rows that span the truncated solution's subspace."""
+    leading = spectrum.leading_basis(count)
+    if spectrum.regularizer.is_identity:
+        return leading.T.copy()
+    return np.linalg.qr(np.hstack([spectrum.free_basis, leading]))[0].T

@@ -1,0 +1,284 @@
+"""Quadratic fits for an X that is only ever applied."""
+
+from dataclasses import replace
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skreg._typing import Array
+from skreg.exceptions import SelectionWarning
+from skreg.fitting.filtering import apply_filter, choose
+from skreg.fitting.setup import Fit, Setup
+from skreg.iterative.bases import GolubKahan, basis_cap, growing_sizes
+from skreg.iterative.matrix_free import intercept_direction, operator_form
+from skreg.iterative.projected import Projector, leading_spectrum
+from skreg.iterative.quadrature import norm_bounds
+from skreg.iterative.tikhonov import StackedSolver, choose_preconditioner
+from skreg.operators.adapters import typical_scales
+from skreg.operators.regularizer import identity
+from skreg.operators.structure import approximate_svd
+from skreg.operators.svd import EPS, safe_norms
+from skreg.selection import Auto, CrossValidation
+from skreg.selection.base import Selection
+from skreg.selection.filtered import FilteredFamily
+from skreg.selection.solved import Pilot, SolvedFamily, Solver, Trial
+from skreg.spectral.data import Data
+from skreg.spectral.filters import Tikhonov
+from skreg.spectral.standard_form import StandardForm
+from skreg.spectral.structured import structured_spectrum
+
+_TOL, _MAX_ITER = 1e-8, 20_000
+# The bounds must agree to this share, at a third of the chosen α, before a rule stops.
+_BOUND_GAP, _MARGIN = 0.01, 3.0
+_CHEAP_BASIS = 20_000_000
+_MOST_TRIPLETS = 512
+
+
+def fit_krylov(data: Data, setup: Setup) -> Fit:
+    """Fit by Golub–Kahan projection, or by preconditioned iterations."""
+    count = data.n_targets
+    if setup.store_covariance:
+        raise ValueError(
+            "store_covariance=True needs every singular vector, and X is too large for "
+            "solver='auto' to find them. Use solver='svd', or fit without it."
+        )
+    if isinstance(setup.rule, CrossValidation) and not isinstance(
+        setup.filter, Tikhonov
+    ):
+        raise ValueError(
+            f"CrossValidation of {setup.filter.name} needs a dense factorization of each "
+            "fold. Use 'gcv' or 'auto', or solver='qr'."
+        )
+    if setup.filter.discrete:
+        return _fit_truncated(data, setup)
+    if count > 1 and not setup.is_joint:
+        return Fit.join(
+            [fit_krylov(data.target(j), setup.target(j, count)) for j in range(count)]
+        )
+
+    regularizer, is_tikhonov = setup.terms[0], isinstance(setup.filter, Tikhonov)
+    if setup.rule is None:
+        preconditioned = _preconditioner(data, setup, setup.values[0, 0]) is not None
+        if is_tikhonov and (preconditioned or not regularizer.has_inverse):
+            return _fit_stacked(data, setup, Selection(setup.values[:, 0]))
+    elif is_tikhonov and (
+        isinstance(setup.rule, CrossValidation)
+        or not regularizer.has_inverse
+        or (not regularizer.is_identity and approximate_svd(data.X) is not None)
+    ):
+        return _fit_stacked(data, setup, _select_by_solving(data, setup))
+    return _fit_projected(data, setup)
+
+
+def _preconditioner(data: Data, setup: Setup, alpha: float) -> object:
+    choice = setup.preconditioner
+    return (
+        choose_preconditioner(data, alpha)
+        if isinstance(choice, str) and choice == "auto"
+        else choice
+    )
+
+
+def _fit_projected(data: Data, setup: Setup) -> Fit:
+    form = operator_form(data, setup.terms[0], setup.prior)
+    projector = Projector(form, intercept_direction(data))
+    cap = min(
+        max(basis_cap(data.shape) // data.n_targets, 10), setup.max_iter or _MAX_ITER
+    )
+    is_tikhonov = isinstance(setup.filter, Tikhonov)
+    for size in growing_sizes(cap):
+        projector.grow(size)
+        setup.report(f"basis of {projector.size}")
+        family = FilteredFamily(projector.spectrum(), setup.filter, data)
+        selection = choose(family, setup)
+        pairs = list(zip(projector.runs, selection.params, strict=True))
+        settled = setup.rule is None or all(_is_bounded(*pair) for pair in pairs)
+        solved = all(_is_solved(*pair, setup.tol or _TOL) for pair in pairs)
+        # A long basis costs more per step than finishing without one.
+        finish_without = is_tikhonov and size * max(data.shape) > _CHEAP_BASIS
+        if (settled and (solved or finish_without)) or projector.exhausted:
+            break
+
+    if selection.results is not None and is_tikhonov:
+        grid = selection.results["parameter"].reshape(data.n_targets, -1)[0]
+        bounds = [norm_bounds(run, np.maximum(grid, 1e-300)) for run in projector.runs]
+        selection.results.update(
+            {key: np.concatenate([b[key] for b in bounds]) for key in bounds[0]}
+        )
+    fit = apply_filter(family, selection, setup)
+    fit.each["n_iter"] = np.array([max(run.size, 1) for run in projector.runs])
+    if not solved and is_tikhonov:
+        fit = _fit_stacked(data, setup, selection, fit)
+    if not (settled and (solved or is_tikhonov)):
+        message = (
+            f"The Krylov basis reached its limit of {cap} vectors before "
+            + (
+                "the solution had settled."
+                if settled
+                else "the choice of alpha was certain."
+            )
+            + " The problem may need hardly any regularization; give alpha as a number, "
+            "raise max_iter, or use solver='qr'."
+        )
+        fit.doubts.append((message, ConvergenceWarning))
+    return fit
+
+
+def _is_bounded(run: GolubKahan, alpha: float) -> bool:
+    """Jacobsen's test (5.9), on both norms."""
+    bounds = norm_bounds(run, np.array([max(alpha / _MARGIN, 1e-300)]))
+    return run.exhausted or all(
+        bounds[f"{name}_upper"][0]
+        <= (1 + _BOUND_GAP) * bounds[f"{name}_lower"][0] + slack
+        for name, slack in (
+            ("residual_norm", 1e-13 * run.target_norm),
+            ("solution_norm", 0.0),
+        )
+    )
+
+
+def _is_solved(run: GolubKahan, alpha: float, tol: float) -> bool:
+    """Whether gradient/α, which bounds the error, is within ``tol``."""
+    if run.exhausted:
+        return True
+    small, target, _ = run.problem(run.size)
+    small, target, alpha = (
+        small / run.norm,
+        target / run.target_norm,
+        alpha / run.norm**2,
+    )
+    left, values, right_t = np.linalg.svd(small, full_matrices=False)
+    z = (target @ left * values / (values**2 + alpha)) @ right_t
+    size, residual = np.linalg.norm(z), np.linalg.norm(small @ z - target)
+    rounding = 4 * EPS * (residual + size * values[-1])
+    return bool(abs(small[-1, -1] * z[-1]) <= max(tol * alpha * size, rounding))
+
+
+def _fit_stacked(
+    data: Data, setup: Setup, selection: Selection, draft: Fit | None = None
+) -> Fit:
+    """Solve to ``tol`` at the chosen α, going on from a projected draft if there is one."""
+    form, fits = operator_form(data, setup.terms[0], setup.prior), []
+    max_iter, tol = setup.max_iter or _MAX_ITER, setup.tol or _TOL
+    for j, alpha in enumerate(selection.params):
+        solver = StackedSolver(data, form, alpha, _preconditioner(data, setup, alpha))
+        prior = 0.0 if setup.prior is None else setup.prior[:, j]
+        start, spent = (
+            (draft.each["coef"][j] - prior, draft.each["n_iter"][j])
+            if draft
+            else (None, 0)
+        )
+        found = solver.solve(
+            form.unexplained[:, j], tol, max(max_iter - spent, 0), start
+        )
+        dof = (
+            draft.each["effective_dof"][j] if draft else solver.effective_dof(max_iter)
+        )
+        trial = _trial(form, found.x, j, dof)
+        n_iter = max(spent + found.n_iter, 1)
+        fits.append(
+            Fit.of(
+                trial, "krylov", data.tally.n_observations, alpha=alpha, n_iter=n_iter
+            )
+        )
+        if not found.converged:
+            message = (
+                f"The iteration did not reach tol={tol:g} in max_iter={max_iter} steps; its "
+                "last iterate is kept. Raise max_iter or alpha, or try a preconditioner."
+            )
+            fits[-1].doubts.append((message, ConvergenceWarning))
+    return Fit.join(fits).chosen_by(selection)
+
+
+def _trial(form: StandardForm, change: Array, target: int, dof: float) -> Trial:
+    factor = form.factor
+    coef = change if form.prior is None else change + form.prior[:, target]
+    residual = float(
+        np.linalg.norm(factor.matrix @ change - form.unexplained[:, target])
+    )
+    size = float(safe_norms((form.regularizer.matrix @ change)[:, None])[0])
+    intercept = factor.y_mean.value[target] - factor.x_mean.value @ coef
+    return Trial(coef, intercept, residual, residual, size, dof)
+
+
+def _select_by_solving(data: Data, setup: Setup) -> Selection:
+    """Where the standard form is out of reach, or far slower than a preconditioner."""
+    assert setup.rule is not None
+    regularizer = setup.terms[0]
+    nearby = structured_spectrum(data, regularizer, setup.prior, exact=False)
+    if nearby is not None:
+        family = FilteredFamily(nearby, Tikhonov())
+        if isinstance(setup.rule, Auto):
+            return setup.rule._select(family)
+        starts, noise = Auto()._select(family).params, family.noise_std
+    else:
+        plain = fit_krylov(
+            data,
+            replace(setup, parameter=Auto(), terms=[identity(data.shape[1])], tol=1e-2),
+        )
+        starts = plain.each["alpha"] / typical_scales(regularizer.matrix)[0] ** 2
+        noise = plain.each["noise_std"]
+
+    def make_solver(target: int, rows: Array | None) -> Solver:
+        subset = data if rows is None else data.take(rows)
+        form, max_iter = (
+            operator_form(subset, regularizer, setup.prior),
+            setup.max_iter or _MAX_ITER,
+        )
+
+        def solve(alpha: float) -> Trial:
+            setup.report(f"alpha {alpha:.3g}")
+            solver = StackedSolver(
+                subset, form, alpha, _preconditioner(subset, setup, alpha)
+            )
+            change = solver.solve(form.unexplained[:, target], 1e-3, max_iter).x
+            return _trial(
+                form,
+                change,
+                target,
+                solver.effective_dof(max_iter) if rows is None else 0,
+            )
+
+        return solve
+
+    name = "Tikhonov regularization of a large operator with this L"
+    return setup.rule._select(
+        SolvedFamily(
+            name,
+            data,
+            data.tally,
+            data.n_targets,
+            make_solver,
+            lambda j: Pilot(noise[j], starts[j]),
+        )
+    )
+
+
+def _fit_truncated(data: Data, setup: Setup) -> Fit:
+    form = operator_form(data, setup.terms[0], setup.prior)
+    limit = min(form.matrix.shape) - 1
+    adaptive = setup.rule is not None or setup.threshold is not None
+    count = 16 if adaptive else max(int(setup.values.max()), 1)
+    if limit < max(count, 1) or count > 4 * _MOST_TRIPLETS:
+        raise ValueError(
+            f"n_components={count} is too many for the Krylov route on X of shape "
+            f"{data.shape}. Use solver='svd', or TikhonovRegressor."
+        )
+    while True:
+        family = FilteredFamily(leading_spectrum(form, count), setup.filter, data)
+        selection = choose(family, setup)
+        enough = (
+            selection.params.max() <= 0.75 * count
+            or len(family.spectrum.values) < count
+        )
+        if enough or not adaptive or count >= min(limit, _MOST_TRIPLETS):
+            break
+        count = min(2 * count, limit)
+    fit = apply_filter(family, selection, setup)
+    if adaptive and not enough:
+        message = (
+            f"Only the {count} largest singular values were computed, and the fit may need "
+            "more. Use TikhonovRegressor or IterativeRegressor for a problem of this rank."
+        )
+        fit.doubts.append((message, SelectionWarning))
+    return fit
