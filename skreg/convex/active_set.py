@@ -1,6 +1,6 @@
 """The exact solution of a quadratic objective within bounds, from a good guess."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,8 +8,6 @@ from skreg._typing import Array
 from skreg.convex.hessian import Block, Hessian
 from skreg.convex.problem import Optimum, Problem
 from skreg.operators.svd import EPS
-
-_MOST_PIVOTS = 8
 
 
 def applies_to(problem: Problem) -> bool:
@@ -19,45 +17,59 @@ def applies_to(problem: Problem) -> bool:
     return quadratic and limits.has_bounds and not len(limits.matrix)
 
 
-def pivot(problem: Problem, guess: Array) -> Optimum | None:
+def pivot(problem: Problem, guess: Array, most_steps: int) -> Optimum | None:
     """Hold the guess's active bounds, solve for the rest, and swap what is wrong.
 
-    Returns None unless the optimality conditions hold after a few swaps.
+    The objective falls at every step. Returns None unless the optimality conditions
+    hold within ``most_steps``.
     """
     lower, upper = problem.constraints.lower, problem.constraints.upper
-    at_lower, at_upper = guess <= lower, guess >= upper
-    x = guess.copy()
-    for n_iter in range(1, _MOST_PIVOTS + 1):
-        x = np.where(at_lower, lower, np.where(at_upper, upper, x))
-        free = np.flatnonzero(~(at_lower | at_upper))
-        hessian = None
-        if free.size:
-            blocks: list[Block] = [
-                (replace(term, matrix=term.matrix[:, free], _cache={}), term.weight)
-                for term in problem.terms
-            ]
-            hessian = Hessian(blocks, np.zeros((0, free.size)))
-            for _ in range(4):  # refinement restores the digits that squaring lost
-                step = hessian.step(-_gradient(problem, x)[free], np.zeros(0))
-                x[free] += step
-                if np.abs(step).max() <= 1e-10 * np.abs(x).max():
-                    break
-        gradient, noise = _gradient(problem, x), _gradient_noise(problem, x)
-        hold_lower = (x < lower) | (
-            at_lower & ((gradient >= -noise) | (lower == upper))
-        )
-        hold_upper = (x > upper) | (at_upper & ((gradient <= noise) | (lower == upper)))
-        if np.array_equal(hold_lower, at_lower) and np.array_equal(
-            hold_upper, at_upper
-        ):
-            if hessian is None:
-                return Optimum(x, n_iter, True, lambda: 0.0, "active-set")
-            final = hessian
-            return Optimum(
-                x, n_iter, True, lambda: final.share(final.blocks[0]), "active-set"
-            )  # noqa: B023
-        at_lower, at_upper = hold_lower, hold_upper
+    near = 1e-8 * np.abs(guess).max()
+    x = np.where(
+        guess <= lower + near, lower, np.where(guess >= upper - near, upper, guess)
+    )
+    held = (x == lower) | (x == upper)
+    noise = _gradient_noise(problem)
+    for n_iter in range(1, most_steps + 1):
+        target, dof = _solve_free(problem, x, np.flatnonzero(~held))
+        if np.all((lower <= target) & (target <= upper)):
+            x, gradient = target, _gradient(problem, target)
+            inward = np.where(x == lower, gradient < -noise, gradient > noise)
+            released = held & inward & (lower < upper)
+            if not released.any():
+                return Optimum(x, n_iter, True, dof, "active-set")
+            held &= ~released
+        else:
+            step = target - x
+            x = _descend(problem, x, step)
+            held |= ((x == lower) & (step < 0)) | ((x == upper) & (step > 0))
     return None
+
+
+def _solve_free(
+    problem: Problem, x: Array, free: Array
+) -> tuple[Array, Callable[[], float]]:
+    """The minimum over the free coefficients, and its degrees of freedom."""
+    if not free.size:
+        return x, lambda: 0.0
+    blocks: list[Block] = [(term.columns(free), term.weight) for term in problem.terms]
+    hessian, x = Hessian(blocks, np.zeros((0, free.size))), x.copy()
+    for _ in range(4):  # refinement restores the digits that squaring lost
+        step = hessian.step(-_gradient(problem, x)[free], np.zeros(0))
+        x[free] += step
+        if np.abs(step).max() <= 1e-10 * np.abs(x).max():
+            break
+    return x, lambda: hessian.share(blocks[0])
+
+
+def _descend(problem: Problem, x: Array, step: Array) -> Array:
+    """Go to the first bound along the step, or further along its projection if lower."""
+    lower, upper = problem.constraints.lower, problem.constraints.upper
+    limit = np.where(step < 0, lower, upper)
+    room = np.divide(limit - x, step, out=np.full(len(x), np.inf), where=step != 0)
+    lengths = [room.min(), *(t for t in (1.0, 0.3, 0.1, 0.03) if t > room.min())]
+    trials = [np.where(room <= length, limit, x + length * step) for length in lengths]
+    return min(trials, key=problem.objective)
 
 
 def _gradient(problem: Problem, x: Array) -> Array:
@@ -66,6 +78,6 @@ def _gradient(problem: Problem, x: Array) -> Array:
     )
 
 
-def _gradient_noise(problem: Problem, x: Array) -> Array:
+def _gradient_noise(problem: Problem) -> Array:
     loss = problem.terms[0]
     return EPS * (np.abs(loss.matrix).T @ (loss.weight * np.abs(loss.shift)))

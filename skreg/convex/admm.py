@@ -34,6 +34,7 @@ class _Copy:
     stiffness: float
     value: Array
     dual: Array
+    gain: float  # by how much the term's matrix typically stretches a vector
 
 
 class Admm:
@@ -94,17 +95,14 @@ class Admm:
         self.copies = []
         for term, prox in pairs:
             z, weight = term.argument(self.x), float(np.mean(term.weight))
-            typical = z if z.any() else self.unit * (term.matrix @ probe)
-            stiffness = weight * mean_curvature(term.penalty, typical)
+            image = term.matrix @ probe
+            gain = float(np.linalg.norm(image) / np.linalg.norm(probe))
+            stiffness = weight * mean_curvature(
+                term.penalty, z if z.any() else self.unit * image
+            )
             if not weight:  # the constraints: a fraction of the loss's own curvature
-                loss = self.copies[0]
-                stiffness = (
-                    0.1
-                    * loss.stiffness
-                    * np.sum((loss.term.matrix @ probe) ** 2)
-                    / (probe @ probe)
-                )
-            self.copies.append(_Copy(term, prox, stiffness or 1.0, z, 0 * z))
+                stiffness = 0.1 * self.copies[0].stiffness * self.copies[0].gain ** 2
+            self.copies.append(_Copy(term, prox, stiffness or 1.0, z, 0 * z, gain))
 
     def _inverse(self) -> Matrix:
         return self.preconditioning([copy.stiffness for copy in self.copies])
@@ -156,7 +154,9 @@ class Admm:
         """How far the copies are from their arguments, and the forces from balance."""
         norm, primal = np.linalg.norm, [0.0]
         for copy, z in zip(split, arguments, strict=True):
-            size = max(norm(z), norm(copy.dual), 1e-9 * norm(copy.term.shift), 1e-300)
+            size = max(
+                norm(z), norm(copy.value), 1e-4 * copy.gain * norm(self.x), 1e-300
+            )
             primal.append(float(norm(z - copy.value) / size))
         forces = [
             c.term.matrix.T

@@ -35,6 +35,11 @@ class Term:
     def times(self, factor: float) -> "Term":
         return replace(self, weight=factor * self.weight)
 
+    def columns(self, index: Array) -> "Term":
+        """The term as a function of some of the variables."""
+        known = {name: gram[np.ix_(index, index)] for name, gram in self._cache.items()}
+        return replace(self, matrix=self.matrix[:, index], _cache=known)
+
     def gram(self, curvature: Array | float) -> Matrix:
         """Mᵀ diag(curvature) M."""
         M = self.matrix

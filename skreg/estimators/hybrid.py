@@ -10,7 +10,7 @@ from skreg._typing import Array
 from skreg.estimators.arguments import check_terms
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.regularized import RegularizedEstimator
-from skreg.exceptions import collected_warnings
+from skreg.exceptions import Doubts, collected_warnings
 from skreg.fitting.filtering import apply_filter, choose
 from skreg.fitting.iteration import System, choose_count, describe, iteration_cap
 from skreg.fitting.setup import Fit
@@ -37,14 +37,16 @@ def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
     cap = min(iteration_cap(system), setup.max_iter or iteration_cap(system))
 
     run, z, settled = projector.runs[0], np.zeros(system.matrix.shape[1]), True
-    fitted, doubts = None, []
+    fitted = None
+    doubts: Doubts = []
     for size in growing_sizes(cap) if adaptive else [int(selection.params[0])]:
         projector.grow(size)
         setup.report(f"basis of {run.size}")
         if not run.size:
             break
-        with collected_warnings() as doubts:  # only the last fit's doubts matter
+        with collected_warnings() as raised:
             fitted = _fit_inner(inner, system, projector)
+        doubts = raised  # only the last fit's matter
         previous, z = z, fitted.coef_ @ run.right.rows[: run.size]
         change = np.linalg.norm(times(system.back, z - previous))
         settled = run.exhausted or change <= _SETTLED * np.linalg.norm(

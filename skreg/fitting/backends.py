@@ -194,12 +194,17 @@ class GeneralBackend(Backend):
 class DenseBackend(GeneralBackend):
     """Newton, active-set and interior-point methods on explicit matrices."""
 
-    _unseen: dict[int, Term | None]
+    def __init__(
+        self, source: Source, setup: Setup, start: tuple[Array, float] | None
+    ) -> None:
+        super().__init__(source, setup, start)
+        self._unseen: dict[
+            int, Term | None
+        ] = {}  # by the number of terms, as α may be 0
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Optimum:
         problem = self._problem(alphas, loss)
-        is_warm = hasattr(self, "_unseen")
-        self._unseen = getattr(self, "_unseen", {})
+        is_warm = bool(self._unseen)
         if len(problem.terms) not in self._unseen:
             origin = np.pad(self.prior, (0, self.n_extra))
             self._unseen[len(problem.terms)] = unseen_term(problem, origin, self.gain)
@@ -207,7 +212,7 @@ class DenseBackend(GeneralBackend):
             problem.terms.append(anchor)
 
         pivots = active_set.applies_to(problem)
-        found = active_set.pivot(problem, self.x) if pivots and is_warm else None
+        found = active_set.pivot(problem, self.x, 10) if pivots and is_warm else None
         if found is None:
             tol, max_iter = self._limits(final)
             found = interior_point(
@@ -216,7 +221,7 @@ class DenseBackend(GeneralBackend):
             if (
                 pivots
                 and found.converged
-                and (exact := active_set.pivot(problem, found.x))
+                and (exact := active_set.pivot(problem, found.x, 50))
             ):
                 found = replace(exact, n_iter=found.n_iter + exact.n_iter)
         self.x = found.x

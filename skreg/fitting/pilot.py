@@ -24,8 +24,9 @@ from skreg.spectral.data import Data
 from skreg.spectral.filters import Filter
 
 _SETTLED = 0.03
-# The smallest scale, relative to the fitted values, that rounding lets residuals show.
-_RESOLUTION = 1e-12
+# No scale is taken below these shares of the fitted values' spread and size: there
+# the residuals are rounding errors, or the bias of the smallest α.
+_OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
 # Dividing by the share of unclipped rows lengthens the step; beyond 2 it would diverge.
 _LEAST_CURVATURE = 0.65
 
@@ -71,8 +72,8 @@ class Smoother(ABC):
         """Fit the pseudo-data; returns the root-mean-square change in the fit."""
 
     @abstractmethod
-    def fitted_size(self) -> float:
-        """The root mean square of the standardized fitted values."""
+    def resolution(self) -> float:
+        """The smallest scale that the residuals can show."""
 
     def residual_share(self, n_observations: float) -> float:
         """The share of the noise variance that stays in the residuals."""
@@ -96,6 +97,7 @@ class SpectralSmoother(Smoother):
         self.sweeper, self.data = sweeper, sweeper.data
         self.setup = Setup(Auto(), [sweeper.spectrum.regularizer], filter)
         self._smooth(sweeper.least_squares, sweeper.spectrum.outside[0])
+        self.step, self.relaxation = np.zeros(len(self.v)), 1.0
 
     def residuals(self) -> tuple[Array, Array]:
         return self.sweeper.residual_sample(self.v)
@@ -111,12 +113,18 @@ class SpectralSmoother(Smoother):
             self.v - sums.gradient / curvature,
             outside * (not self.sweeper.geometry.spans_rows),
         )
-        return float(np.linalg.norm(self.v - before) / np.sqrt(total))
+        step = self.v - before
+        # A row of high leverage can make the steps swing back and forth; damp those.
+        if step @ self.step < -0.5 * (self.step @ self.step):
+            self.relaxation /= 2
+        self.step = self.relaxation * step
+        self._move_to(before + self.step)
+        return float(np.linalg.norm(self.step) / np.sqrt(total))
 
-    def fitted_size(self) -> float:
-        return float(
-            np.linalg.norm(self.v) / np.sqrt(self.sweeper.spectrum.tally.sample_weight)
-        )
+    def resolution(self) -> float:
+        spread = np.linalg.norm(self.v[len(self.sweeper.geometry.constant) :])
+        floor = _OF_SPREAD * spread + _OF_SIZE * np.linalg.norm(self.v)
+        return float(floor / np.sqrt(self.sweeper.spectrum.tally.sample_weight))
 
     def _smooth(self, coordinates: Array, outside: float) -> None:
         free, beta = np.split(coordinates, [self.sweeper.spectrum.n_free])
@@ -125,7 +133,10 @@ class SpectralSmoother(Smoother):
         )
         family = FilteredFamily(spectrum, self.setup.filter)
         self.fit = apply_filter(family, Auto()._select(family), self.setup)
-        self.v = np.concatenate([free, self.fit.each["filter_factors"][0] * beta])
+        self._move_to(np.concatenate([free, self.fit.each["filter_factors"][0] * beta]))
+
+    def _move_to(self, v: Array) -> None:
+        self.v = v
         coef, intercept = self.sweeper.geometry.coefficients(self.v)
         self.fit.each |= {"coef": coef[None], "intercept": np.array([intercept])}
 
@@ -155,9 +166,12 @@ class OperatorSmoother(Smoother):
             )
         )
 
-    def fitted_size(self) -> float:
-        targets = self.data.Y[:, 0] * np.sqrt(self.data.precision / self.data.weights)
-        return float(np.sqrt(np.mean((targets + self.residuals()[0]) ** 2)))
+    def resolution(self) -> float:
+        fitted = (
+            self.data.Y[:, 0] * np.sqrt(self.data.precision / self.data.weights)
+            + self.residuals()[0]
+        )
+        return float(_OF_SPREAD * fitted.std() + _OF_SIZE * np.abs(fitted).max())
 
 
 def standardized_residuals(data: Data, fit: Fit) -> Array:
@@ -188,7 +202,7 @@ def robust_estimate(smoother: Smoother, n_observations: float) -> Estimate:
             if share > 1e-6
             else smoother.fit.each["noise_std"][0]
         )
-        previous, scale = scale, max(found, _RESOLUTION * smoother.fitted_size()) or 1.0
+        previous, scale = scale, max(found, smoother.resolution()) or 1.0
         if not remaining or max(abs(scale - previous), moved) <= _SETTLED * scale:
             break
         moved = smoother.refit(Huber()._with_scale(scale))

@@ -10,8 +10,9 @@ from skreg.fitting.filtering import apply_filter, choose
 from skreg.fitting.krylov import fit_krylov
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
-from skreg.operators.adapters import squared_column_norms
+from skreg.operators.adapters import squared_column_norms, typical_scales
 from skreg.operators.regularizer import FACTOR_LIMIT, Diagonal, Regularizer, combine
+from skreg.operators.svd import column_norms
 from skreg.selection import CrossValidation
 from skreg.selection.base import Selection
 from skreg.selection.family import Split
@@ -82,20 +83,36 @@ def _fit_dense(source: Source, setup: Setup) -> Fit:
         )
         fit.doubts.append((message, AccuracyWarning))
 
-    regularizer, spectrum = setup.terms[0], family.spectrum
-    mixes_columns = not isinstance(regularizer, Diagonal)
-    if family.is_tikhonov and mixes_columns and regularizer.n_features <= FACTOR_LIMIT:
-        # The standard form inherits L's condition number, and loses the columns' units.
-        doubtful = spectrum.error > 1e-2 * _TOLERATED * np.sqrt(selection.params)
-        for j in np.flatnonzero(doubtful):
-            prior = 0 * spectrum.x_mean if setup.prior is None else setup.prior[:, j]
-            coef = stacked_solution(
-                source.factor, regularizer, prior, selection.params[j], j
-            )
-            if coef is not None:
-                fit.each["coef"][j] = coef
-                fit.each["intercept"][j] = spectrum.y_mean[j] - spectrum.x_mean @ coef
+    if family.is_tikhonov:
+        _redo_on_stack(fit, source.factor, family.spectrum, setup.prior)
     return fit
+
+
+def _redo_on_stack(
+    fit: Fit, factor: Factor, spectrum: Spectrum, prior: Array | None
+) -> None:
+    """Solve again where the standard form has lost digits that the problem has not.
+
+    It inherits the condition number of L, and it mixes columns of different units.
+    """
+    L, alphas = spectrum.regularizer, fit.each["alpha"]
+    doubtful = spectrum.error > 0.1 * _TOLERATED * np.sqrt(alphas)
+    if isinstance(L, Diagonal) or L.n_features > FACTOR_LIMIT or not doubtful.any():
+        return
+    norms = np.sort(column_norms(factor.matrix))
+    magnified = spectrum.values[0] * typical_scales(L.matrix)[0] > 1e5 * np.linalg.norm(
+        norms
+    )
+    if not (magnified or norms[-1] > 1e3 * norms[len(norms) // 4]):
+        doubtful &= alphas == 0
+    for alpha in np.unique(alphas[doubtful]):
+        coef = stacked_solution(factor, L, prior, alpha)
+        if coef is not None:
+            chosen = alphas == alpha
+            fit.each["coef"][chosen] = coef.T[chosen]
+            fit.each["intercept"][chosen] = (spectrum.y_mean - spectrum.x_mean @ coef)[
+                chosen
+            ]
 
 
 def _rounding_error(family: FilteredFamily, selection: Selection, fit: Fit) -> Array:

@@ -176,7 +176,8 @@ def as_regularizer(L: Matrix, n_features: int) -> Regularizer:
         return Diagonal(np.zeros(n_features))
     if L.shape[0] == n_features and (isinstance(L, np.ndarray) or sparse.issparse(L)):
         diagonal = L.diagonal()
-        if (L != 0).sum() == np.count_nonzero(diagonal):
+        n_entries = L.count_nonzero() if sparse.issparse(L) else np.count_nonzero(L)
+        if n_entries == np.count_nonzero(diagonal):
             return Diagonal(diagonal)
     return Regularizer(L)
 

@@ -86,7 +86,7 @@ def _through_gram(form: StandardForm) -> Triplets | None:
 
 
 def stacked_solution(
-    factor: Factor, regularizer: Regularizer, prior: Array, alpha: float, target: int
+    factor: Factor, regularizer: Regularizer, prior: Array | None, alpha: float
 ) -> Array | None:
     """The Tikhonov solution from [A; √α·L] itself, or None if that lacks full rank.
 
@@ -97,5 +97,6 @@ def stacked_solution(
     left, values, right = ranked_svd(np.vstack([factor.matrix, penalty]), scales)
     if len(values) < regularizer.n_features:
         return None
-    unexplained = factor.targets[:, target] - factor.matrix @ prior
-    return prior + right @ (unexplained @ left[: len(unexplained)] / values)
+    prior = np.zeros((regularizer.n_features, 1)) if prior is None else prior
+    unexplained = factor.targets - factor.matrix @ prior
+    return prior + (right / values) @ (left[: len(unexplained)].T @ unexplained)
