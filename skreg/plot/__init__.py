@@ -1,0 +1,15 @@
+"""Pictures of a fit and of the choice of its parameter. They need matplotlib."""
+
+from skreg.plot.criterion import CriterionDisplay
+from skreg.plot.filter_factors import FilterFactorDisplay
+from skreg.plot.lcurve import LCurveDisplay
+from skreg.plot.picard import PicardDisplay
+from skreg.plot.solution import SolutionDisplay
+
+__all__ = [
+    "CriterionDisplay",
+    "FilterFactorDisplay",
+    "LCurveDisplay",
+    "PicardDisplay",
+    "SolutionDisplay",
+]

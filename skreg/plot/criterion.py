@@ -1,0 +1,126 @@
+"""A rule's criterion."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.plot._display import CHOSEN, Diagnostic, zoom
+from skreg.plot._fitted import FittedTarget
+
+# The view keeps α within this factor of the chosen one,
+_ALPHA_REACH = 1e6
+# and a positive criterion within this factor of its value there.
+_CRITERION_REACH = 1e4
+# Magnitudes that differ by more than this factor get a logarithmic scale.
+_WIDE = 20
+
+
+@dataclass(eq=False, repr=False)
+class CriterionDisplay(Diagnostic):
+    """What a rule minimized, or brought to zero, with the point that it chose.
+
+    Every finite value is drawn, but the view starts on the part around the choice.
+    Several α are not found on a grid, so their criterion is drawn against the steps
+    of the search.
+
+    Parameters
+    ----------
+    parameters : ndarray of shape (n_params,)
+        The values that were tried, in ascending order.
+    criterion : ndarray of shape (n_params,)
+        The criterion at each.
+    chosen : float
+        The value that was chosen. Between two that were tried, it is drawn on the line.
+    parameter_name : str, default="alpha"
+        The label of the x axis, which is logarithmic for ``"alpha"``.
+    label : str, default="chosen"
+        The chosen point's entry in the legend.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+    figure_ : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.datasets import make_shaw
+    >>> from skreg.plot import CriterionDisplay
+    >>> shaw = make_shaw(100, noise=1e-3, random_state=0)
+    >>> model = TikhonovRegressor(fit_intercept=False).fit(shaw.X, shaw.y)
+    >>> CriterionDisplay.from_estimator(model).chosen == model.alpha_
+    True
+    """
+
+    parameters: Array
+    criterion: Array
+    chosen: float
+    parameter_name: str = "alpha"
+    label: str = "chosen"
+
+    @classmethod
+    def _from_fit(cls, fit: FittedTarget) -> "CriterionDisplay":
+        results, (name, chosen) = fit.results, fit.parameter
+        if not results:
+            raise ValueError(
+                "This fit has no cv_results_, and so no criterion. Fit with a rule, "
+                f"such as {name}='auto'; for a hybrid method, plot its inner_."
+            )
+        criterion = results["criterion"]
+        if "parameter" not in results:
+            steps = np.arange(1, len(criterion) + 1)
+            tried = [results[f"parameter_{j}"] for j in range(len(chosen))]
+            gaps = np.abs(np.log(np.transpose(tried) / chosen)).sum(axis=1)
+            label = f"nearest to {fit.label}"
+            return cls(steps, criterion, gaps.argmin() + 1, "step of the search", label)
+        if np.size(chosen) > 1:  # one factor on α in fixed ratios was searched
+            gaps = np.abs(results["solution_norm"] - fit.get("solution_norm_"))
+            chosen = results["parameter"][gaps.argmin()]
+        order = np.argsort(results["parameter"])
+        parameters, chosen = results["parameter"][order], np.ravel(chosen)[0].item()
+        return cls(parameters, criterion[order], chosen, name, fit.label)
+
+    def _draw(self, ax: Any) -> None:
+        finite = np.isfinite(self.criterion)
+        x, y = self.parameters[finite], self.criterion[finite]
+        if not x.size:
+            raise ValueError("The criterion is nowhere finite. Try another rule.")
+        is_alpha = self.parameter_name == "alpha"
+        if not is_alpha:
+            ax.locator_params(axis="x", integer=True)
+        elif x[0] > 0:
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=x[1] if len(x) > 1 else 1)
+        place = ax.xaxis.get_transform().transform
+        height = np.interp(place(np.array([self.chosen]))[0], place(x), y)
+
+        near = self._near(x, y, height)
+        _scale_criterion(ax, y[near])
+        style = ".-" if np.count_nonzero(near) <= 40 else "-"
+        ax.plot(self.parameters, np.where(finite, self.criterion, np.nan), style)
+        ax.plot(self.chosen, height, label=self.label, **CHOSEN)
+        zoom(ax, np.append(x[near], self.chosen), np.append(y[near], height))
+        ax.set(xlabel="α" if is_alpha else self.parameter_name, ylabel="criterion")
+        ax.legend(fontsize="small")
+
+    def _near(self, x: Array, y: Array, height: float) -> Array:
+        """Which points belong in the first view."""
+        if self.parameter_name == "alpha":
+            near = (x >= self.chosen / _ALPHA_REACH) & (x <= self.chosen * _ALPHA_REACH)
+        else:
+            near = x <= max(4 * self.chosen, 30)
+        if y.min() > 0:
+            near &= y <= _CRITERION_REACH * height
+        return near if np.count_nonzero(near) > 2 else np.ones_like(near)
+
+
+def _scale_criterion(ax: Any, values: Array) -> None:
+    """Linear, unless large values would flatten the dip or the change of sign."""
+    low, high = values.min(), values.max()
+    if 0 < _WIDE * low < high:
+        ax.set_yscale("log")
+    elif 0 < -_WIDE * low < high:
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(-low)))

@@ -1,0 +1,55 @@
+"""The filter factors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from skreg._typing import Array
+from skreg.plot._display import Diagnostic, label_index_axis, shown_indices
+from skreg.plot._fitted import FittedTarget
+
+
+@dataclass(eq=False, repr=False)
+class FilterFactorDisplay(Diagnostic):
+    """The share of each least-squares component that a fit keeps.
+
+    Draw several fits on the same axes to compare their filters. Of a spectrum with
+    more than 2000 values a sample is drawn, on a logarithmic index axis.
+
+    Parameters
+    ----------
+    filter_factors : ndarray of shape (rank,)
+        In the order of descending singular values.
+    label : str, default="filter"
+        The entry in the legend.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+    figure_ : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.plot import FilterFactorDisplay
+    >>> model = TikhonovRegressor(1.0, fit_intercept=False).fit(np.diag([3, 1]), [1, 1])
+    >>> FilterFactorDisplay.from_estimator(model).filter_factors
+    array([0.9, 0.5])
+    """
+
+    filter_factors: Array
+    label: str = "filter"
+
+    @classmethod
+    def _from_fit(cls, fit: FittedTarget) -> "FilterFactorDisplay":
+        name = type(fit.model).__name__.removesuffix("Regressor")
+        return cls(fit.spectrum()[2], f"{name}, {fit.label}")
+
+    def _draw(self, ax: Any) -> None:
+        count = len(self.filter_factors)
+        shown = shown_indices(count)
+        style = ".-" if count <= 100 else "-"
+        ax.plot(shown + 1, self.filter_factors[shown], style, label=self.label)
+        label_index_axis(ax, count)
+        ax.set(ylabel="filter factor $f_i$", ylim=(-0.05, 1.05))
+        ax.legend(fontsize="small")
