@@ -12,8 +12,9 @@ from skreg.plot._fitted import FittedTarget
 from skreg.spectral.filters import Filter, ModifiedTikhonov, Tikhonov, Truncation
 
 _N_ALPHAS = 300
-# The first view keeps both norms between these multiples of the fit's own.
-_BELOW, _ABOVE = 0.03, 1e3
+# The first view keeps the two norms between these multiples of the fit's own.
+# The residual's reaches far, to show the corner from a fit that smooths too much.
+_BELOW, _ABOVE = np.array([1e-4, 0.03]), 1e3
 
 
 @dataclass(eq=False, repr=False)

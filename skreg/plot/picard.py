@@ -25,7 +25,8 @@ class PicardDisplay(Diagnostic):
     coefficients : ndarray of shape (rank,)
         The target's coefficients uᵢᵀy.
     noise_std : float
-        The noise level.
+        The noise level. A fit estimates it from its residual, so one that smooths too
+        much puts it too high.
     cutoff : int
         The number of components of which the fit keeps at least half.
 
