@@ -39,6 +39,8 @@ def hat_matrix(X, alpha, L=None, intercept=False):
 def gap(actual, expected):
     """The relative error in the Euclidean norm."""
     unit = np.abs(expected).max()
+    if unit == 0:
+        return np.linalg.norm(actual)
     return np.linalg.norm((actual - expected) / unit) / np.linalg.norm(expected / unit)
 
 

@@ -184,7 +184,7 @@ class Admm:
         return changed
 
 
-_PRIMAL_EMPHASIS = 1.0
+_PRIMAL_EMPHASIS = 5.0
 
 
 def _prox(term: Term) -> Callable[[Array, float], Array]:

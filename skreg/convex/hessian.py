@@ -25,8 +25,8 @@ class Hessian:
             _add(total, term.gram(curvature))
         # Curvature across the constraints changes no step, and fills in a null space.
         diagonal = np.diag(total)
-        self._stiffness = np.sqrt(
-            np.min(diagonal[diagonal > 0], initial=diagonal.max() or 1.0)
+        self._stiffness = (
+            np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1.0
         )
         if len(equalities):
             total += (self._stiffness * equalities.T) @ (self._stiffness * equalities)
@@ -43,7 +43,13 @@ class Hessian:
         """The d that minimizes dᵀHd/2 − forceᵀd subject to Ed = gap."""
         step = self._solve(force)
         if self._schur is not None:
-            for _ in range(3):  # the repeats win back what the conditioning costs
+            # Solving again without the force that the constraints absorb avoids the
+            # cancellation of two large steps.
+            force = (
+                force + (self._schur @ (gap - self.equalities @ step)) @ self.equalities
+            )
+            step = self._solve(force)
+            for _ in range(2):
                 step += (self._schur @ (gap - self.equalities @ step)) @ self._response
         return step
 

@@ -16,11 +16,11 @@ from skreg._typing import Array
 from skreg.convex.constraints import Constraints
 from skreg.convex.hessian import Block, Hessian
 from skreg.convex.problem import Optimum, Problem, Term, floored_curvature
-from skreg.operators.svd import EPS
+from skreg.operators.svd import EPS, safe_norm
 from skreg.penalties import L2, Penalty
 
 _NEWTON_PATIENCE = 30
-_ACCEPTABLE = 1e-7  # what counts as converged when rounding stops further progress
+_ACCEPTABLE = 1e-6  # what counts as converged when rounding stops further progress
 
 
 class _Split:
@@ -151,7 +151,7 @@ class _Iteration:
         self.equalities, self.levels = limits.equalities()
         x = start + (self.levels - self.equalities @ start) @ self.equalities
         self.x = x = np.clip(x, limits.lower, limits.upper)
-        self.unit = unit = float(np.sqrt(np.mean(x**2))) or unit
+        self.unit = unit = safe_norm(x) / np.sqrt(len(x)) or unit
 
         def stays_whole(penalty: Penalty) -> bool:
             return penalty._quadratic or (penalty.smooth and not split_all)
@@ -166,12 +166,13 @@ class _Iteration:
         self.n_sides = sum(split.slack.size for split in self.splits)
 
         # Start well inside: a gap as large as the objective costs only a few steps.
-        size = self._size() + sum(np.abs(s.cost(0, s.slack)).sum() for s in self.splits)
+        size = self._size() + sum(_bulk(s.cost(0, s.slack)) for s in self.splits)
         if limits:
-            size += float(np.sum(problem.terms[0].value(x + unit * 1e-1)))
-        self.floor = 1e-14 * size + 1e-300
+            size += _bulk(problem.terms[0].value(x + unit * 1e-1))
+        size = size or 1.0
+        self.rounding = sum(_rounding(term, x) for term in problem.terms) + 1e-24 * size
         for split in self.splits:
-            even = (size or 1.0) / self.n_sides / split.slack
+            even = size / self.n_sides / split.slack
             split.multiplier = np.maximum(even, split.cost(1, split.slack))
 
     def run(self, tol: float, max_iter: int, report: Report) -> Optimum:
@@ -190,10 +191,12 @@ class _Iteration:
 
             gap = sum(split.gap() for split in self.splits)
             step = self._direction(hessian, force, [0.0] * len(self.splits))
-            error = (gap + self._energy(smooth, step)) / (self._size() + self.floor)
+            error = max(gap + self._energy(smooth, step) - self.rounding, 0) / (
+                self._size() or 1e-300
+            )
             error = max(error, 1e-10 * self._violation())
             report(f"gap {error:.1e}")
-            stalled += bool(least < _ACCEPTABLE and error > least / 2)
+            stalled += bool(least < _ACCEPTABLE and error > 0.8 * least)
             if error < least or least > _ACCEPTABLE:
                 best, least, best_hessian = self.x, error, hessian
                 tight = [split.tight() for split in self.splits]
@@ -264,9 +267,13 @@ class _Iteration:
             split.multiplier = split.multiplier + length * split.d_multiplier
 
     def _size(self) -> float:
-        return float(
-            sum(np.abs(term.value(self.x)).sum() for term in self.problem.terms)
+        loss, *penalties = self.problem.terms
+        size = (
+            _bulk(loss.value(self.x))
+            if loss.shift.any()
+            else np.abs(loss.value(self.x)).sum()
         )
+        return float(size + sum(np.abs(term.value(self.x)).sum() for term in penalties))
 
     def _violation(self) -> float:
         """The largest violation of a constraint, in units of what is tolerated."""
@@ -301,6 +308,18 @@ class _Iteration:
             <= self.problem.objective(x) + 1e-9 * self._size()
         )
         return snapped if harmless and not len(limits.matrix) else x
+
+
+def _bulk(values: Array) -> float:
+    """The sum of sizes, with gross outliers capped so that they set no tolerance."""
+    sizes = np.abs(values)
+    return float(np.minimum(sizes, 1e6 * np.quantile(sizes, 0.75)).sum())
+
+
+def _rounding(term: Term, x: Array) -> float:
+    """What the term would be worth if its argument were only rounding error."""
+    error = 16 * EPS * (abs(term.matrix) @ np.abs(x))
+    return float(np.sum(np.abs(term.weight * term.penalty.value(error))))
 
 
 def _inequalities(limits: Constraints) -> list[Term]:

@@ -11,10 +11,13 @@ from skreg.operators.svd import ranked_svd
 from skreg.penalties import L2
 
 
-def unseen_term(problem: Problem, origin: Array, gain: float) -> Term | None:
+def unseen_term(
+    problem: Problem, origin: Array, gain: float, level: float | None = None
+) -> Term | None:
     """A pull towards ``origin`` along those directions, or None if there are none.
 
-    ``gain`` is the typical column norm of the loss's matrix.
+    ``gain`` is the typical column norm of the loss's matrix, and ``level`` its
+    relative rounding error.
     """
     grams = [to_dense(term.gram(1.0)) for term in problem.terms]
     sizes = [np.trace(gram) or 1.0 for gram in grams]
@@ -31,7 +34,7 @@ def unseen_term(problem: Problem, origin: Array, gain: float) -> Term | None:
         to_dense(t.matrix) / np.sqrt(size)
         for t, size in zip(problem.terms, sizes, strict=True)
     ]
-    unseen = orthogonal_complement(ranked_svd(np.vstack(rows))[2]).T
+    unseen = orthogonal_complement(ranked_svd(np.vstack(rows), level=level)[2]).T
     if not len(unseen):
         return None
     loss = problem.terms[0]

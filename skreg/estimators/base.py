@@ -20,7 +20,7 @@ from skreg.estimators.lazy import empty_frame, lazy_data, lazy_map
 from skreg.estimators.summary import Summary, summarize
 from skreg.exceptions import warn
 from skreg.fitting.setup import Fit
-from skreg.operators.adapters import to_dense
+from skreg.operators.adapters import times
 from skreg.spectral.data import Data
 
 Self = TypeVar("Self", bound="LinearEstimator")
@@ -121,6 +121,17 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return summarize(self)
 
+    @property
+    def coef_std_(self) -> Array:
+        """The coefficients' posterior standard deviations, shaped like ``coef_``."""
+        if not hasattr(self, "covariance_"):
+            raise AttributeError(
+                "coef_std_ needs a model fitted with store_covariance=True."
+            )
+        if isinstance(self.covariance_, list):
+            return np.array([each.coef_std() for each in self.covariance_])
+        return self.covariance_.coef_std()
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -187,13 +198,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
 
 def _linear(coef: Array, intercept: Array, X: Matrix) -> Array:
-    if isinstance(X, np.ndarray) and X.dtype != np.float64 and len(X):
-        # Converted in blocks, so that a large array is not copied whole.
-        blocks = np.array_split(X, -(-X.size // 2**20))
-        return (
-            np.concatenate([to_dense(block) @ coef.T for block in blocks]) + intercept
-        )
-    return np.asarray(X @ coef.T) + intercept
+    return times(X, coef.T) + intercept
 
 
 def _spread(covariance: Any, X: Matrix) -> Array:

@@ -74,10 +74,8 @@ picard_coefficients_ : ndarray of shape (rank,)
     The target's coefficients uᵢᵀy.
 unexplained_norm_ : float
     The norm of the residual that no coefficients can lower.
-coef_std_ : ndarray shaped like ``coef_``
-    The posterior standard deviations, with ``store_covariance=True``.
 covariance_ : skreg.spectral.Covariance
-    The whole posterior covariance, likewise.
+    With ``store_covariance=True``, the posterior covariance behind ``coef_std_``.
 n_iter_ : int
     The iterations of an iterative solver, and 1 for a direct one.""",
     "fit": """\

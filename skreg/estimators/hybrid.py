@@ -11,15 +11,15 @@ from skreg.estimators.arguments import check_terms
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import Doubts, collected_warnings
-from skreg.fitting.filtering import apply_filter, choose
+from skreg.fitting.filtering import filter_projection
 from skreg.fitting.iteration import System, choose_count, describe, iteration_cap
 from skreg.fitting.setup import Fit
 from skreg.iterative.bases import growing_sizes
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import times
+from skreg.operators.svd import safe_norm
 from skreg.selection import LOOCV, NCP, Auto, CrossValidation
 from skreg.selection.base import Selection
-from skreg.selection.filtered import FilteredFamily
 
 _SETTLED = 1e-3
 
@@ -27,13 +27,15 @@ _SETTLED = 1e-3
 def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
     """Project, then fit ``inner``; under the default rule, until that stands still."""
     _check_inner(inner)
-    setup, projector = system.setup, system.projector()
+    setup = system.setup
     adaptive = (
         type(setup.rule) is Auto and setup.rule.grid is None and selection is None
     )
     selection = (
         Selection(np.zeros(1)) if adaptive else selection or choose_count([system])
     )
+    # Choosing the count has run the basis ahead, and the inner fit must not see that.
+    projector = system.fresh_projector()
     cap = min(iteration_cap(system), setup.max_iter or iteration_cap(system))
 
     run, z, settled = projector.runs[0], np.zeros(system.matrix.shape[1]), True
@@ -48,10 +50,8 @@ def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
             fitted = _fit_inner(inner, system, projector)
         doubts = raised  # only the last fit's matter
         previous, z = z, fitted.coef_ @ run.right.rows[: run.size]
-        change = np.linalg.norm(times(system.back, z - previous))
-        settled = run.exhausted or change <= _SETTLED * np.linalg.norm(
-            times(system.back, z)
-        )
+        change = safe_norm(times(system.back, z - previous))
+        settled = run.exhausted or change <= _SETTLED * safe_norm(times(system.back, z))
         if settled:
             break
 
@@ -78,9 +78,6 @@ def _fit_inner(inner: LinearEstimator, system: System, projector: Projector) -> 
     run = projector.runs[0]
     basis = run.right.rows[: run.size]
     model = _in_coordinates(inner, system, basis)
-    small, target, outside = run.problem(run.size)
-    n_rest = round(system.data.tally.n_observations) - system.n_fixed - len(target) - 1
-
     setup = (
         model._setup((np.inf, run.size), 1)
         if isinstance(model, RegularizedEstimator)
@@ -93,28 +90,21 @@ def _fit_inner(inner: LinearEstimator, system: System, projector: Projector) -> 
         and setup.terms[0].is_identity
     ):
         needs_rows = isinstance(setup.rule, LOOCV | NCP | CrossValidation)
+        counts_grid = (
+            setup.filter.discrete and getattr(setup.rule, "grid", None) is not None
+        )
         if setup.rule is not None and not (
-            setup.filter.discrete or needs_rows or setup.store_covariance
+            counts_grid or needs_rows or setup.store_covariance
         ):
-            # The rule should judge the whole problem, whose spectrum the probes count.
-            family = FilteredFamily(projector.spectrum(), setup.filter)
-            fit = apply_filter(family, choose(family, setup), setup)
+            fit = filter_projection(projector.spectrum(), setup)
+            fit.common.pop("components", None)
             fit.each["coef"] = fit.each["coef"] @ basis.T
-            fit.each["effective_dof"] -= family.spectrum.n_free
             model.n_features_in_ = run.size
             model._adopt(fit, is_flat=True)
             return model
 
-    if n_rest < 0 or (setup is not None and not setup.loss._quadratic):
-        return model.fit(small, target)
-    # Two rows stand for all those that the projection removed, so that the inner rule
-    # knows their residual and their number.
-    weights = np.append(np.ones(len(target) + 1), n_rest)
-    return model.fit(
-        np.pad(small, ((0, 2), (0, 0))),
-        np.append(target, [np.sqrt(outside), 0]),
-        weights,
-    )
+    # X on the basis, rather than the small matrix, leaves each row its own residual.
+    return model.fit(system.matrix @ basis.T, system.target)
 
 
 def _in_coordinates(inner: LinearEstimator, system: System, basis: Array) -> Any:

@@ -81,7 +81,8 @@ def _is_frame(values: Any) -> bool:
 
 def _with_lengths(values: Any) -> Any:
     if _is_frame(values):
-        return values.to_dask_array(lengths=True)
+        # Unoptimized, a frame may count other partitions than it later computes.
+        return values.optimize().to_dask_array(lengths=True)
     return values.copy().compute_chunk_sizes() if np.isnan(values.shape[0]) else values
 
 

@@ -31,6 +31,7 @@ from skreg.operators.adapters import (
     typical_scales,
 )
 from skreg.operators.regularizer import identity
+from skreg.operators.svd import rounding_level
 from skreg.penalties import L2, Penalty
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor
@@ -74,7 +75,7 @@ class SpectralBackend(Backend):
                 spectrum.n_free + min(int(alphas[0]), len(spectrum.values))
             )
         else:
-            ratios = np.minimum(np.sqrt(alphas[0]) / spectrum.values, 1e50)
+            ratios = np.minimum(np.sqrt(alphas[0]) / spectrum.values, 1e120)
             ridge = np.pad(ratios**2, (spectrum.n_free, 0))
         start, spent = (
             np.pad(self.v, (0, max(len(ridge) - len(self.v), 0)))[: len(ridge)],
@@ -103,7 +104,14 @@ class SpectralBackend(Backend):
                 ),
             ]
             problem = Problem(terms, Constraints.none(len(ridge)))
-            found = interior_point(problem, start, 1.0, tol, max_iter - spent, report)
+            found = interior_point(
+                problem,
+                start,
+                np.abs(rows.target).max() or 1.0,
+                tol,
+                max_iter - spent,
+                report,
+            )
             found = replace(found, n_iter=spent + found.n_iter)
         self.v = found.x
         return found
@@ -148,6 +156,11 @@ class GeneralBackend(Backend):
             float(np.linalg.norm(self.loss.shift) / self.gain / np.sqrt(len(self.x)))
             or 1.0
         )
+        if not 1e-140 < self.unit < 1e140:
+            raise ValueError(
+                f"The coefficients would be of size {self.unit:.0e}, whose square is out of "
+                "range for this solver. Express X or y in other units."
+            )
 
     def coefficients(self, x: Array) -> tuple[Array, float]:
         coef = x[: len(self.prior)]
@@ -171,7 +184,7 @@ class GeneralBackend(Backend):
                 X.T @ data.precision / data.tally.precision,
                 np.median(y),
             )
-            X = self._with_intercept(X)
+            X = self._with_intercept(X, data)
         units = np.sqrt(data.precision / data.weights)
         X = X if data.sigma is None else scale_rows(units, X)
         return Term(X, units * (y - self.level), data.weights, self.setup.loss)
@@ -185,7 +198,7 @@ class GeneralBackend(Backend):
     def _design(self, data: Data) -> Matrix: ...
 
     @abstractmethod
-    def _with_intercept(self, X: Matrix) -> Matrix: ...
+    def _with_intercept(self, X: Matrix, data: Data) -> Matrix: ...
 
     @abstractmethod
     def _matrix(self, L: Matrix) -> Matrix: ...
@@ -201,13 +214,16 @@ class DenseBackend(GeneralBackend):
         self._unseen: dict[
             int, Term | None
         ] = {}  # by the number of terms, as α may be 0
+        self._level = rounding_level(max(source.tally.n_rows, len(self.x)))
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Optimum:
         problem = self._problem(alphas, loss)
         is_warm = bool(self._unseen)
         if len(problem.terms) not in self._unseen:
             origin = np.pad(self.prior, (0, self.n_extra))
-            self._unseen[len(problem.terms)] = unseen_term(problem, origin, self.gain)
+            self._unseen[len(problem.terms)] = unseen_term(
+                problem, origin, self.gain, self._level
+            )
         if (anchor := self._unseen[len(problem.terms)]) is not None:
             problem.terms.append(anchor)
 
@@ -233,8 +249,9 @@ class DenseBackend(GeneralBackend):
     def _design(self, data: Data) -> Matrix:
         return to_dense(data.matrix)
 
-    def _with_intercept(self, X: Matrix) -> Matrix:
-        centered = X - self.x_mean
+    def _with_intercept(self, X: Matrix, data: Data) -> Matrix:
+        centered = X - X[0]  # exact for a constant column
+        centered -= np.average(centered, axis=0, weights=data.precision)
         self.lever = float(np.sqrt(np.mean(centered**2))) or 1.0
         return np.column_stack([centered, np.full(len(X), self.lever)])
 
@@ -327,7 +344,7 @@ class OperatorBackend(GeneralBackend):
     def _design(self, data: Data) -> Matrix:
         return data.matrix
 
-    def _with_intercept(self, X: Matrix) -> Matrix:
+    def _with_intercept(self, X: Matrix, data: Data) -> Matrix:
         self.lever = float(typical_scales(X)[0] / np.sqrt(X.shape[0])) or 1.0
         row = np.append(-self.x_mean, self.lever)[None]
         return linear_map(

@@ -87,7 +87,7 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
     if setup.is_ridge and len(models) == 1:
         # A robust loss acts on the inliers like a multiple of least squares.
         if type(rule) is Auto and rule.grid is None:
-            results = None if several else first.estimate.fit.results
+            results = (first.joint_fit if several else first.estimate.fit).results
             return Selection(np.array([first.start]), _rescaled(results, first))
         if isinstance(rule, LOOCV | REML):
             grid = rule.grid
@@ -104,7 +104,7 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
             doubts = [message for message, _ in fit.doubts]
             return Selection(
                 np.ones(1) if several else params,
-                None if several else _rescaled(fit.results, first),
+                _rescaled(fit.results, first),
                 doubts,
             )
 
@@ -115,7 +115,7 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
             if setup.is_ridge and type(rule) is Auto
             else None
         )
-        return Pilot(model.estimate.scale, model.start, coef, model.estimate.inliers)
+        return Pilot(model.noise_std, model.start, coef, model.inliers)
 
     counts = None
     if setup.filter.discrete:
@@ -140,7 +140,8 @@ def _rescaled(
 ) -> dict[str, Array] | None:
     if results is None or model.setup.filter.discrete:
         return results
-    return results | {"parameter": results["parameter"] * model.loss_curvature}
+    names = [name for name in results if name.startswith("parameter")]
+    return results | {name: results[name] * model.loss_curvature for name in names}
 
 
 def _fit(model: Model, selection: Selection) -> Fit:

@@ -1,5 +1,7 @@
 """From a spectrum to a fit: choose the filter's parameter, and apply the filter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skreg._typing import Array
@@ -84,6 +86,40 @@ def apply_filter(family: FilteredFamily, selection: Selection, setup: Setup) -> 
     return fit
 
 
+def filter_projection(spectrum: Spectrum, setup: Setup) -> Fit:
+    """Let the rule judge the whole problem, whose singular values the probes count."""
+    family = FilteredFamily(spectrum, setup.filter)
+    if setup.filter.discrete and spectrum.values.size:
+        # Each Ritz value stands for the singular values that lie nearest to it.
+        assert spectrum.density is not None
+        values, (nodes, masses) = spectrum.values, spectrum.density
+        nearest = np.searchsorted(-np.sqrt(values[:-1]) * np.sqrt(values[1:]), -nodes)
+        counts = np.maximum(np.round(np.bincount(nearest, masses, len(values))), 1)
+        family = FilteredFamily(
+            replace(spectrum, density=(values, counts)), setup.filter
+        )
+        selection = choose(family, setup)
+        selection = replace(
+            selection,
+            params=np.searchsorted(np.cumsum(counts), selection.params, "right"),
+        )
+        if selection.results is not None:
+            tried = selection.results["parameter"]
+            selection.results["parameter"] = np.searchsorted(
+                np.cumsum(counts), tried, "right"
+            )
+        fit = apply_filter(
+            FilteredFamily(replace(spectrum, density=None), setup.filter),
+            selection,
+            setup,
+        )
+        fit.each["effective_dof"] = np.array([counts[: selection.params[0]].sum()])
+        return fit
+    fit = apply_filter(family, choose(family, setup), setup)
+    fit.each["effective_dof"] -= spectrum.n_free
+    return fit
+
+
 def add_covariance(
     fit: Fit, spectrum: Spectrum, kept: Array, damping: Array, noise: Array
 ) -> None:
@@ -94,9 +130,6 @@ def add_covariance(
             "finds only some. Use solver='svd', or fit without it."
         )
     fit.each["covariance"] = posterior_covariance(spectrum, kept, damping, noise)
-    fit.each["coef_std"] = np.array(
-        [each.coef_std() for each in fit.each["covariance"]]
-    )
 
 
 def components(spectrum: Spectrum, count: int) -> Array:

@@ -1,7 +1,7 @@
 """Regularization by stopping an iteration early."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,11 @@ from skreg.fitting.quadratic import fit_quadratic
 from skreg.fitting.route import choose_route
 from skreg.fitting.setup import Fit, Setup
 from skreg.iterative.bases import basis_cap, growing_sizes
-from skreg.iterative.matrix_free import intercept_direction, operator_form
+from skreg.iterative.matrix_free import (
+    intercept_direction,
+    operator_form,
+    product_noise,
+)
 from skreg.iterative.methods import (
     METHODS,
     Iterates,
@@ -28,8 +32,8 @@ from skreg.iterative.preconditioners import (
 )
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import has_adjoint, times, typical_scales
-from skreg.operators.regularizer import identity
-from skreg.operators.svd import ranked_svd, safe_norms
+from skreg.operators.regularizer import identity, project_out
+from skreg.operators.svd import ranked_svd, safe_norm, safe_norms
 from skreg.selection import Auto, CrossValidation
 from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
@@ -62,6 +66,7 @@ class System:
             self.form = form = operator_form(data, regularizer, None)
         self.matrix, self.back = aslinearoperator(form.matrix), form.inverse
         self.target, self.offset = form.targets[:, 0], form.offset[:, 0]
+        self._curve: tuple[int, Array, Array, bool] | None = None
         self.fixed_basis, self.test_space = form.free_basis, None
         damping = _DAMPING * typical_scales(data.X)[0] ** 2
 
@@ -100,9 +105,15 @@ class System:
 
     @cached_property
     def iterates(self) -> Iterates:
-        return self._iterate(self.target)
+        if self.method.process == "stationary":
+            return StationaryIterates(self.matrix, self.target)
+        return KrylovIterates(self.projector.runs[0], self.test_space)
 
+    @cached_property
     def projector(self) -> Projector:
+        return self.fresh_projector()
+
+    def fresh_projector(self) -> Projector:
         """The method's Krylov runs, for a spectrum in the coordinates z."""
         factor = replace(
             self.form.factor, matrix=self.matrix, targets=self.target[:, None]
@@ -116,11 +127,7 @@ class System:
         )
         form = StandardForm(factor, identity(n_unknowns), None, np.ones(n_unknowns))
         fixed = np.hstack([intercept_direction(self.data), self.form.free_image])
-        start = (
-            None
-            if not self.method.square
-            else lambda b: self.method.project(self.matrix, b)
-        )
+        start = partial(self.method.project, self.matrix, noise=self._noise)
         return Projector(form, fixed, start)
 
     def trial(self, z: Array, dof: float) -> Trial:
@@ -131,15 +138,23 @@ class System:
             np.average(residual, weights=data.precision) if data.fit_intercept else 0.0
         )
         norm = float(np.linalg.norm(np.sqrt(data.precision) * (residual - intercept)))
-        size = safe_norms(times(self.setup.terms[0].matrix, coef[:, None]))[0]
+        size = safe_norm(times(self.setup.terms[0].matrix, coef))
         return Trial(coef, float(intercept), norm, norm, float(size), dof)
 
     def solve(self, count: float, with_dof: bool = True) -> Trial:
         count = self.iterates.reach(int(count))
         z = self.iterates[count]
-        return self.trial(
-            z, self.n_fixed + self._divergence(z, count) if with_dof else np.nan
-        )
+        trial = self.trial(z, self.n_fixed)
+        if not (with_dof and count):
+            return trial
+        if self.method.process == "stationary":
+            dof = np.mean(
+                [signs @ (self.matrix @ twin[count]) for signs, twin in self._twins]
+            )
+        else:
+            dof = max(self._equivalent_dof(count, trial.residual_norm), count)
+        most = min(self.matrix.shape[1], self.data.tally.n_rows - self.n_fixed)
+        return replace(trial, effective_dof=self.n_fixed + float(np.clip(dof, 0, most)))
 
     def components(self, basis: Array) -> Array:
         """Orthonormal rows that span the fixed directions and a basis of z."""
@@ -151,37 +166,39 @@ class System:
             else ranked_svd(span / safe_norms(span).clip(1e-300))[0].T
         )
 
-    def _iterate(self, target: Array) -> Iterates:
-        if self.method.process == "stationary":
-            return StationaryIterates(self.matrix, target)
-        return KrylovIterates(self.method.project(self.matrix, target), self.test_space)
+    @cached_property
+    def _noise(self) -> float:
+        return product_noise(self.form, self.back)
 
     @cached_property
-    def _nudged(self) -> list[tuple[Array, Iterates]]:
+    def _twins(self) -> list[tuple[Array, Iterates]]:
+        """A stationary method is linear in y, so runs on random signs give its trace."""
         n_rows = len(self.target)
         signs = np.random.default_rng(1).choice(
             [-1.0, 1.0], (4 if n_rows < 5000 else 1, n_rows)
         )
-        size = 1e-5 * np.linalg.norm(self.target) / np.sqrt(n_rows) or 1.0
-        fixed = np.hstack([intercept_direction(self.data), self.form.free_image])
-        signs = signs - (signs @ fixed) @ fixed.T
-        return [
-            (sign / size, self._iterate(self.target + size * sign)) for sign in signs
-        ]
+        signs = project_out(intercept_direction(self.data), signs.T).T
+        return [(row, StationaryIterates(self.matrix, row)) for row in signs]
 
-    def _divergence(self, z: Array, count: int) -> float:
-        """The degrees of freedom: how much of a random nudge to y the iterate follows."""
-        if not count:
-            return 0.0
-        follows = [
-            probe @ (self.matrix @ (twin[count] - z)) for probe, twin in self._nudged
-        ]
-        most = min(self.matrix.shape[1], len(self.target) - self.n_fixed)
-        return float(
-            np.clip(
-                np.mean(follows), count * (self.method.process != "stationary"), most
+    def _equivalent_dof(self, count: int, residual_norm: float) -> float:
+        """The degrees of freedom of the Tikhonov fit with the same residual.
+
+        A Krylov iterate is not linear in y, and its own derivative is too erratic for
+        a rule. The basis runs ahead, so that it resolves that fit.
+        """
+        ahead = min(count + count // 4 + 4, iteration_cap(self))
+        if self._curve is None or (self._curve[0] < ahead and not self._curve[3]):
+            self.projector.grow(min(ahead + ahead // 4, iteration_cap(self)))
+            family = FilteredFamily(self.projector.spectrum(), Tikhonov())
+            path = family.path(family.grid(), family.all_targets)
+            dof = path.effective_dof[:, 0] - family.spectrum.n_free
+            self._curve = (
+                self.projector.size,
+                path.residual_norm[:, 0],
+                dof,
+                self.projector.exhausted,
             )
-        )
+        return float(np.interp(residual_norm, self._curve[1], self._curve[2]))
 
 
 def fit_iterate(system: System, selection: Selection) -> Fit:
@@ -295,15 +312,13 @@ def _pilot(system: System) -> Pilot:
         plain = Setup(Auto(), setup.terms, tol=1e-4)
         fit = fit_quadratic(choose_route(data, plain), plain)
         return Pilot(fit.each["noise_std"][0], coef=fit.each["coef"][0])
-    projector, z = system.projector(), np.zeros(system.matrix.shape[1])
+    projector, z = system.fresh_projector(), np.zeros(system.matrix.shape[1])
     for size in growing_sizes(iteration_cap(system)):
         projector.grow(size)
         family = FilteredFamily(projector.spectrum(), Tikhonov())
         kept = Tikhonov().factors(family.spectrum.values, Auto()._select(family).params)
         previous, z = z, family.spectrum.solve(kept)[0][:, 0]
-        if projector.exhausted or np.linalg.norm(z - previous) <= 1e-2 * np.linalg.norm(
-            z
-        ):
+        if projector.exhausted or safe_norm(z - previous) <= 1e-2 * safe_norm(z):
             break
     return Pilot(family.noise_std[0], coef=system.trial(z, 0).coef)
 

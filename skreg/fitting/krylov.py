@@ -17,7 +17,7 @@ from skreg.iterative.tikhonov import StackedSolver, choose_preconditioner
 from skreg.operators.adapters import typical_scales
 from skreg.operators.regularizer import identity
 from skreg.operators.structure import approximate_svd
-from skreg.operators.svd import EPS, safe_norms
+from skreg.operators.svd import EPS, safe_norm, thin_svd
 from skreg.selection import Auto, CrossValidation
 from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
@@ -30,6 +30,7 @@ from skreg.spectral.structured import structured_spectrum
 _TOL, _MAX_ITER = 1e-8, 20_000
 # The bounds must agree to this share, at a third of the chosen α, before a rule stops.
 _BOUND_GAP, _MARGIN = 0.01, 3.0
+_KINK_TOL = 1e-3
 _CHEAP_BASIS = 20_000_000
 _MOST_TRIPLETS = 512
 
@@ -85,7 +86,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
     cap = min(
         max(basis_cap(data.shape) // data.n_targets, 10), setup.max_iter or _MAX_ITER
     )
-    is_tikhonov = isinstance(setup.filter, Tikhonov)
+    is_tikhonov, coef = isinstance(setup.filter, Tikhonov), np.zeros(1)
     for size in growing_sizes(cap):
         projector.grow(size)
         setup.report(f"basis of {projector.size}")
@@ -94,6 +95,16 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
         pairs = list(zip(projector.runs, selection.params, strict=True))
         settled = setup.rule is None or all(_is_bounded(*pair) for pair in pairs)
         solved = all(_is_solved(*pair, setup.tol or _TOL) for pair in pairs)
+        if (
+            not is_tikhonov
+        ):  # a filter with a kink has no such bound, so watch it settle
+            previous, coef = (
+                coef,
+                apply_filter(family, selection, setup).each["coef"].ravel(),
+            )
+            solved = projector.exhausted or safe_norm(
+                coef - previous
+            ) <= _KINK_TOL * safe_norm(coef)
         # A long basis costs more per step than finishing without one.
         finish_without = is_tikhonov and size * max(data.shape) > _CHEAP_BASIS
         if (settled and (solved or finish_without)) or projector.exhausted:
@@ -147,8 +158,8 @@ def _is_solved(run: GolubKahan, alpha: float, tol: float) -> bool:
         target / run.target_norm,
         alpha / run.norm**2,
     )
-    left, values, right_t = np.linalg.svd(small, full_matrices=False)
-    z = (target @ left * values / (values**2 + alpha)) @ right_t
+    left, values, right = thin_svd(small)
+    z = (target @ left * values / (values**2 + alpha)) @ right.T
     size, residual = np.linalg.norm(z), np.linalg.norm(small @ z - target)
     rounding = 4 * EPS * (residual + size * values[-1])
     return bool(abs(small[-1, -1] * z[-1]) <= max(tol * alpha * size, rounding))
@@ -196,7 +207,7 @@ def _trial(form: StandardForm, change: Array, target: int, dof: float) -> Trial:
     residual = float(
         np.linalg.norm(factor.matrix @ change - form.unexplained[:, target])
     )
-    size = float(safe_norms((form.regularizer.matrix @ change)[:, None])[0])
+    size = safe_norm(form.regularizer.matrix @ change)
     intercept = factor.y_mean.value[target] - factor.x_mean.value @ coef
     return Trial(coef, intercept, residual, residual, size, dof)
 

@@ -7,7 +7,13 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.convex.problem import Optimum
-from skreg.convex.scale import mean_curvature, noise_curvature, robust_scale
+from skreg.convex.scale import (
+    OUTLIER_SCALES,
+    mean_curvature,
+    noise_curvature,
+    robust_scale,
+    robust_weights,
+)
 from skreg.convex.sweeps import Sweeper
 from skreg.fitting.backends import (
     Backend,
@@ -26,12 +32,15 @@ from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
 from skreg.operators.adapters import times
 from skreg.operators.regularizer import Regularizer, combine, identity
+from skreg.operators.svd import safe_norm
 from skreg.penalties import Penalty
 from skreg.selection import GCV, REML, Auto, Rule
 from skreg.selection.solved import Solver, Trial
 
 # The most coefficients for which solver="auto" factors an n × n Hessian.
 DENSE_WIDTH = 4096
+# The scale stays this many times above the misfit that a strong α causes.
+_BIAS_MARGIN = 3.0
 
 
 class Model:
@@ -79,8 +88,15 @@ class Model:
             return np.ones(1)
         if self.setup.rule is None:
             return self.setup.values[0]
-        rule = self.setup.rule if isinstance(self.setup.rule, GCV | REML) else Auto()
-        return self.translate(self.fit_cleaned(rule))
+        return self.translate(self.joint_fit)
+
+    @cached_property
+    def joint_fit(self) -> Fit:
+        """The quadratic fit that sets the ratios of several terms."""
+        rule = self.setup.rule
+        return self.fit_cleaned(
+            rule if isinstance(rule, GCV | REML) and rule.grid is None else Auto()
+        )
 
     @property
     def start(self) -> float:
@@ -92,6 +108,31 @@ class Model:
             if len(self.ratios) == 1
             else 1.0
         )
+
+    @cached_property
+    def inliers(self) -> Array | None:
+        """The rows by which a rule compares fits: all but those that the loss discounts."""
+        if not self.is_robust or self.estimate.residuals is None:
+            return None
+        residuals, scale = self.estimate.residuals, self.estimate.scale
+        weights = robust_weights(self.setup.loss._with_scale(scale), residuals, scale)
+        return (np.abs(residuals) <= OUTLIER_SCALES * scale) | (weights > 0.9)
+
+    @property
+    def noise_std(self) -> float:
+        """The noise level, measured as the fits' residual norms are."""
+        estimate, inliers = self.estimate, self.inliers
+        if (
+            inliers is None
+            or estimate.residuals is None
+            or estimate.residual_share < 1e-6
+            or not inliers.any()
+        ):
+            return estimate.scale
+        variance = np.average(
+            estimate.residuals[inliers] ** 2, weights=self.source.rows.weights[inliers]
+        )
+        return float(np.sqrt(variance / estimate.residual_share)) or estimate.scale
 
     def fit_cleaned(self, rule: Rule) -> Fit:
         """A rule's quadratic fit to the data without its outliers."""
@@ -143,7 +184,9 @@ class Model:
                 for a, p, z in triples
             )
             added = self.estimate.added_variance(pull / self.loss_curvature)
-            variance = max(variance, added / self.source.tally.sample_weight)
+            variance = max(
+                variance, _BIAS_MARGIN**2 * added / self.source.tally.sample_weight
+            )
         return float(np.sqrt(variance))
 
     @cached_property
@@ -157,17 +200,9 @@ class Model:
         coef, intercept = self.backend.coefficients(found.x)
         eliminated = not self.is_robust and self._has_intercept
         residual_norm, misfit = self._residual_norms(coef, intercept, loss)
-        size = sum(
-            (ratio / self.ratios.max() if self.ratios.any() else 1)
-            * np.sum(p.value(z) - _least(p))
-            for ratio, p, z in zip(
-                self.ratios, self.penalties, self._arguments(coef), strict=True
-            )
-        )
+        size = self._solution_norm(coef)
         dof = found.dof() + eliminated
-        return Trial(
-            coef, intercept, residual_norm, misfit, float(np.sqrt(2 * abs(size))), dof
-        ), found
+        return Trial(coef, intercept, residual_norm, misfit, size, dof), found
 
     def solver(self, rows: Array | None) -> Solver:
         """Fits for a rule to compare: to all the rows, or to one fold's."""
@@ -253,6 +288,19 @@ class Model:
             for z in [times(t.matrix, change)]
         ]
 
+    def _solution_norm(self, coef: Array) -> float:
+        """(2 Σ penalty)^½, which for a quadratic penalty is ‖L(w − prior)‖."""
+        shares = (
+            self.ratios / self.ratios.max() if self.ratios.any() else 1 + self.ratios
+        )
+        norms = [
+            safe_norm(z)
+            if p._quadratic
+            else np.sqrt(2 * abs(np.sum(p.value(z) - _least(p))))
+            for p, z in zip(self.penalties, self._arguments(coef), strict=True)
+        ]
+        return safe_norm(np.sqrt(shares) * norms)
+
     def _residual_norms(
         self, coef: Array, intercept: float, loss: Penalty
     ) -> tuple[float, float]:
@@ -269,7 +317,7 @@ class Model:
             norm = self.estimate.fit.each["residual_norm"][0]
             return norm, norm
         weighted = data.residuals(coef[:, None], np.array(intercept))[:, 0]
-        inliers = self.estimate.inliers if self.is_robust else None
+        inliers = self.inliers
         rows = inliers if inliers is not None and inliers.any() else slice(None)
         norm = np.linalg.norm(weighted[rows]) * np.sqrt(
             data.tally.sample_weight / data.weights[rows].sum()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skreg._typing import Array
-from skreg.convex.scale import OUTLIER_SCALES, robust_scale
+from skreg.convex.scale import robust_scale
 from skreg.convex.sweeps import Sweeper
 from skreg.fitting.filtering import apply_filter
 from skreg.fitting.quadratic import fit_quadratic
@@ -38,7 +38,8 @@ class Estimate:
     fit: Fit  # of the last pseudo-data
     scale: float  # the noise's standard deviation
     cleaned: Data | None = None  # the pseudo-data, if the rows are in memory
-    inliers: Array | None = None
+    residuals: Array | None = None  # standardized, likewise
+    residual_share: float = 1.0  # how much of the noise variance they hold
     coordinates: Array | None = None  # in the sweeper's basis
 
     @property
@@ -213,6 +214,4 @@ def robust_estimate(smoother: Smoother, n_observations: float) -> Estimate:
     if len(residuals) < smoother.data.shape[0]:
         residuals = standardized_residuals(smoother.data, smoother.fit)
     cleaned = pseudo_data(smoother.data, residuals, Huber()._with_scale(scale))
-    return replace(
-        estimate, cleaned=cleaned, inliers=np.abs(residuals) <= OUTLIER_SCALES * scale
-    )
+    return replace(estimate, cleaned=cleaned, residuals=residuals, residual_share=share)

@@ -96,7 +96,7 @@ def _redo_on_stack(
     It inherits the condition number of L, and it mixes columns of different units.
     """
     L, alphas = spectrum.regularizer, fit.each["alpha"]
-    doubtful = spectrum.error > 0.1 * _TOLERATED * np.sqrt(alphas)
+    doubtful = spectrum.error > 1e-3 * _TOLERATED * np.sqrt(alphas)
     if isinstance(L, Diagonal) or L.n_features > FACTOR_LIMIT or not doubtful.any():
         return
     norms = np.sort(column_norms(factor.matrix))

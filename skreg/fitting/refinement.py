@@ -36,6 +36,10 @@ def refine(
     levels, free = components @ coef, Constraints.none(n_features)
     constraints = Constraints(free.lower, free.upper, components, levels, levels)
     unit = float(np.abs(coef).max()) or 1.0
+    if not 1e-140 < unit < 1e140:
+        raise ValueError(
+            f"Coefficients of size {unit:.0e} are out of range. Express X or y in other units."
+        )
     if n_features > DENSE_WIDTH:
         problem = Problem(
             [Term(regularizer.matrix, np.zeros(n_rows), 1.0, penalty)], constraints

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skreg._typing import Array, Matrix
-from skreg.operators.svd import EPS
+from skreg.operators.svd import EPS, safe_norm
 
 _BASIS_ENTRIES = 125_000_000  # 1 GB
 _LONGEST_BASIS = 2000
@@ -66,11 +66,16 @@ class Projection(ABC):
 
     right: Vectors
 
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Matrix, noise: float) -> None:
+        self.matrix, self._noise = matrix, noise
         self.size = 0
         self.exhausted = False  # the space is invariant, and holds the exact answer
         self.norm = 0.0  # a lower estimate of ‖A‖
+
+    @property
+    def noise(self) -> float:
+        """The size below which a product with A is only rounding error."""
+        return max(self._noise, 32 * EPS * self.norm)
 
     def grow(self, size: int) -> None:
         """Extend the basis to this size, or until it breaks down."""
@@ -84,9 +89,11 @@ class Projection(ABC):
     def problem(self, size: int) -> tuple[Array, Array, float]:
         """H of shape (size + 1, size), c, and the squared residual outside."""
 
-    def _extend(self, vectors: Vectors, remainder: Array) -> float:
+    def _extend(
+        self, vectors: Vectors, remainder: Array, is_start: bool = False
+    ) -> float:
         length = float(np.linalg.norm(remainder))
-        if length <= 8 * EPS * self.norm or vectors.count == len(remainder):
+        if length <= (0 if is_start else self.noise) or vectors.count == len(remainder):
             self.exhausted = True
             return 0.0
         vectors.append(remainder / length)
@@ -100,14 +107,16 @@ class GolubKahan(Projection):
     so long left vectors are not kept.
     """
 
-    def __init__(self, matrix: Matrix, target: Array, keep_basis: bool = True) -> None:
-        super().__init__(matrix)
+    def __init__(
+        self, matrix: Matrix, target: Array, noise: float = 0.0, keep_basis: bool = True
+    ) -> None:
+        super().__init__(matrix, noise)
         short = max(matrix.shape) <= 20_000
         self.left = Vectors(matrix.shape[0], remember=short)
         self.right = Vectors(matrix.shape[1], remember=short or keep_basis)
         self.diagonal: list[float] = []
         self.below: list[float] = []
-        self.target_norm = self._extend(self.left, target)
+        self.target_norm = self._extend(self.left, target, is_start=True)
         self.exhausted |= matrix.shape[1] == 0
 
     def _step(self) -> None:
@@ -146,14 +155,19 @@ class Arnoldi(Projection):
     For a symmetric A this is Lanczos' tridiagonalization, fully reorthogonalized.
     """
 
-    def __init__(self, matrix: Matrix, target: Array, in_range: bool = False) -> None:
-        super().__init__(matrix)
+    def __init__(
+        self, matrix: Matrix, target: Array, noise: float = 0.0, in_range: bool = False
+    ) -> None:
+        super().__init__(matrix, noise)
         self.right = Vectors(matrix.shape[0])
         self.columns: list[Array] = []
         self.coordinates: list[float] = []
         self.outside: list[float] = []
         self._remainder = target
-        self._add(matrix @ target if in_range else target)
+        self._add(
+            matrix @ (target / (safe_norm(target) or 1)) if in_range else target,
+            is_start=True,
+        )
 
     def _step(self) -> None:
         image = self.matrix @ self.right.rows[-1]
@@ -162,8 +176,8 @@ class Arnoldi(Projection):
         self.columns.append(np.append(column, self._add(remainder)))
         self.size += 1
 
-    def _add(self, vector: Array) -> float:
-        length = self._extend(self.right, vector)
+    def _add(self, vector: Array, is_start: bool = False) -> float:
+        length = self._extend(self.right, vector, is_start)
         coordinate = 0.0
         if length:
             coordinate = self.right.rows[-1] @ self._remainder

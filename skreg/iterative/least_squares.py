@@ -1,8 +1,10 @@
 """Preconditioned conjugate gradients for least squares, which keeps no basis."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import scipy.linalg
 
 from skreg._typing import Array, Matrix
 from skreg.operators.svd import EPS
@@ -33,7 +35,8 @@ def cgls(
     of PᵀAᵀAP, of which ``curvature`` is an estimate; with 0, the iteration runs to
     rounding level.
     """
-    x, norm = start.copy(), np.linalg.norm
+    # SciPy's norm is scaled, so it does not overflow.
+    x, norm = start.copy(), partial(scipy.linalg.norm, check_finite=False)
     residual = target - matrix @ x
     direction, previous, largest = np.zeros(len(x)), 1.0, 0.0
     small_direction = np.zeros(preconditioner.shape[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
 from skreg.operators.adapters import has_adjoint, linear_map, scale_rows, typical_scales
 from skreg.operators.regularizer import Regularizer, project_out
 from skreg.spectral.data import Data
@@ -47,3 +47,13 @@ def operator_form(
     """The standard form of data whose X is an operator or a large sparse matrix."""
     scales = typical_scales(scale_rows(np.sqrt(data.precision), data.matrix))
     return StandardForm(operator_factor(data), regularizer, prior, scales)
+
+
+def product_noise(form: StandardForm, back: Matrix | None = None) -> float:
+    """The rounding error in a product of X with ``back`` (L's inverse) and a unit vector.
+
+    It follows the size of X before centring, which can be far above the size after.
+    """
+    back = form.inverse if back is None else back
+    gain = typical_scales(back)[0] if back.shape[1] else 0.0
+    return float(form.level * np.median(form.scales) * gain)

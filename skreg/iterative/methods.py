@@ -24,10 +24,10 @@ class Method:
     def square(self) -> bool:
         return self.process != "bidiagonal"
 
-    def project(self, matrix: Matrix, target: Array) -> Projection:
+    def project(self, matrix: Matrix, target: Array, noise: float) -> Projection:
         if self.process == "bidiagonal":
-            return GolubKahan(matrix, target)
-        return Arnoldi(matrix, target, self.in_range)
+            return GolubKahan(matrix, target, noise)
+        return Arnoldi(matrix, target, noise, self.in_range)
 
 
 _GMRES = Method("arnoldi")
@@ -76,10 +76,12 @@ class KrylovIterates(Iterates):
             self._reduce()
         system, target = self._system[:count, :count], self._target[:count]
         pivots = np.abs(np.diag(system))
-        if self.test_space is None and count and pivots.min() > 1e-13 * pivots.max():
+        if self.test_space is None and count and pivots.min() > 1e3 * self.run.noise:
             z = solve_triangular(system, target, check_finite=False)
         else:  # also a breakdown on a singular matrix, which gets the least norm
-            left, values, right = ranked_svd(system, np.full(count, self._scale))
+            left, values, right = ranked_svd(
+                system, np.full(count, self._scale), self._level
+            )
             z = right @ (left.T @ target / values)
         return z @ self.run.right.rows[:count]
 
@@ -97,6 +99,7 @@ class KrylovIterates(Iterates):
             )
         self._system, self._target = tests.T @ small, tests.T @ target
         self._scale = np.abs(self._system).max(initial=0.0)
+        self._level = self.run.noise / (self.run.norm or 1.0)
 
 
 class StationaryIterates(Iterates):

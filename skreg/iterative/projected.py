@@ -14,9 +14,10 @@ from scipy.sparse.linalg import svds
 
 from skreg._typing import Array, Matrix
 from skreg.iterative.bases import GolubKahan, Projection
+from skreg.iterative.matrix_free import product_noise
 from skreg.operators.adapters import linear_map
 from skreg.operators.regularizer import project_out
-from skreg.operators.svd import EPS, column_norms, thin_svd
+from skreg.operators.svd import column_norms, thin_svd
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
@@ -38,7 +39,7 @@ class Ritz:
     def of(cls, run: Projection) -> "Ritz":
         small, target, outside = run.problem(run.size)
         left, values, right = thin_svd(small)
-        rank = np.count_nonzero(values > 8 * EPS * run.norm)
+        rank = np.count_nonzero(values > run.noise)
         left, values, right = left[:, :rank], values[:rank], right[:, :rank]
         beta = left.T @ target
         return cls(
@@ -56,11 +57,13 @@ class Projector:
         start: Callable[[Array], Projection] | None = None,
     ) -> None:
         self.form = form
+        noise = 0.0 if start else product_noise(form)
         self.runs = [
-            start(b) if start else GolubKahan(form.matrix, b) for b in form.targets.T
+            start(b) if start else GolubKahan(form.matrix, b, noise)
+            for b in form.targets.T
         ]
         self._start_probe = start or (
-            lambda b: GolubKahan(form.matrix, b, keep_basis=False)
+            lambda b: GolubKahan(form.matrix, b, noise, keep_basis=False)
         )
         self._fixed_image = np.hstack([fixed_image, form.free_image])
         self._probes: list[Projection] = []

@@ -4,6 +4,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.iterative.bases import GolubKahan
+from skreg.operators.svd import thin_svd
 
 
 def norm_bounds(run: GolubKahan, alphas: Array) -> dict[str, Array]:
@@ -38,10 +39,8 @@ def norm_bounds(run: GolubKahan, alphas: Array) -> dict[str, Array]:
 
 def _quadrature(root: Array, alphas: Array) -> Array:
     """‖α(RᵀR + α)⁻¹e₁‖ for each α."""
-    if not root.size:
-        return np.ones(len(alphas))
-    _, values, right_t = np.linalg.svd(root)
-    nodes = np.pad(values, (0, root.shape[1] - len(values))) ** 2
+    missing = max(root.shape[1] - root.shape[0], 0)  # each gives a node at zero
+    _, values, right = thin_svd(np.pad(root, ((0, missing), (0, 0))))
     return np.sqrt(
-        (alphas[:, None] / (nodes + alphas[:, None])) ** 2 @ right_t[:, 0] ** 2
+        (alphas[:, None] / (values**2 + alphas[:, None])) ** 2 @ right[0] ** 2
     )

@@ -29,9 +29,13 @@ def linear_map(
 
 
 def times(matrix: Matrix, columns: Array) -> Array:
-    """``matrix @ columns``, also where SciPy's operators fail: with no columns."""
+    """``matrix @ columns``, for any precision, and for operators with no columns."""
     if columns.size == 0 or 0 in matrix.shape:
         return np.zeros((matrix.shape[0], *columns.shape[1:]))
+    if isinstance(matrix, np.ndarray) and matrix.dtype != np.float64:
+        # Converted in blocks, so that a large array is not copied whole.
+        blocks = np.array_split(matrix, -(-matrix.size // 2**20))
+        return np.concatenate([to_dense(block) @ columns for block in blocks])
     return np.asarray(matrix @ columns)
 
 

@@ -25,6 +25,11 @@ def safe_norms(columns: Array) -> Array:
     return unit * column_norms(columns / unit)
 
 
+def safe_norm(vector: Array) -> float:
+    """The norm of a vector whose square might overflow."""
+    return float(safe_norms(vector[:, None])[0])
+
+
 def rounding_level(size: float) -> float:
     """Relative size of the rounding errors in factoring a matrix this long."""
     return EPS * max(8.0, float(np.sqrt(size)))
@@ -87,4 +92,12 @@ def _jacobi_svd(wide: Array) -> tuple[Array, Array, Array]:
     else:
         values = values * (work[0] / work[1])
     rank = np.count_nonzero(values)
-    return left[:, :rank], values[:rank], right[:, :rank]
+    left, values, right = left[:, :rank], values[:rank], right[:, :rank]
+    # A small triplet's entries in the large columns must be right to many more digits
+    # than rotations give. Each pass removes what the larger triplets still see of it.
+    is_larger = values[:, None] > _WORTH_SCALING * values
+    for _ in range(int(np.log10(values[0]) - np.log10(values[-1])) // 14 + 1):
+        right = right - right @ (
+            is_larger * (left.T @ (wide @ right)) / values[:, None]
+        )
+    return left, values, right

@@ -11,7 +11,7 @@ from skreg.selection.solved import SolvedFamily
 
 # What a degree of freedom costs, in noise variances. Unbiased prediction needs 2,
 # but the coefficients of an ill-posed problem need more caution than its predictions.
-_DOF_PRICE = 4.0
+_DOF_PRICE = 5.0
 
 
 class Auto(Rule):
@@ -25,7 +25,7 @@ class Auto(Rule):
 
     With constraints or a penalty that is not quadratic there is no spectrum. The
     rule then starts from the quadratic problem's choice and minimizes
-    ‖Xw − y‖²/σ² + 4·dof, with σ from the same model.
+    ‖Xw − y‖²/σ² + 5·dof, with σ from the same model.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ class Auto(Rule):
         def score(params: Array, targets: Array) -> Array:
             path = family.path(params, targets)
             if pilots[0].coef is not None:
-                return path.distances(np.array([pilots[j].coef for j in targets])) ** 2
+                return path.distances(np.array([pilots[j].coef for j in targets]))
             misfit = (path.residual_norm / family.noise_std[targets]) ** 2
             return misfit + _DOF_PRICE * path.effective_dof
 

@@ -28,10 +28,10 @@ class GCV(Rule):
     >>> from skreg import TikhonovRegressor
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import GCV
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(GCV(gamma=0.1), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> print(f"{model.fit(problem.X, problem.y).effective_dof_:.0f}")
+    9
     """
 
     def __init__(

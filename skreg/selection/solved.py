@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.svd import column_norms
+from skreg.operators.svd import safe_norms
 from skreg.selection.family import Family, Path, Score, Split
 from skreg.spectral.data import Data, Tally
 
@@ -156,7 +156,7 @@ class SolvedPath(Path):
         others = np.broadcast_to(coef, (len(self.params), *coef.shape[-2:]))
         pairs = zip(self.trials, others, strict=True)
         return np.array(
-            [column_norms(([t.coef for t in row] - other).T) for row, other in pairs]
+            [safe_norms(([t.coef for t in row] - other).T) for row, other in pairs]
         )
 
     def residuals(self, column: int) -> Iterator[Array]:

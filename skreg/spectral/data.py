@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import select_rows, to_dense
+from skreg.operators.adapters import select_rows, times, to_dense
 
 T = TypeVar("T")
 
@@ -118,9 +118,8 @@ class Data:
 
     def residuals(self, coef: Array, intercept: Array) -> Array:
         """Weighted y − Xw − b, with a column for each column of ``coef``."""
-        return np.sqrt(self.precision)[:, None] * (
-            self.Y - self.matrix @ coef - intercept
-        )
+        fitted = times(self.X, coef)[slice(None) if self.rows is None else self.rows]
+        return np.sqrt(self.precision)[:, None] * (self.Y - fitted - intercept)
 
     def blocks(self) -> Iterator["Data"]:
         """Consecutive blocks of rows, each with a dense float64 X."""

@@ -80,7 +80,7 @@ class Truncation(Filter):
         return values[np.clip(params.astype(int) - 1, 0, len(values) - 1)] ** 2
 
     def grid(self, profile: Profile) -> Array:
-        return np.unique(np.append(profile.ranks, 0)).astype(int)
+        return np.unique(np.append(profile.tied_ranks, 0)).astype(int)
 
 
 def _damping_ratio(values: Array, alphas: Array) -> Array:

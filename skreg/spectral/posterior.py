@@ -83,7 +83,7 @@ class Posterior:
 
     def _log_snr(self, profile: Profile, hypotheses: Array) -> Array:
         squares = 2 * np.log(profile.values / self.profile.unit)
-        ranks = np.log(np.maximum(profile.ranks, 1))
+        ranks = np.log(np.maximum(profile.tied_ranks, 1))
         return hypotheses[:, :3] @ np.array([squares, -ranks, np.ones(len(ranks))])
 
     @cached_property

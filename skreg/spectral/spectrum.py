@@ -39,6 +39,14 @@ class Profile:
         return np.round(np.cumsum(self.counts))
 
     @cached_property
+    def tied_ranks(self) -> Array:
+        """Ranks that equal singular values share, since their order means nothing."""
+        last = (
+            np.searchsorted(-self.values, -self.values * (1 - 1e-10), side="right") - 1
+        )
+        return self.ranks[last]
+
+    @cached_property
     def unit(self) -> float:
         """A singular value in the middle, to keep powers of the others finite."""
         return float(np.sqrt(self.values[[0, -1]]).prod()) if self.values.size else 1.0
@@ -133,14 +141,14 @@ class Spectrum:
         counts, lengths = np.ones(len(values)), self._lengths()
         if self.density is not None:
             nodes, node_counts = self.density
-            order = np.argsort(-np.concatenate([values, nodes]), kind="stable")
+            order = np.argsort(-np.concatenate([nodes, values]), kind="stable")
             at_nodes = (
-                np.interp(nodes, values[::-1], lengths[::-1]) if values.size else 0
+                np.interp(nodes, values[::-1], lengths[::-1]) if values.size else 1
             )
-            lengths = np.concatenate([lengths, at_nodes + 0 * nodes])[order]
-            energy = np.vstack([energy, np.zeros((len(nodes), energy.shape[1]))])[order]
-            counts = np.concatenate([0 * counts, node_counts])[order]
-            values = np.concatenate([values, nodes])[order]
+            lengths = np.concatenate([at_nodes + 0 * nodes, lengths])[order]
+            energy = np.vstack([np.zeros((len(nodes), energy.shape[1])), energy])[order]
+            counts = np.concatenate([node_counts, 0 * counts])[order]
+            values = np.concatenate([nodes, values])[order]
         n_hidden = max(self.regularizer.rank - round(counts.sum()), 0)
         n_observations = self.tally.n_observations
         return Profile(

@@ -194,8 +194,8 @@ def test_admm_reaches_the_dense_optimum(loss, penalty):
         L=1,
         positive=True,
         solver="admm",
-        tol=1e-8,
-        max_iter=50_000,
+        tol=1e-7,
+        max_iter=9000,
     )
     check(model, *regression(), [D], limits=lambda w: [w >= 0])
     assert model.solver_ == "admm"
