@@ -132,7 +132,7 @@ def total_variation():
     def watch(coef):
         nonlocal reached
         reached = objective(coef)
-        if reached <= 1.001 * goal:
+        if reached <= 1.0002 * goal:
             raise Reached
 
     def split_bregman(stiffness):
@@ -148,13 +148,13 @@ def total_variation():
                 in_pylops(blur.X),
                 blur.y,
                 slopes,
-                niter_outer=400,
+                niter_outer=600,
                 niter_inner=1,
                 callback=watch,
                 **options,
             )
 
-    for stiffness in (0.01, 0.03, 0.1):
+    for stiffness in (0.02, 0.05):
         reached = np.inf
         peer = seconds(lambda stiffness=stiffness: split_bregman(stiffness))[0]
         print(

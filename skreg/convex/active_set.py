@@ -1,6 +1,7 @@
 """The exact solution of a quadratic objective within bounds, from a good guess."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,11 +74,11 @@ def _descend(problem: Problem, x: Array, step: Array) -> Array:
 
 
 def _gradient(problem: Problem, x: Array) -> Array:
-    return np.sum(
-        [t.matrix.T @ (t.weight * t.argument(x)) for t in problem.terms], axis=0
-    )
+    return np.sum([t.pull(t.weight * t.argument(x)) for t in problem.terms], axis=0)
 
 
 def _gradient_noise(problem: Problem) -> Array:
     loss = problem.terms[0]
-    return EPS * (np.abs(loss.matrix).T @ (loss.weight * np.abs(loss.shift)))
+    return EPS * replace(loss, matrix=np.abs(loss.matrix)).pull(
+        loss.weight * np.abs(loss.shift)
+    )

@@ -23,6 +23,10 @@ Preconditioning = Callable[[Sequence[float]], Matrix]
 
 _RELAXATION = 1.7
 _MOST_INNER_STEPS = 20
+_CHECK_EVERY = 10
+# Stiffnesses are tuned so that the dual residual is this many times the primal one,
+# and are left alone in the end, since convergence is proved only for fixed ones.
+_PRIMAL_EMPHASIS, _LAST_BALANCE = 10.0, 1000
 
 
 @dataclass
@@ -35,6 +39,11 @@ class _Copy:
     value: Array
     dual: Array
     gain: float  # by how much the term's matrix typically stretches a vector
+    z: Array  # the argument at the current x
+
+    @property
+    def weight(self) -> Array | float:
+        return self.term.weight if self.prox is None else self.stiffness
 
 
 class Admm:
@@ -52,27 +61,26 @@ class Admm:
         """Iterate until the relative primal and dual residuals are below ``tol``."""
         self._adopt(problem)
         split = [copy for copy in self.copies if copy.prox is not None]
-        inverse, converged, n_iter = self._inverse(), False, 0
+        inverse, converged, n_iter, n_steps = self._inverse(), False, 0, None
+        self._refresh()
         while n_iter < max_iter and not converged:
             n_iter += 1
-            self._update_x(inverse, 0.3 if split else 1e-4)
-            measure = n_iter % 5 == 0 or not split
-            arguments = [self._update_copy(copy) for copy in split]
-            if not measure:
+            # The number of inner steps is found now and then, and kept in between.
+            n_steps = self._update_x(inverse, n_steps, 0.3 if split else 1e-4)
+            for copy in split:
+                self._update_copy(copy)
+            if split and n_iter % _CHECK_EVERY:
                 continue
-            primal, dual = self._residuals(split, arguments)
+            self._refresh()
+            primal, dual = self._residuals(split)
             report(f"residual {max(*primal, dual):.1e}")
-            converged = max(*primal, dual) <= tol
-            if (
-                n_iter % 10 == 0
-                and n_iter <= 1000
-                and self._balance(split, primal, dual)
-            ):
+            converged, n_steps = max(*primal, dual) <= tol, None
+            if n_iter <= _LAST_BALANCE and self._balance(split, primal, dual):
                 inverse = self._inverse()
         x = (
-            self.x
-            if not problem.constraints
-            else _projection(problem.constraints)(self.x, 1.0)
+            _projection(problem.constraints)(self.x, 1.0)
+            if problem.constraints
+            else self.x
         )
         return Optimum(x, n_iter, converged, lambda: np.nan, "admm")
 
@@ -102,71 +110,75 @@ class Admm:
             )
             if not weight:  # the constraints: a fraction of the loss's own curvature
                 stiffness = 0.1 * self.copies[0].stiffness * self.copies[0].gain ** 2
-            self.copies.append(_Copy(term, prox, stiffness or 1.0, z, 0 * z, gain))
+            self.copies.append(_Copy(term, prox, stiffness or 1.0, z, 0 * z, gain, z))
 
     def _inverse(self) -> Matrix:
         return self.preconditioning([copy.stiffness for copy in self.copies])
 
-    def _weight(self, copy: _Copy) -> Array | float:
-        return copy.term.weight if copy.prox is None else copy.stiffness
-
-    def _force(self) -> Array:
-        force = np.zeros(len(self.x))
+    def _refresh(self) -> None:
+        """Recompute what the iterations only update, so that no error builds up."""
+        self._quadratic_force = np.zeros(len(self.x))
         for copy in self.copies:
-            z = copy.term.argument(self.x)
-            miss = z if copy.prox is None else z - copy.value + copy.dual
-            force -= copy.term.matrix.T @ (self._weight(copy) * miss)
-        return force
+            copy.z = copy.term.argument(self.x)
+            if copy.prox is None:
+                self._quadratic_force -= copy.term.matrix.T @ (copy.weight * copy.z)
 
-    def _update_x(self, inverse: Matrix, reduction: float) -> None:
-        force = self._force()
+    def _update_x(self, inverse: Matrix, n_steps: int | None, reduction: float) -> int:
+        """Take this many conjugate gradient steps, or enough for the reduction."""
+        force = self._quadratic_force.copy()
+        for c in self.copies:
+            if c.prox is not None:
+                force -= c.stiffness * (c.term.matrix.T @ (c.z - c.value + c.dual))
         size = np.abs(force).max()
-        if not size:
-            return
-        force /= size
+        force /= size or 1.0
         direction = pull = inverse @ force
         energy = first = force @ pull
-        for _ in range(_MOST_INNER_STEPS):
-            bent = sum(
-                c.term.matrix.T @ (self._weight(c) * (c.term.matrix @ direction))
-                for c in self.copies
-            )
+        step = 0
+        while energy > 0:
+            step += 1
+            images = [c.term.matrix @ direction for c in self.copies]
+            bends = [
+                c.term.matrix.T @ (c.weight * image)
+                for c, image in zip(self.copies, images, strict=True)
+            ]
+            bent = sum(bends[1:], bends[0])
             length = energy / (direction @ bent)
             self.x = self.x + (size * length) * direction
+            for c, image, bend in zip(self.copies, images, bends, strict=True):
+                if c.prox is None:
+                    self._quadratic_force = (
+                        self._quadratic_force - (size * length) * bend
+                    )
+                else:
+                    c.z = c.z + (size * length) * image
+            if step == (n_steps or _MOST_INNER_STEPS):
+                break
             force -= length * bent
             pull = inverse @ force
             previous, energy = energy, force @ pull
             if energy <= reduction**2 * first:
                 break
             direction = pull + (energy / previous) * direction
+        return n_steps or max(step, 1)
 
-    def _update_copy(self, copy: _Copy) -> Array:
+    def _update_copy(self, copy: _Copy) -> None:
         assert copy.prox is not None
-        z = copy.term.argument(self.x)
-        pulled = _RELAXATION * z + (1 - _RELAXATION) * copy.value + copy.dual
+        pulled = _RELAXATION * copy.z + (1 - _RELAXATION) * copy.value + copy.dual
         copy.value = copy.prox(pulled, copy.stiffness)
         copy.dual = pulled - copy.value
-        return z
 
-    def _residuals(
-        self, split: list[_Copy], arguments: list[Array]
-    ) -> tuple[list[float], float]:
+    def _residuals(self, split: list[_Copy]) -> tuple[list[float], float]:
         """How far the copies are from their arguments, and the forces from balance."""
         norm, primal = np.linalg.norm, [0.0]
-        for copy, z in zip(split, arguments, strict=True):
-            size = max(
-                norm(z), norm(copy.value), 1e-4 * copy.gain * norm(self.x), 1e-300
-            )
-            primal.append(float(norm(z - copy.value) / size))
-        forces = [
-            c.term.matrix.T
-            @ (self._weight(c) * (c.dual if c.prox else c.term.argument(self.x)))
-            for c in self.copies
-        ]
+        for c in split:
+            size = max(norm(c.z), norm(c.value), 1e-4 * c.gain * norm(self.x), 1e-300)
+            primal.append(float(norm(c.z - c.value) / size))
         loss = self.copies[0]
-        floor = 1e-9 * loss.stiffness * norm(loss.term.matrix.T @ loss.term.shift)
-        size = max(*map(norm, forces), floor, 1e-300)
-        return primal, float(norm(np.sum(forces, axis=0)) / size)
+        forces = [c.stiffness * (c.term.matrix.T @ c.dual) for c in split]
+        pull = loss.weight * (loss.z if loss.prox is None else loss.dual)
+        floor = 1e-9 * loss.stiffness * loss.gain * norm(loss.term.shift)
+        size = max(*map(norm, forces), norm(loss.term.matrix.T @ pull), floor, 1e-300)
+        return primal, float(norm(sum(forces) - self._quadratic_force) / size)
 
     def _balance(self, split: list[_Copy], primal: list[float], dual: float) -> bool:
         """Stiffen the copies that lag behind, and loosen those that hold x back."""
@@ -182,9 +194,6 @@ class Admm:
                     True,
                 )
         return changed
-
-
-_PRIMAL_EMPHASIS = 5.0
 
 
 def _prox(term: Term) -> Callable[[Array, float], Array]:

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from skreg._typing import Array
 from skreg.convex.problem import Term
@@ -20,18 +19,26 @@ class Hessian:
 
     def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
         self.blocks, self.equalities = blocks, equalities
-        total = np.zeros((equalities.shape[1],) * 2)
-        for term, curvature in blocks:
-            _add(total, term.gram(curvature))
+        total = sum_of_grams(blocks)
         # Curvature across the constraints changes no step, and fills in a null space.
         diagonal = np.diag(total)
-        self._stiffness = (
+        stiffness = (
             np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1.0
         )
         if len(equalities):
-            total += (self._stiffness * equalities.T) @ (self._stiffness * equalities)
-        self._units = np.sqrt(np.where(np.diag(total) > 0, np.diag(total), 1.0))
-        self._upper = self._cholesky(total)
+            blas.dsyrk(
+                1.0, stiffness * equalities.T, 1.0, total, lower=1, overwrite_c=1
+            )
+        units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        lower = safe_cholesky(total, _SMALLEST_PIVOT)
+        if lower is None:
+            # A trace of damping keeps the step finite along directions that nothing sees.
+            stack = np.vstack(
+                [*map(_rows, blocks), stiffness * equalities, np.diag(1e-11 * units)]
+            )
+            triangle = lapack.dgeqrt(min(32, len(units)), stack)[0][: len(units)]
+            lower = np.asfortranarray(triangle.T)
+        self._lower = lower
         self._response = np.array([self._solve(row) for row in equalities]).reshape(
             equalities.shape
         )
@@ -45,63 +52,43 @@ class Hessian:
         if self._schur is not None:
             # Solving again without the force that the constraints absorb avoids the
             # cancellation of two large steps.
-            force = (
-                force + (self._schur @ (gap - self.equalities @ step)) @ self.equalities
-            )
-            step = self._solve(force)
+            absorbed = self._schur @ (gap - self.equalities @ step)
+            step = self._solve(force + absorbed @ self.equalities)
             for _ in range(2):
                 step += (self._schur @ (gap - self.equalities @ step)) @ self._response
         return step
 
     def share(self, block: Block) -> float:
         """trace(H⁻¹MᵀDM): the degrees of freedom that one block controls."""
-        term, curvature = block
-        rows = np.reshape(np.sqrt(curvature), (-1, 1)) * to_dense(term.matrix)
-        whitened = (rows / self._units) @ _triangular_inverse(self._upper)
-        share = np.sum(whitened**2)
+        rows = _rows(block)
+        share = np.sum(blas.dtrsm(1.0, self._lower, rows.T, lower=1) ** 2)
         if self._schur is not None:
             blocked = rows @ self._response.T
             share -= np.sum((blocked @ self._schur) * blocked)
         return float(share)
 
-    def _cholesky(self, total: Array) -> Array:
-        total /= self._units
-        total /= self._units[:, None]
-        try:
-            lower = np.linalg.cholesky(total.T)
-            if np.diag(lower).min() > _SMALLEST_PIVOT:
-                return lower.T
-        except np.linalg.LinAlgError:
-            pass
-        rows = [
-            np.reshape(np.sqrt(d), (-1, 1)) * to_dense(t.matrix) for t, d in self.blocks
-        ]
-        stack = np.vstack([*rows, self._stiffness * self.equalities]) / self._units
-        # A trace of damping keeps the step finite along directions that nothing sees.
-        stack = np.vstack([stack, 1e-11 * np.eye(len(total))])
-        return np.asfortranarray(np.linalg.qr(stack, mode="r"))
-
     def _solve(self, force: Array) -> Array:
-        # Level-2 BLAS runs on the calling thread, so it does not wake a second pool.
-        half = blas.dtrsv(self._upper, force / self._units, trans=1)
-        return blas.dtrsv(self._upper, half) / self._units
+        half = blas.dtrsv(self._lower, force, lower=1)
+        return blas.dtrsv(self._lower, half, lower=1, trans=1)
 
 
-def _add(total: Array, part: Array) -> None:
-    if sparse.issparse(part):
-        entries = sparse.coo_array(part)
-        np.add.at(total, (entries.row, entries.col), entries.data)
-    else:
-        total += part
+def sum_of_grams(blocks: Sequence[Block]) -> Array:
+    """Σ MᵀDM, of which only the lower triangle is valid."""
+    total = np.zeros((blocks[0][0].matrix.shape[1],) * 2, order="F")
+    for term, curvature in blocks:
+        term.add_gram(total, curvature)
+    return total
 
 
-def _triangular_inverse(upper: Array) -> Array:
-    """Invert by halves, which NumPy can do with matrix products alone."""
-    half = len(upper) // 2
-    if half < 32:
-        return np.linalg.inv(upper)
-    inverse = np.zeros(upper.shape)
-    top = inverse[:half, :half] = _triangular_inverse(upper[:half, :half])
-    bottom = inverse[half:, half:] = _triangular_inverse(upper[half:, half:])
-    inverse[:half, half:] = -top @ upper[:half, half:] @ bottom
-    return inverse
+def safe_cholesky(matrix: Array, smallest_pivot: float) -> Array | None:
+    """The lower factor, in place, or None if a pivot is small beside its column."""
+    units = np.sqrt(np.diag(matrix))
+    lower, info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    return (
+        lower if info == 0 and np.all(np.diag(lower) > smallest_pivot * units) else None
+    )
+
+
+def _rows(block: Block) -> Array:
+    term, curvature = block
+    return np.reshape(np.sqrt(curvature), (-1, 1)) * to_dense(term.matrix)

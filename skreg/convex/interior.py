@@ -6,7 +6,7 @@ eliminate to a weight for each row, so every iteration is one weighted least-squ
 problem. With nothing to split, the method is Newton's with a line search.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +35,7 @@ class _Split:
         margin = np.median(np.abs(z)) + 1e-3 * unit * (
             self.row_sizes + (self.row_sizes == 0)
         )
-        self.slack = np.maximum(self.signs * z, 0) + margin
+        self.margin, self.slack = margin, np.maximum(self.signs * z, 0) + margin
         self.multiplier = np.zeros(self.slack.shape)
 
     def cost(self, order: int, slack: Array) -> Array:
@@ -61,10 +61,10 @@ class _Split:
         self.offset = self.mismatch - np.sum(
             self.signs * self.push / self.stiffness, axis=0
         )
-        return -(self.term.matrix.T @ (self.weight * self.offset))
+        return -(self.term.pull(self.weight * self.offset))
 
     def follow(self, step: Array) -> None:
-        dual = self.weight * (self.term.matrix @ step + self.offset)
+        dual = self.weight * (self.term.apply(step) + self.offset)
         self.d_slack = (self.signs * dual + self.push) / self.stiffness
         self.d_multiplier = (
             self.products - self.multiplier * self.d_slack
@@ -173,7 +173,9 @@ class _Iteration:
         self.rounding = sum(_rounding(term, x) for term in problem.terms) + 1e-24 * size
         for split in self.splits:
             even = size / self.n_sides / split.slack
-            split.multiplier = np.maximum(even, split.cost(1, split.slack))
+            split.multiplier = np.maximum(
+                even, split.cost(1, split.slack) * split.margin / split.slack
+            )
 
     def run(self, tol: float, max_iter: int, report: Report) -> Optimum:
         best, least, stalled, n_iter = self.x, np.inf, 0, 0
@@ -185,9 +187,7 @@ class _Iteration:
             blocks = [(part.term, part.curvature) for part in smooth]
             blocks += [split.linearize(self.x) for split in self.splits]
             hessian = Hessian(blocks, self.equalities)
-            force = -sum(
-                (p.term.matrix.T @ p.slope for p in smooth), np.zeros(len(self.x))
-            )
+            force = -sum((p.term.pull(p.slope) for p in smooth), np.zeros(len(self.x)))
 
             gap = sum(split.gap() for split in self.splits)
             step = self._direction(hessian, force, [0.0] * len(self.splits))
@@ -223,7 +223,9 @@ class _Iteration:
 
         converged = least <= tol or stalled >= 5
         solver = "interior-point" if self.splits else "newton"
-        return Optimum(self._snap(best, tight), n_iter, converged, dof, solver)
+        return Optimum(
+            self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver
+        )
 
     def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
         for split, product in zip(self.splits, products, strict=True):
@@ -235,7 +237,7 @@ class _Iteration:
 
     def _energy(self, smooth: list[_Smooth], step: Array) -> float:
         """The squared length of the step in the Hessian's norm."""
-        parts = [np.sum(p.curvature * (p.term.matrix @ step) ** 2) for p in smooth]
+        parts = [np.sum(p.curvature * (p.term.apply(step)) ** 2) for p in smooth]
         return float(
             sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits)
         )
@@ -243,7 +245,7 @@ class _Iteration:
     def _advance(self, smooth: list[_Smooth], step: Array) -> None:
         length = min([1.0, *(0.995 * split.room() for split in self.splits)])
         energy = self._energy(smooth, step)
-        moves = [part.term.matrix @ step for part in smooth]
+        moves = [part.term.apply(step) for part in smooth]
         # Armijo's test in a form that needs neither a feasible point nor differences
         # of large objective values: the slope may grow about as the model said.
         for _ in range(60):
@@ -286,7 +288,7 @@ class _Iteration:
         ]
         return float(np.concatenate(gaps).max(initial=0.0) / (1e3 * EPS * size))
 
-    def _snap(self, x: Array, tight: list[Array]) -> Array:
+    def _snap(self, x: Array, tight: list[Array], cost: float) -> Array:
         """Put coefficients exactly on the bounds and kinks that they have reached."""
         limits, snapped = self.problem.constraints, x.copy()
         for split, rows in zip(self.splits, tight, strict=False):
@@ -305,7 +307,7 @@ class _Iteration:
         )
         harmless = (
             self.problem.objective(snapped)
-            <= self.problem.objective(x) + 1e-9 * self._size()
+            <= self.problem.objective(x) + cost * self._size()
         )
         return snapped if harmless and not len(limits.matrix) else x
 
@@ -318,7 +320,7 @@ def _bulk(values: Array) -> float:
 
 def _rounding(term: Term, x: Array) -> float:
     """What the term would be worth if its argument were only rounding error."""
-    error = 16 * EPS * (abs(term.matrix) @ np.abs(x))
+    error = 16 * EPS * replace(term, matrix=abs(term.matrix)).apply(np.abs(x))
     return float(np.sum(np.abs(term.weight * term.penalty.value(error))))
 
 

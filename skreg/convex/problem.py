@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from skreg._typing import Array, Matrix
 from skreg.convex.constraints import Constraints
@@ -22,8 +23,15 @@ class Term:
     # Shared by all multiples of the term, so that a path forms MᵀM once.
     _cache: dict[str, Array] = field(default_factory=dict, repr=False)
 
+    def apply(self, x: Array) -> Array:
+        return _product(self.matrix, x)
+
+    def pull(self, u: Array) -> Array:
+        """Mᵀu."""
+        return _product(self.matrix.T, u)
+
     def argument(self, x: Array) -> Array:
-        return self.matrix @ x - self.shift
+        return self.apply(x) - self.shift
 
     def value(self, x: Array) -> Array:
         """Each row's contribution, a hair outside the domain counting as its edge."""
@@ -37,20 +45,34 @@ class Term:
 
     def columns(self, index: Array) -> "Term":
         """The term as a function of some of the variables."""
-        known = {name: gram[np.ix_(index, index)] for name, gram in self._cache.items()}
+        known = {
+            name: gram.T[np.ix_(index, index)].T for name, gram in self._cache.items()
+        }
         return replace(self, matrix=self.matrix[:, index], _cache=known)
 
-    def gram(self, curvature: Array | float) -> Matrix:
-        """Mᵀ diag(curvature) M."""
+    def add_gram(self, total: Array, curvature: Array | float) -> None:
+        """Add Mᵀ diag(curvature) M to the lower triangle of a column-major array."""
         M = self.matrix
-        if isinstance(curvature, np.ndarray):
-            if sparse.issparse(M):
-                return M.T @ M.multiply(curvature[:, None])
+        if sparse.issparse(M):
+            entries = sparse.coo_array(M.T @ M.multiply(np.reshape(curvature, (-1, 1))))
+            total[entries.row, entries.col] += entries.data
+        elif isinstance(curvature, np.ndarray):
             rows = np.sqrt(curvature)[:, None] * M
-            return rows.T @ rows
-        if "gram" not in self._cache:
-            self._cache["gram"] = M.T @ M
-        return curvature * self._cache["gram"]
+            blas.dsyrk(1.0, rows.T, 1.0, total, lower=1, overwrite_c=1)
+        else:
+            if "gram" not in self._cache:
+                self._cache["gram"] = blas.dsyrk(1.0, M.T, lower=1)
+            blas.daxpy(self._cache["gram"].ravel("F"), total.ravel("F"), a=curvature)
+
+
+def _product(matrix: Matrix, vector: Array) -> Array:
+    # NumPy and SciPy each have a BLAS with its own threads, and a loop that alternates
+    # between them stalls. The dense solvers need SciPy's Cholesky, so they use its BLAS.
+    if not isinstance(matrix, np.ndarray) or not matrix.size:
+        return matrix @ vector
+    if matrix.flags.c_contiguous:
+        return blas.dgemv(1.0, matrix.T, vector, trans=1)
+    return blas.dgemv(1.0, matrix, vector)
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from skreg._typing import Array
+from skreg.convex.hessian import safe_cholesky, sum_of_grams
 from skreg.convex.problem import Problem, Term
 from skreg.convex.scale import mean_curvature
-from skreg.operators.adapters import to_dense
+from skreg.operators.adapters import squared_column_norms, to_dense
 from skreg.operators.regularizer import orthogonal_complement
 from skreg.operators.svd import ranked_svd
 from skreg.penalties import L2
@@ -19,17 +20,12 @@ def unseen_term(
     ``gain`` is the typical column norm of the loss's matrix, and ``level`` its
     relative rounding error.
     """
-    grams = [to_dense(term.gram(1.0)) for term in problem.terms]
-    sizes = [np.trace(gram) or 1.0 for gram in grams]
-    total = np.sum(
-        [gram / size for gram, size in zip(grams, sizes, strict=True)], axis=0
-    )
-    units = np.sqrt(np.where(np.diag(total) > 0, np.diag(total), 1.0))
-    try:
-        if np.diag(np.linalg.cholesky(total / units / units[:, None])).min() > 1e-5:
-            return None
-    except np.linalg.LinAlgError:
-        pass
+    sizes = [
+        float(squared_column_norms(term.matrix).sum()) or 1.0 for term in problem.terms
+    ]
+    shares = [(term, 1 / size) for term, size in zip(problem.terms, sizes, strict=True)]
+    if safe_cholesky(sum_of_grams(shares), 1e-5) is not None:
+        return None
     rows = [
         to_dense(t.matrix) / np.sqrt(size)
         for t, size in zip(problem.terms, sizes, strict=True)

@@ -167,6 +167,8 @@ def as_operator(value: Any, name: str) -> Matrix:
 
 def check_adjoint(operator: Matrix, name: str, required: bool = True) -> None:
     """Refuse an ``rmatvec`` that is not the transpose of ``matvec``."""
+    if isinstance(operator, Operator):
+        return
     if not has_adjoint(operator):
         if not required:
             return

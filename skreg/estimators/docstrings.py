@@ -35,7 +35,7 @@ preconditioner : str, operator, array or None, default="auto"
 tol : float, default=None
     The relative accuracy of an iterative solver. By default 1e-8 in the
     coefficients on the Krylov route, 1e-10 in the objective for the dense convex
-    solvers, and 1e-4 in the residuals of ADMM.
+    solvers, and 1e-3 in the residuals of ADMM.
 max_iter : int, default=None
     The most iterations; by default 20 000, 200 and 5000 for those three.""",
     "store_covariance": """\

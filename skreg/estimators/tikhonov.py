@@ -47,8 +47,8 @@ class TikhonovRegressor(StreamingEstimator):
     >>> from skreg import TikhonovRegressor
     >>> X, y = load_diabetes(return_X_y=True)
     >>> model = TikhonovRegressor().fit(X, y)
-    >>> print(f"{model.score(X, y):.2f} with {model.effective_dof_:.0f} degrees of freedom")
-    0.51 with 10 degrees of freedom
+    >>> print(round(model.score(X, y), 2), round(model.effective_dof_))
+    0.51 8
     """
 
     def __init__(

@@ -37,9 +37,9 @@ from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor
 
 DENSE_TOL, DENSE_MAX_ITER = 1e-10, 200
-ADMM_TOL, ADMM_MAX_ITER = 1e-4, 5000
+ADMM_TOL, ADMM_MAX_ITER = 1e-3, 5000
 # While a rule compares fits, this much accuracy is enough.
-_SEARCH_TOL, _ADMM_SEARCH_TOL = 1e-7, 2e-3
+_SEARCH_TOL, _ADMM_SEARCH_TOL = 1e-7, 1e-2
 
 
 class Backend(ABC):
@@ -231,15 +231,16 @@ class DenseBackend(GeneralBackend):
         found = active_set.pivot(problem, self.x, 10) if pivots and is_warm else None
         if found is None:
             tol, max_iter = self._limits(final)
+            # Swapping bounds finishes the job exactly, once the iterate is close.
+            rough = max(tol, _SEARCH_TOL) if pivots else tol
             found = interior_point(
-                problem, self.x, self.unit, tol, max_iter, self.setup.report
+                problem, self.x, self.unit, rough, max_iter, self.setup.report
             )
-            if (
-                pivots
-                and found.converged
-                and (exact := active_set.pivot(problem, found.x, 50))
-            ):
-                found = replace(exact, n_iter=found.n_iter + exact.n_iter)
+            if pivots and found.converged:
+                finish = active_set.pivot(problem, found.x, 60) or interior_point(
+                    problem, found.x, self.unit, tol, max_iter, self.setup.report
+                )
+                found = replace(finish, n_iter=found.n_iter + finish.n_iter)
         self.x = found.x
         return found
 

@@ -50,10 +50,10 @@ def refine(
         )
 
     term = Term(explicit(regularizer.matrix), np.zeros(n_rows), 1.0, penalty)
-    held = Term(components, levels, 1.0, L2())
+    held = [Term(components, levels, 1.0, L2())] * bool(len(components))
     gain = typical_scales(term.matrix)[0]
     anchor = unseen_term(
-        Problem([term, held], free), coef, gain / unit ** (not penalty.smooth)
+        Problem([term, *held], free), coef, gain / unit ** (not penalty.smooth)
     )
     problem = Problem([term] if anchor is None else [term, anchor], constraints)
     return interior_point(

@@ -84,7 +84,8 @@ class Source:
             if sketch and min(n_rows, n_features) >= _SKETCH_SIDE:
                 shortcuts.append("sketch")
             if n_features >= 1.5 * n_rows and n_rows**2 * n_features > _GRAM_WORK:
-                shortcuts.append("gram")
+                # Where it is cheap, it goes first.
+                shortcuts.insert(int(n_rows > 1000), "gram")
         # A path asks for the same spectrum again and again.
         same = (
             self._last is not None

@@ -32,10 +32,10 @@ class CrossValidation(Rule):
     >>> from skreg import TikhonovRegressor
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import CrossValidation
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(CrossValidation(10), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> round(model.fit(problem.X, problem.y).effective_dof_)
+    10
     """
 
     def __init__(

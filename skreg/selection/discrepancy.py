@@ -40,10 +40,10 @@ class Discrepancy(Rule):
     >>> from skreg import TikhonovRegressor
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import Discrepancy
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(Discrepancy(problem.noise_norm), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> round(model.fit(problem.X, problem.y).effective_dof_)
+    8
     """
 
     def __init__(

@@ -30,7 +30,7 @@ class GCV(Rule):
     >>> from skreg.selection import GCV
     >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(GCV(gamma=0.1), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).effective_dof_:.0f}")
+    >>> round(model.fit(problem.X, problem.y).effective_dof_)
     9
     """
 

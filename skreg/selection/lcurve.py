@@ -29,10 +29,10 @@ class LCurve(Rule):
     >>> from skreg import TikhonovRegressor
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import LCurve
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(LCurve(), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> round(model.fit(problem.X, problem.y).effective_dof_)
+    12
     """
 
     def criterion(self, path: Path) -> Array:

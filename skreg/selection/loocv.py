@@ -33,10 +33,10 @@ class LOOCV(Rule):
     >>> from skreg import TikhonovRegressor
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import LOOCV
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(LOOCV(), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> round(model.fit(problem.X, problem.y).effective_dof_)
+    10
     """
 
     def _score(self, family: Family) -> Score:

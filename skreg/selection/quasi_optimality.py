@@ -25,10 +25,10 @@ class QuasiOptimality(Rule):
     >>> from skreg import TikhonovRegressor
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import QuasiOptimality
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
+    >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(QuasiOptimality(), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> round(model.fit(problem.X, problem.y).effective_dof_)
+    8
     """
 
     def criterion(self, path: Path) -> Array:

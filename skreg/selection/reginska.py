@@ -28,12 +28,11 @@ class Reginska(Rule):
     Examples
     --------
     >>> from skreg import TikhonovRegressor
-    >>> from skreg.datasets import make_phillips
+    >>> from sklearn.datasets import load_diabetes
     >>> from skreg.selection import Reginska
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
-    >>> model = TikhonovRegressor(Reginska(), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> round(TikhonovRegressor(Reginska()).fit(X, y).effective_dof_)
+    11
     """
 
     def __init__(

@@ -25,12 +25,11 @@ class REML(Rule):
     Examples
     --------
     >>> from skreg import TikhonovRegressor
-    >>> from skreg.datasets import make_phillips
+    >>> from sklearn.datasets import load_diabetes
     >>> from skreg.selection import REML
-    >>> problem = make_phillips(100, noise=0.01, random_state=0)
-    >>> model = TikhonovRegressor(REML(), fit_intercept=False)
-    >>> print(f"{model.fit(problem.X, problem.y).alpha_:.1g}")
-    XXX
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> round(TikhonovRegressor(REML()).fit(X, y).effective_dof_)
+    10
     """
 
     def _score(self, family: Family) -> Score:

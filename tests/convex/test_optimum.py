@@ -62,7 +62,7 @@ def check(model, X, y, Ls, weights=None, limits=lambda w: []):
 
     ours = objective(model.coef_, model.intercept_)
     problem = cp.Problem(cp.Minimize(goal / abs(ours)), limits(w) + expression.links)
-    problem.solve(solver="CLARABEL")
+    problem.solve(solver="CLARABEL", max_step_fraction=0.8, max_iter=500)
     theirs = objective(w.value, b.value * model.fit_intercept)
     assert ours <= theirs + 1e-6 * abs(theirs)
     assert ours >= theirs - 1e-3 * abs(theirs)  # so both solved the same problem
@@ -184,8 +184,16 @@ def test_wide(penalty):
     )
 
 
-@pytest.mark.parametrize("loss", ["huber", "l1"])
-@pytest.mark.parametrize("penalty", ["l2", "l1", "fair"])
+@pytest.mark.parametrize(
+    ("loss", "penalty"),
+    [
+        ("huber", "l2"),
+        ("huber", "l1"),
+        ("logistic", "fair"),
+        ("l1", "l2"),
+        ("l2", "lp"),
+    ],
+)
 def test_admm_reaches_the_dense_optimum(loss, penalty):
     model = RobustPenaltyRegressor(
         2.0,

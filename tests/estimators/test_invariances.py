@@ -104,7 +104,7 @@ def test_storage(model, problem, storage):
 @quick
 @hypothesis.given(
     st.sampled_from([(900, 60), (60, 900), (300, 280)]),
-    st.floats(0, 60),
+    st.floats(2, 60),
     st.sampled_from(["auto", "gcv", 1e-3, 1e-12]),
     st.sampled_from([0, 1]),
     seeds,

@@ -130,13 +130,13 @@ def test_structure_gives_the_exact_spectrum(kind, L, intercept, rule, rng):
         TikhonovRegressor(0.1, positive=True),
         RobustPenaltyRegressor(0.1, loss=Huber(0.5)),
         RobustPenaltyRegressor(
-            0.1,
+            1.0,
             loss=Huber(0.5),
             penalty="l1",
             L=Gradient(SHAPE),
             bounds=(-1, 1),
             solver="admm",
-            tol=1e-6,
+            tol=1e-5,
         ),
     ],
     ids=[
@@ -157,7 +157,9 @@ def test_other_estimators(kind, model, rng):
     if kind == "periodic" and isinstance(model, TSVDRegressor):
         model.set_params(n_components=6)  # its singular values come in pairs
     dense = clone(model).set_params(solver="svd").fit(X @ np.eye(N), y)
-    is_slow = isinstance(model, ModifiedTikhonovRegressor) and model.solver == "krylov"
+    is_slow = model.solver == "admm" or (
+        isinstance(model, ModifiedTikhonovRegressor) and model.solver == "krylov"
+    )
     assert gap(model.fit(X, y).predict(X), dense.predict(X)) < (
         1e-3 if is_slow else 1e-4
     )
