@@ -4,8 +4,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.linalg  # noqa: F401 (loads the second BLAS, so that it is limited too)
+from threadpoolctl import threadpool_limits
 
 REFERENCE_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests run in parallel processes, where BLAS threads only get in the way."""
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        yield
 
 
 @pytest.fixture(scope="session")

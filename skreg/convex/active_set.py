@@ -25,7 +25,8 @@ def pivot(problem: Problem, guess: Array, most_steps: int) -> Optimum | None:
     hold within ``most_steps``.
     """
     lower, upper = problem.constraints.lower, problem.constraints.upper
-    near = 1e-8 * np.abs(guess).max()
+    # Holding too many is cheap, since they are released all at once.
+    near = 1e-4 * np.abs(guess).max()
     x = np.where(
         guess <= lower + near, lower, np.where(guess >= upper - near, upper, guess)
     )
@@ -79,6 +80,6 @@ def _gradient(problem: Problem, x: Array) -> Array:
 
 def _gradient_noise(problem: Problem) -> Array:
     loss = problem.terms[0]
-    return EPS * replace(loss, matrix=np.abs(loss.matrix)).pull(
+    return EPS * replace(loss, matrix=abs(loss.matrix)).pull(
         loss.weight * np.abs(loss.shift)
     )

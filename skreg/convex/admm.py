@@ -24,6 +24,7 @@ Preconditioning = Callable[[Sequence[float]], Matrix]
 _RELAXATION = 1.7
 _MOST_INNER_STEPS = 20
 _CHECK_EVERY = 10
+_POLISH_WORK = 1e7  # iterations times vector length: a few seconds
 # Stiffnesses are tuned so that the dual residual is this many times the primal one,
 # and are left alone in the end, since convergence is proved only for fixed ones.
 _PRIMAL_EMPHASIS, _LAST_BALANCE = 10.0, 1000
@@ -56,14 +57,27 @@ class Admm:
         self.copies: list[_Copy] = []
 
     def solve(
-        self, problem: Problem, tol: float, max_iter: int, report: Report
+        self,
+        problem: Problem,
+        tol: float,
+        max_iter: int,
+        report: Report,
+        polish: bool = False,
     ) -> Optimum:
-        """Iterate until the relative primal and dual residuals are below ``tol``."""
+        """Iterate until the relative primal and dual residuals are below ``tol``.
+
+        With ``polish``, go on for three more digits as long as that is cheap.
+        """
+        affordable = (
+            polish * _POLISH_WORK / max(len(self.x), len(problem.terms[0].shift), 4000)
+        )
         self._adopt(problem)
         split = [copy for copy in self.copies if copy.prox is not None]
-        inverse, converged, n_iter, n_steps = self._inverse(), False, 0, None
+        inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
         self._refresh()
-        while n_iter < max_iter and not converged:
+        while n_iter < max_iter and error > (
+            1e-3 * tol if n_iter < affordable else tol
+        ):
             n_iter += 1
             # The number of inner steps is found now and then, and kept in between.
             n_steps = self._update_x(inverse, n_steps, 0.3 if split else 1e-4)
@@ -73,8 +87,8 @@ class Admm:
                 continue
             self._refresh()
             primal, dual = self._residuals(split)
-            report(f"residual {max(*primal, dual):.1e}")
-            converged, n_steps = max(*primal, dual) <= tol, None
+            error, n_steps = max(*primal, dual), None
+            report(f"residual {error:.1e}")
             if n_iter <= _LAST_BALANCE and self._balance(split, primal, dual):
                 inverse = self._inverse()
         x = (
@@ -82,7 +96,7 @@ class Admm:
             if problem.constraints
             else self.x
         )
-        return Optimum(x, n_iter, converged, lambda: np.nan, "admm")
+        return Optimum(x, n_iter, error <= tol, lambda: np.nan, "admm")
 
     def _adopt(self, problem: Problem) -> None:
         pairs = [(t, None if t.penalty._quadratic else _prox(t)) for t in problem.terms]

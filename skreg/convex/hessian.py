@@ -12,6 +12,8 @@ from skreg.operators.adapters import to_dense
 Block = tuple[Term, Array | float]
 
 _SMALLEST_PIVOT = 1e-6
+# Up to this many diagonals, banded storage is faster than dense.
+WIDEST_BAND = 50
 
 
 class Hessian:
@@ -19,6 +21,15 @@ class Hessian:
 
     def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
         self.blocks, self.equalities = blocks, equalities
+        self._bands = (
+            None if len(equalities) else banded_cholesky(blocks, _SMALLEST_PIVOT)
+        )
+        self._schur: Array | None = None
+        if self._bands is None:
+            self._factor_densely()
+
+    def _factor_densely(self) -> None:
+        blocks, equalities = self.blocks, self.equalities
         total = sum_of_grams(blocks)
         # Curvature across the constraints changes no step, and fills in a null space.
         diagonal = np.diag(total)
@@ -61,6 +72,8 @@ class Hessian:
     def share(self, block: Block) -> float:
         """trace(H⁻¹MᵀDM): the degrees of freedom that one block controls."""
         rows = _rows(block)
+        if self._bands is not None:
+            return float(np.sum(lapack.dtbtrs(self._bands, rows.T, uplo="L")[0] ** 2))
         share = np.sum(blas.dtrsm(1.0, self._lower, rows.T, lower=1) ** 2)
         if self._schur is not None:
             blocked = rows @ self._response.T
@@ -68,6 +81,8 @@ class Hessian:
         return float(share)
 
     def _solve(self, force: Array) -> Array:
+        if self._bands is not None:
+            return lapack.dpbtrs(self._bands, force, lower=1)[0]
         half = blas.dtrsv(self._lower, force, lower=1)
         return blas.dtrsv(self._lower, half, lower=1, trans=1)
 
@@ -86,6 +101,25 @@ def safe_cholesky(matrix: Array, smallest_pivot: float) -> Array | None:
     lower, info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
     return (
         lower if info == 0 and np.all(np.diag(lower) > smallest_pivot * units) else None
+    )
+
+
+def banded_cholesky(blocks: Sequence[Block], smallest_pivot: float) -> Array | None:
+    """The factor's diagonals, or None if Σ MᵀDM is not narrow or has a small pivot."""
+    width, size = (
+        1 + max(term.bandwidth for term, _ in blocks),
+        blocks[0][0].matrix.shape[1],
+    )
+    if width > min(size / 8, WIDEST_BAND):
+        return None
+    bands = np.zeros((width, size))
+    for term, curvature in blocks:
+        term.add_bands(bands, curvature)
+    lower, info = lapack.dpbtrf(bands, lower=1)
+    return (
+        lower
+        if info == 0 and np.all(lower[0] > smallest_pivot * np.sqrt(bands[0]))
+        else None
     )
 
 

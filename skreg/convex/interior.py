@@ -19,7 +19,7 @@ from skreg.convex.problem import Optimum, Problem, Term, floored_curvature
 from skreg.operators.svd import EPS, safe_norm
 from skreg.penalties import L2, Penalty
 
-_NEWTON_PATIENCE = 30
+_NEWTON_PATIENCE, _CORRECTORS = 30, 2
 _ACCEPTABLE = 1e-6  # what counts as converged when rounding stops further progress
 
 
@@ -64,8 +64,14 @@ class _Split:
         return -(self.term.pull(self.weight * self.offset))
 
     def follow(self, step: Array) -> None:
-        dual = self.weight * (self.term.apply(step) + self.offset)
+        move = self.term.apply(step)
+        dual = self.weight * (move + self.offset)
         self.d_slack = (self.signs * dual + self.push) / self.stiffness
+        # That cancels on a row's softest side, which follows from z = p − q instead.
+        softest = self.stiffness.argmin(axis=0), np.arange(len(move))
+        self.d_slack[softest] = 0
+        rest = move + self.mismatch - np.sum(self.signs * self.d_slack, axis=0)
+        self.d_slack[softest] = self.signs[softest[0], 0] * rest
         self.d_multiplier = (
             self.products - self.multiplier * self.d_slack
         ) / self.slack
@@ -79,11 +85,10 @@ class _Split:
         )
         return 1 / max(shrink, 1e-3)
 
-    def gap(self, length: float = 0.0) -> float:
-        if not length:
-            return float(np.sum(self.slack * self.multiplier))
+    def products_at(self, length: float) -> Array:
+        """Slack × multiplier after a step of this length; their sum is the gap."""
         slack = self.slack + length * self.d_slack
-        return float(np.sum(slack * (self.multiplier + length * self.d_multiplier)))
+        return slack * (self.multiplier + length * self.d_multiplier)
 
     def tight(self) -> Array:
         """The rows whose slacks are all heading for zero."""
@@ -189,11 +194,10 @@ class _Iteration:
             hessian = Hessian(blocks, self.equalities)
             force = -sum((p.term.pull(p.slope) for p in smooth), np.zeros(len(self.x)))
 
-            gap = sum(split.gap() for split in self.splits)
+            gap = sum(np.sum(split.slack * split.multiplier) for split in self.splits)
             step = self._direction(hessian, force, [0.0] * len(self.splits))
-            error = max(gap + self._energy(smooth, step) - self.rounding, 0) / (
-                self._size() or 1e-300
-            )
+            excess = max(gap + self._energy(smooth, step) - self.rounding, 0)
+            error = excess and excess / (self._size() + excess)
             error = max(error, 1e-10 * self._violation())
             report(f"gap {error:.1e}")
             stalled += bool(least < _ACCEPTABLE and error > 0.8 * least)
@@ -206,12 +210,14 @@ class _Iteration:
 
             if self.splits:  # Mehrotra's predictor tells how fast the gap can close
                 length = min(1.0, *(split.room() for split in self.splits))
-                closing = sum(split.gap(length) for split in self.splits) / gap
+                closing = (
+                    sum(split.products_at(length).sum() for split in self.splits) / gap
+                )
                 aim = max(closing**3, 1e-4) * gap / self.n_sides
                 products = [
                     aim - length * s.d_slack * s.d_multiplier for s in self.splits
                 ]
-                step = self._direction(hessian, force, products)
+                step = self._centered_direction(hessian, force, products, aim)
             self._advance(smooth, step)
             if n_iter == max_iter and not self.splits:
                 best = self.x
@@ -233,6 +239,28 @@ class _Iteration:
         step = hessian.step(force, self.levels - self.equalities @ self.x)
         for split in self.splits:
             split.follow(step)
+        return step
+
+    def _centered_direction(
+        self, hessian: Hessian, force: Array, products: list, aim: float
+    ) -> Array:
+        """Gondzio's correctors: re-aim the few products that block a longer step."""
+        step = self._direction(hessian, force, products)
+        for _ in range(_CORRECTORS):
+            room = min(split.room() for split in self.splits)
+            if room > 0.9:
+                break
+            reached = [
+                split.products_at(min(1.0, 1.3 * room + 0.2)) for split in self.splits
+            ]
+            corrected = [
+                old + np.maximum(np.clip(new, 0.1 * aim, 10 * aim) - new, -10 * aim)
+                for old, new in zip(products, reached, strict=True)
+            ]
+            step = self._direction(hessian, force, corrected)
+            if min(split.room() for split in self.splits) < room:
+                return self._direction(hessian, force, products)
+            products = corrected
         return step
 
     def _energy(self, smooth: list[_Smooth], step: Array) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ class Term:
     weight: Array | float
     penalty: Penalty
     # Shared by all multiples of the term, so that a path forms MᵀM once.
-    _cache: dict[str, Array] = field(default_factory=dict, repr=False)
+    _cache: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def apply(self, x: Array) -> Array:
         return _product(self.matrix, x)
@@ -45,10 +46,52 @@ class Term:
 
     def columns(self, index: Array) -> "Term":
         """The term as a function of some of the variables."""
-        known = {
-            name: gram.T[np.ix_(index, index)].T for name, gram in self._cache.items()
-        }
+        gram = self._cache.get("gram")
+        known = {} if gram is None else {"gram": gram.T[np.ix_(index, index)].T}
         return replace(self, matrix=self.matrix[:, index], _cache=known)
+
+    @property
+    def bandwidth(self) -> int:
+        """How many diagonals below the main one MᵀM can have."""
+        M = self.matrix
+        if not sparse.issparse(M):
+            return M.shape[1]
+        if "bandwidth" not in self._cache:
+            starts = M.indptr[:-1][np.diff(M.indptr) > 0]
+            spans = (
+                np.maximum.reduceat(M.indices, starts)
+                - np.minimum.reduceat(M.indices, starts)
+                if M.nnz
+                else [0]
+            )
+            self._cache["bandwidth"] = int(np.max(spans))
+        return self._cache["bandwidth"]
+
+    def add_bands(self, bands: Array, curvature: Array | float) -> None:
+        """Add Mᵀ diag(curvature) M to lower diagonals in LAPACK's banded storage."""
+        M, width = self.matrix, self.bandwidth + 1
+        if "products" not in self._cache:
+            # Each row's entries side by side, so that a band is one elementwise product.
+            entries = sparse.coo_array(M)
+            first = np.full(M.shape[0], M.shape[1])
+            np.minimum.at(first, entries.row, entries.col)
+            packed = np.zeros((M.shape[0], 2 * width))
+            packed[entries.row, entries.col - first[entries.row]] = entries.data
+            offsets = np.arange(width)[:, None]
+            values = (
+                entries.data
+                * packed[entries.row, entries.col - first[entries.row] + offsets]
+            )
+            places = (
+                (offsets * M.shape[1] + entries.col).ravel(),
+                np.tile(entries.row, width),
+            )
+            self._cache["products"] = sparse.csr_array(
+                (values.ravel(), places), (width * M.shape[1], M.shape[0])
+            )
+        bands[:width] += (
+            self._cache["products"] @ np.broadcast_to(curvature, M.shape[0])
+        ).reshape(width, -1)
 
     def add_gram(self, total: Array, curvature: Array | float) -> None:
         """Add Mᵀ diag(curvature) M to the lower triangle of a column-major array."""

@@ -132,4 +132,4 @@ def _sums(v: Array, loss: Penalty, floor: float | None, rows: Rows) -> Sums:
             )
             hessian += part.T @ part
     pull = np.sqrt(rows.weights) * slope
-    return Sums(pull @ design, pull @ pull, rows.weights @ curvature, hessian)
+    return Sums(pull @ design, pull @ pull, float(rows.weights @ curvature), hessian)

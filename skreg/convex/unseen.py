@@ -3,7 +3,7 @@
 import numpy as np
 
 from skreg._typing import Array
-from skreg.convex.hessian import safe_cholesky, sum_of_grams
+from skreg.convex.hessian import banded_cholesky, safe_cholesky, sum_of_grams
 from skreg.convex.problem import Problem, Term
 from skreg.convex.scale import mean_curvature
 from skreg.operators.adapters import squared_column_norms, to_dense
@@ -24,7 +24,10 @@ def unseen_term(
         float(squared_column_norms(term.matrix).sum()) or 1.0 for term in problem.terms
     ]
     shares = [(term, 1 / size) for term, size in zip(problem.terms, sizes, strict=True)]
-    if safe_cholesky(sum_of_grams(shares), 1e-5) is not None:
+    if (
+        banded_cholesky(shares, 1e-5) is not None
+        or safe_cholesky(sum_of_grams(shares), 1e-5) is not None
+    ):
         return None
     rows = [
         to_dense(t.matrix) / np.sqrt(size)

@@ -192,8 +192,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         try:
             yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
 

@@ -35,7 +35,7 @@ preconditioner : str, operator, array or None, default="auto"
 tol : float, default=None
     The relative accuracy of an iterative solver. By default 1e-8 in the
     coefficients on the Krylov route, 1e-10 in the objective for the dense convex
-    solvers, and 1e-3 in the residuals of ADMM.
+    solvers, and 1e-3 in the residuals of ADMM (1e-6 where that is cheap).
 max_iter : int, default=None
     The most iterations; by default 20 000, 200 and 5000 for those three.""",
     "store_covariance": """\
@@ -58,7 +58,8 @@ solver_ : str
 effective_dof_ : float
     The trace of the map from y to the fitted values, the intercept included.
 noise_std_ : float
-    The noise's estimated standard deviation at unit weight.
+    The noise's standard deviation at unit weight, from the residuals; too strong a
+    penalty inflates it.
 residual_norm_, solution_norm_ : float
     The weighted ‖Xw − y‖, and ‖L(w − prior)‖.
 cv_results_ : dict of ndarray

@@ -1,5 +1,6 @@
 """The estimators that a setup describes, and the ones among them that can stream."""
 
+import copy
 from typing import Any, TypeVar
 
 from skreg._progress import Report, silent
@@ -19,7 +20,7 @@ from skreg.fitting.dispatch import fit_source
 from skreg.fitting.route import choose_route
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
-from skreg.operators.factorize import check_dense_svd_fits
+from skreg.operators.memory import check_dense_svd_fits
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, compress, merge, qr_factor
 
@@ -143,5 +144,6 @@ class StreamingEstimator(RegularizedEstimator):
             and source.route == "dense"
             and data.shape[0] >= 2 * data.shape[1]
         ):
-            fit.common["factor"] = compress(source.factor)
+            # Copied, since a short chunk's factor can be the caller's own buffer.
+            fit.common["factor"] = copy.deepcopy(compress(source.factor))
         return fit

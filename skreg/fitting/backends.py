@@ -13,6 +13,7 @@ from skreg._typing import Array, Matrix
 from skreg.convex import active_set
 from skreg.convex.admm import Admm
 from skreg.convex.constraints import Constraints
+from skreg.convex.hessian import WIDEST_BAND
 from skreg.convex.interior import interior_point
 from skreg.convex.newton import newton
 from skreg.convex.problem import Optimum, Problem, Term
@@ -30,6 +31,7 @@ from skreg.operators.adapters import (
     to_dense,
     typical_scales,
 )
+from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.regularizer import identity
 from skreg.operators.svd import rounding_level
 from skreg.penalties import L2, Penalty
@@ -210,7 +212,12 @@ class DenseBackend(GeneralBackend):
     def __init__(
         self, source: Source, setup: Setup, start: tuple[Array, float] | None
     ) -> None:
+        check_dense_svd_fits((setup.terms[0].n_features,) * 2)  # the Hessian and its QR
         super().__init__(source, setup, start)
+        matrix = self.loss.matrix
+        if np.count_nonzero(matrix) <= len(matrix) * min(WIDEST_BAND, len(self.x) / 8):
+            narrow = replace(self.loss, matrix=sparse.csr_array(matrix), _cache={})
+            self.loss = narrow if narrow.bandwidth < WIDEST_BAND else self.loss
         self._unseen: dict[
             int, Term | None
         ] = {}  # by the number of terms, as α may be 0
@@ -290,11 +297,13 @@ class OperatorBackend(GeneralBackend):
         ]
         self.active = np.flatnonzero([True, *used, bool(self.constraints)])
         tol, max_iter = self.setup.tol or ADMM_TOL, self.setup.max_iter or ADMM_MAX_ITER
+        tol = tol if final else max(tol, _ADMM_SEARCH_TOL)
         found = self.admm.solve(
             problem,
-            tol if final else max(tol, _ADMM_SEARCH_TOL),
+            tol,
             max_iter,
             self.setup.report,
+            polish=final and not self.setup.tol,
         )
         return replace(
             found, dof=lambda: self._divergence(problem, min(found.n_iter, 30))

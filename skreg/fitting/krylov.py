@@ -1,6 +1,7 @@
 """Quadratic fits for an X that is only ever applied."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -83,6 +84,7 @@ def _preconditioner(data: Data, setup: Setup, alpha: float) -> object:
 def _fit_projected(data: Data, setup: Setup) -> Fit:
     form = operator_form(data, setup.terms[0], setup.prior)
     projector = Projector(form, intercept_direction(data))
+    runs = cast(list[GolubKahan], projector.runs)
     cap = min(
         max(basis_cap(data.shape) // data.n_targets, 10), setup.max_iter or _MAX_ITER
     )
@@ -92,7 +94,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
         setup.report(f"basis of {projector.size}")
         family = FilteredFamily(projector.spectrum(), setup.filter, data)
         selection = choose(family, setup)
-        pairs = list(zip(projector.runs, selection.params, strict=True))
+        pairs = list(zip(runs, selection.params, strict=True))
         settled = setup.rule is None or all(_is_bounded(*pair) for pair in pairs)
         solved = all(_is_solved(*pair, setup.tol or _TOL) for pair in pairs)
         if (
@@ -112,7 +114,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
 
     if selection.results is not None and is_tikhonov:
         grid = selection.results["parameter"].reshape(data.n_targets, -1)[0]
-        bounds = [norm_bounds(run, np.maximum(grid, 1e-300)) for run in projector.runs]
+        bounds = [norm_bounds(run, np.maximum(grid, 1e-300)) for run in runs]
         selection.results.update(
             {key: np.concatenate([b[key] for b in bounds]) for key in bounds[0]}
         )

@@ -136,11 +136,8 @@ class Model:
 
     def fit_cleaned(self, rule: Rule) -> Fit:
         """A rule's quadratic fit to the data without its outliers."""
-        source = (
-            self.source.with_data(self.estimate.cleaned)
-            if self.is_robust
-            else self.source
-        )
+        cleaned = self.estimate.cleaned if self.is_robust else None
+        source = self.source if cleaned is None else self.source.with_data(cleaned)
         return fit_quadratic(source, self._quadratic(rule, self.setup.terms))
 
     def translate(self, fit: Fit) -> Array:

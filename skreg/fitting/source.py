@@ -6,7 +6,8 @@ from functools import cached_property
 from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array
-from skreg.operators.factorize import Factorized, check_dense_svd_fits
+from skreg.operators.factorize import Factorized
+from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.regularizer import Regularizer
 from skreg.spectral.data import Data, Tally
 from skreg.spectral.dense import dense_spectrum

@@ -183,7 +183,7 @@ class Arnoldi(Projection):
             coordinate = self.right.rows[-1] @ self._remainder
             self._remainder = self._remainder - coordinate * self.right.rows[-1]
         self.coordinates.append(coordinate)
-        self.outside.append(self._remainder @ self._remainder)
+        self.outside.append(float(self._remainder @ self._remainder))
         return length
 
     def problem(self, size: int) -> tuple[Array, Array, float]:

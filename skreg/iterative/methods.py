@@ -108,7 +108,7 @@ class StationaryIterates(Iterates):
     def __init__(self, matrix: Matrix, target: Array) -> None:
         self.matrix, self.target = matrix, target
         self.diverged = False
-        self._restart()
+        self._z, self._count = np.zeros(len(target)), 0
         self._last: int | None = None
 
     def reach(self, count: int) -> int:
@@ -124,9 +124,6 @@ class StationaryIterates(Iterates):
 
     def __getitem__(self, count: int) -> Array:
         if count < self._count:
-            self._restart()
+            self._z, self._count = np.zeros(len(self.target)), 0
         self.reach(count)
         return self._z
-
-    def _restart(self) -> None:
-        self._z, self._count = np.zeros(len(self.target)), 0

@@ -22,7 +22,7 @@ def norm_bounds(run: GolubKahan, alphas: Array) -> dict[str, Array]:
             0 * alphas,
         )
     else:
-        triangle = np.linalg.qr(small, mode="r")
+        triangle = np.linalg.qr(small)[1]
         pull = run.target_norm * (run.diagonal[0] / alphas)  # ‖Aᵀb‖/α
         lower_solution = pull * _quadrature(triangle, alphas)
         lower_residual, upper_solution = upper_residual, lower_solution

@@ -99,7 +99,9 @@ def squared_column_norms(matrix: Matrix) -> Array:
         return np.sum(to_dense(matrix) ** 2, axis=0)
     rng = np.random.default_rng(0)
     signs = (rng.choice([-1.0, 1.0], matrix.shape[0]) for _ in range(64))
-    return sum((matrix.T @ sign) ** 2 for sign in signs) / 64
+    return (
+        sum(((matrix.T @ sign) ** 2 for sign in signs), np.zeros(matrix.shape[1])) / 64
+    )
 
 
 def scale_rows(factors: Array, matrix: Matrix) -> Matrix:

@@ -1,7 +1,6 @@
 """Decompose once, fit many times."""
 
 import copy
-import os
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from skreg.operators._checks import check_matrix, check_real
 from skreg.operators.adapters import to_dense
 from skreg.operators.base import StructuredOperator, describe
 from skreg.operators.decomposition import Decomposition
+from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.structure import exact_svd
 from skreg.operators.svd import ranked_svd
 
@@ -98,25 +98,3 @@ class Factorized(StructuredOperator):
 
     def __repr__(self) -> str:
         return f"Factorized({describe(self.matrix)})"
-
-
-def check_dense_svd_fits(shape: tuple[int, int]) -> None:
-    """Refuse a matrix whose dense SVD would not fit in this machine's memory."""
-    m, n = map(int, shape)
-    # The matrix, LAPACK's copy, the long factor twice, and square work arrays.
-    needed = 8 * (4 * m * n + 6 * min(m, n) ** 2)
-    available = _physical_memory()
-    if needed > available:
-        raise ValueError(
-            f"X of shape ({m}, {n}) is too large for a dense SVD, which needs about "
-            f"{needed / 1e9:,.1f} GB of this machine's {available / 1e9:,.1f} GB. Pass "
-            'X itself to an estimator with solver="auto", which needs only its '
-            "products, or express it as a Kronecker or a Convolution."
-        )
-
-
-def _physical_memory() -> int:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return 32 * 10**9

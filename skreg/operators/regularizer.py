@@ -67,16 +67,20 @@ class Regularizer:
 class Diagonal(Regularizer):
     """A weight for each feature; zero leaves the feature unpenalized."""
 
-    has_inverse = True
-
     def __init__(self, weights: Array) -> None:
         self.weights = weights
         self.penalized = np.flatnonzero(weights)
         self.is_identity = bool(np.all(weights == 1))
         self.n_features = len(weights)
 
+    @property
+    def has_inverse(self) -> bool:
+        return (
+            self.n_features * (self.n_features - len(self.penalized)) <= FACTOR_LIMIT**2
+        )
+
     @cached_property
-    def matrix(self) -> Matrix:  # type: ignore[override]
+    def matrix(self) -> Matrix:
         return sparse.csr_array(sparse.diags(self.weights))[self.penalized]
 
     @cached_property

@@ -17,6 +17,8 @@ from skreg.selection.search import Outcome, scan, scan_and_refine, walk
 
 # A named rule is reported when its expected error is this many times the default's.
 _FAR_OFF = 4.0
+# Without a spectrum, it is reported when its α is this share of the pilot's.
+_FAR_BELOW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class Rule(BaseEstimator):
         noise = {
             name: per_target(value, name, n_targets)[index]
             for name in ("noise_norm", "noise_std")
-            if np.ndim(value := getattr(self, name, None)) == 1
+            if np.ndim(value := getattr(self, name, 0)) == 1
         }
         return clone(self).set_params(**noise) if noise else self
 
@@ -169,6 +171,13 @@ class Rule(BaseEstimator):
                     f"put it (near {better[worst]:.3g}); the error is expected to be "
                     f"{ratio[worst]:.3g} times as large. Try 'auto', and look at "
                     "skreg.plot.PicardDisplay."
+                ]
+        if family.starts is not None and self._second_opinion and self.grid is None:
+            start = family.starts[targets[0]]
+            if outcome.params[0] < _FAR_BELOW * start:
+                return [
+                    f"{name} chose {outcome.params[0]:.4g}, far from where the data put it "
+                    f"(near {start:.3g}), and probably regularizes too little. Try 'auto'."
                 ]
         return []
 

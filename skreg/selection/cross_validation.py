@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.model_selection import GroupKFold, PredefinedSplit, check_cv
+from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 
 from skreg.selection.base import Rule
 from skreg.selection.family import Family, Score, Split
@@ -19,9 +19,10 @@ class CrossValidation(Rule):
 
     Parameters
     ----------
-    cv : int, splitter or iterable of (train, test) indices, default=5
-        An integer k deals the rows out to k folds in turn. Unlike consecutive blocks,
-        that leaves no gap in a sampled signal; pass ``KFold(k)`` for blocks.
+    cv : int, splitter or iterable of (train, test) indices, default=None
+        As in scikit-learn; an integer k is ``KFold(k)``, or ``GroupKFold(k)`` with
+        groups. By default the rows are dealt out to five folds in turn, which unlike
+        consecutive blocks leaves no gap in a sampled signal.
     grid : array-like of shape (n_params,), default=None
         The values to choose from; by default the whole range is searched.
     shared : bool, default=False
@@ -33,13 +34,13 @@ class CrossValidation(Rule):
     >>> from skreg.datasets import make_phillips
     >>> from skreg.selection import CrossValidation
     >>> problem = make_phillips(100, noise=0.01, random_state=2)
-    >>> model = TikhonovRegressor(CrossValidation(10), fit_intercept=False)
+    >>> model = TikhonovRegressor(CrossValidation(), fit_intercept=False)
     >>> round(model.fit(problem.X, problem.y).effective_dof_)
     10
     """
 
     def __init__(
-        self, cv: Any = 5, *, grid: ArrayLike | None = None, shared: bool = False
+        self, cv: Any = None, *, grid: ArrayLike | None = None, shared: bool = False
     ) -> None:
         super().__init__(grid=grid, shared=shared)
         self.cv = cv
@@ -58,14 +59,17 @@ class CrossValidation(Rule):
 
     def _splits(self, data: Data) -> list[Split]:
         n_rows = data.shape[0]
-        if isinstance(self.cv, int | np.integer):
-            if not 2 <= self.cv <= n_rows:
+        if self.cv is None or isinstance(self.cv, int | np.integer):
+            count = 5 if self.cv is None else self.cv
+            if not 2 <= count <= n_rows:
                 raise ValueError(
-                    f"cv must be between 2 and n_samples={n_rows}; got {self.cv}."
+                    f"cv must be between 2 and n_samples={n_rows}; got {count}."
                 )
             if data.groups is not None:
-                return list(GroupKFold(self.cv).split(data.groups, groups=data.groups))
-            return list(PredefinedSplit(np.arange(n_rows) % self.cv).split())
+                return list(GroupKFold(count).split(data.groups, groups=data.groups))
+            if self.cv is None:
+                return list(PredefinedSplit(np.arange(n_rows) % count).split())
+            return list(KFold(count).split(np.empty((n_rows, 0))))
         splitter = check_cv(self.cv)
         if hasattr(self.cv, "split") and not isinstance(self.cv, PredefinedSplit):
             y = data.Y[:, 0] if data.in_memory else None

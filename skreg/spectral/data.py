@@ -18,7 +18,23 @@ _BLOCK_ENTRIES = 2**19
 
 @dataclass(frozen=True)
 class Tally:
-    """What decides how many observations a set of weighted rows stands for."""
+    """What decides how many observations a set of weighted rows stands for.
+
+    Attributes
+    ----------
+    n_rows : int
+        The rows of positive weight.
+    sample_weight, precision : float
+        The sums of the weights, and of the weights over sigma².
+    whole, has_sigma : bool
+        Whether all weights are whole numbers, and whether all rows came with sigma.
+
+    Examples
+    --------
+    >>> from skreg.spectral import Tally
+    >>> Tally(2, 5.0, whole=True, precision=5.0, has_sigma=False).n_observations
+    5.0
+    """
 
     n_rows: int
     sample_weight: float

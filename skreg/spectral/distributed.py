@@ -29,9 +29,10 @@ class DistributedData(Data):
 
     def reduce(self, summarize: Callable[[Data], T], merge: Callable[[T, T], T]) -> T:
         starts = np.cumsum([0, *self.X.chunks[0]]).tolist()
+        parts: list[Any] = [self.X, self.Y, self.sample_weight, self.sigma]
         columns = [
             [None] * self.X.numblocks[0] if part is None else part.to_delayed().ravel()
-            for part in (self.X, self.Y, self.sample_weight, self.sigma)
+            for part in parts
         ]
         # As one task of its own, the job is sent to each worker once.
         job = dask.delayed(_Job(self.prepare, summarize, merge), traverse=False)

@@ -12,7 +12,20 @@ from skreg.spectral.data import Data, Tally
 
 @dataclass(frozen=True)
 class Mean:
-    """Column means as origin + shift, which keeps their digits beside an offset."""
+    """Column means as origin + shift, which keeps their digits beside an offset.
+
+    Attributes
+    ----------
+    origin, shift : ndarray of shape (n_columns,)
+        One row of the data, and the mean of the rows' differences from it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg.spectral import Mean
+    >>> Mean(np.array([100.0]), np.array([0.5])).value
+    array([100.5])
+    """
 
     origin: Array
     shift: Array

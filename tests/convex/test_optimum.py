@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 from scipy.optimize import LinearConstraint
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from skreg import (
@@ -12,7 +13,7 @@ from skreg import (
     TikhonovRegressor,
     TSVDRegressor,
 )
-from skreg.datasets import make_heat, make_shaw
+from skreg.datasets import make_deconvolution, make_heat, make_shaw
 from skreg.penalties import L1, L2, Entropy, Fair, Huber, Logistic, Lp, Penalty
 from tests.oracles import differences, gap, regression, stacked
 
@@ -126,6 +127,26 @@ def test_heat(loss, penalty, order, alpha, positive):
         [differences(200, order)],
         limits=lambda w: [w >= 0] * positive,
     )
+
+
+@pytest.mark.parametrize(
+    ("loss", "penalty", "positive"),
+    [("l2", "l1", False), ("l2", "l2", True), ("l1", "huber", True)],
+)
+def test_banded(loss, penalty, positive):
+    blur = make_deconvolution(120, noise=0.05, random_state=0)
+    model = RobustPenaltyRegressor(
+        0.1, loss=loss, penalty=penalty, L=1, positive=positive, fit_intercept=False
+    )
+    check(
+        model,
+        blur.X,
+        blur.y,
+        [differences(120, 1)],
+        limits=lambda w: [w >= 0] * positive,
+    )
+    filled = clone(model).fit(blur.X + 1e-13, blur.y)
+    assert model.effective_dof_ == pytest.approx(filled.effective_dof_, abs=0.1)
 
 
 D = differences(8, 1)

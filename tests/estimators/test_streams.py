@@ -100,6 +100,19 @@ def test_a_pickled_stream_goes_on_past_bad_chunks(first):
     assert gap(model.partial_fit(X[30:], y[30:]).coef_, stacked(X, y, 2.0)[0]) < 1e-12
 
 
+def test_the_caller_may_reuse_its_buffer():
+    X, y = regression(10)
+    model, rows, targets = (
+        TikhonovRegressor(1.0, fit_intercept=False),
+        X[:2].copy(),
+        y[:2].copy(),
+    )
+    for start in range(0, 10, 2):
+        rows[:], targets[:] = X[start : start + 2], y[start : start + 2]
+        model.partial_fit(rows, targets)
+    assert gap(model.coef_, stacked(X, y, 1.0, intercept=False)[0]) < 1e-12
+
+
 @pytest.mark.parametrize("rule", ["loo", "cv", "ncp"])
 def test_rules_that_need_the_rows(rule):
     model = TikhonovRegressor(rule)

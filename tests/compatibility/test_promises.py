@@ -1,0 +1,107 @@
+"""Programs and pickles from earlier releases keep working."""
+
+import ast
+import io
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+import skreg
+from tests.compatibility.record import FOLDER, models, public_objects, signatures
+from tests.oracles import gap, stacked
+
+
+def test_the_public_interface_is_as_recorded():
+    assert signatures() == json.loads((FOLDER / "signatures.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("models-*.pickle")), ids=lambda path: path.stem
+)
+def test_stored_models_load_whole(path):
+    stored = pickle.loads(path.read_bytes())
+    X, y = stored["X"], stored["y"]
+    for model, predictions, attributes in stored["models"]:
+        assert set(attributes) <= set(vars(model))
+        np.testing.assert_allclose(model.predict(X), predictions, rtol=1e-12)
+        assert model.summary()["route"] == model.solver_
+        assert clone(model).fit(X, y).score(X, y) > 0.5
+    with_covariance, stream = (model for model, *_ in stored["models"][:2])
+    assert np.all(
+        with_covariance.predict(X, return_std=True)[1] > with_covariance.noise_std_
+    )
+    assert gap(stream.partial_fit(X, y).coef_, stacked(X, y, 0.5)[0]) < 1e-12
+
+
+def test_fitted_models_hold_only_public_classes(tmp_path):
+    public = [item for _, item in public_objects()]
+
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            item = super().find_class(module, name)
+            assert module.startswith("numpy") or item in public, f"{module}.{name}"
+            return item
+
+    current = models()
+    for model, predictions, _ in current["models"]:
+        joblib.dump(model, tmp_path / "model")
+        for twin in (
+            Strict(io.BytesIO(pickle.dumps(model))).load(),
+            joblib.load(tmp_path / "model"),
+        ):
+            np.testing.assert_allclose(
+                twin.predict(current["X"]), predictions, rtol=1e-13
+            )
+
+
+def test_imports_run_one_way():
+    layers = [
+        "plot",
+        "estimators",
+        "fitting",
+        "convex",
+        "iterative",
+        "selection",
+        "spectral",
+        "datasets",
+        "operators",
+    ]
+    for depth, layer in enumerate(layers):
+        for path in (Path(skreg.__file__).parent / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith(
+                    "skreg."
+                ):
+                    assert node.module.split(".")[1] not in layers[:depth], path
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+def test_oversized_fits_are_refused_under_a_memory_cap():
+    code = """if True:
+        import resource, numpy as np, pytest
+        from scipy import sparse
+        from skreg import *
+        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+        X, wide = sparse.identity(20_000, format="csr"), np.ones((3, 20_000))
+        for model, A in [
+            *((TikhonovRegressor(solver=solver), X) for solver in ("svd", "qr", "gram", "sketch")),
+            (TikhonovRegressor(store_covariance=True), X),
+            (TSVDRegressor(loss="l1"), X),
+            (GeneralFormTikhonov(store_covariance=True), wide),
+            (GeneralFormTikhonov(L=X[1:], solver="svd"), wide),
+            (RobustPenaltyRegressor(1.0, loss="l2", penalty="l1", solver="interior-point"), wide),
+        ]:
+            with pytest.raises(ValueError, match="too large|limited to"):
+                model.fit(A, np.arange(A.shape[0]))
+        with pytest.raises(ValueError, match="too large"):
+            TikhonovRegressor().partial_fit(wide, [1, 2, 3])
+        assert TikhonovRegressor(1.0).fit(X, np.arange(20_000)).solver_ == "krylov"
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)
