@@ -9,11 +9,7 @@ from skreg.datasets import make_exponential_kernel, make_hilbert
 # As printed in the paper: Table 2's largest errors, and Table 3's exact column.
 PRINTED_HILBERT = {6: 1.09e-3, 7: 1.63e-4, 8: 2.91e-5, 9: 3.57e-6}
 PRINTED_PLATE = np.ravel(
-    [
-        [55.7143, 43.2143, 27.1429],
-        [79.6429, 70.0000, 45.3571],
-        [112.857, 111.786, 84.2857],
-    ]
+    [[55.7143, 43.2143, 27.1429], [79.6429, 70.0000, 45.3571], [112.857, 111.786, 84.2857]]
 )
 
 
@@ -41,9 +37,7 @@ def plate_temperatures():
     models = {}
     for name in ("jacobi", "gauss-seidel"):
         models[name] = IterativeRegressor(60, method=name)
-        models[f"gmres + {name}"] = IterativeRegressor(
-            9, method="gmres", preconditioner=name
-        )
+        models[f"gmres + {name}"] = IterativeRegressor(9, method="gmres", preconditioner=name)
     solutions = {
         name: model.set_params(fit_intercept=False).fit(X, -edges.ravel()).coef_
         for name, model in models.items()

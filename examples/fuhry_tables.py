@@ -25,14 +25,7 @@ METHODS = {
     "Tikhonov": TikhonovRegressor,
     "TSVD": TSVDRegressor,
 }
-PROBLEMS = {
-    1: "phillips",
-    2: "shaw",
-    3: "inverse_laplace",
-    4: "deriv2",
-    5: "baart",
-    6: "phillips",
-}
+PROBLEMS = {1: "phillips", 2: "shaw", 3: "inverse_laplace", 4: "deriv2", 5: "baart", 6: "phillips"}
 BEST_ALPHA_TABLE = 6
 # As printed in the paper: a row for each noise level, a column for each method.
 PRINTED = {
@@ -78,9 +71,7 @@ PRINTED = {
 def best_alphas(problem, Y):
     """For each column of Y, the α that brings standard Tikhonov nearest the truth."""
     alphas = np.geomspace(1e-5, 10, 73)
-    path = regularization_path(
-        TikhonovRegressor(fit_intercept=False), problem.X, Y, alphas
-    )
+    path = regularization_path(TikhonovRegressor(fit_intercept=False), problem.X, Y, alphas)
     return alphas[relative_error(path, problem.coef).argmin(axis=0)]
 
 

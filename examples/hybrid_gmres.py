@@ -12,9 +12,7 @@ def main(n=200, n_iter=9):
     errors = {}
     inners = {"GMRES": None, "GMRES-Tikhonov": TikhonovRegressor("gcv")}
     for ax, (name, inner) in zip(axes, inners.items(), strict=True):
-        model = IterativeRegressor(
-            n_iter, method="gmres", inner=inner, fit_intercept=False
-        )
+        model = IterativeRegressor(n_iter, method="gmres", inner=inner, fit_intercept=False)
         coef = model.fit(shaw.X, shaw.y).coef_
         errors |= compare(ax, shaw.coef, {name: coef}, f"{n_iter} iterations on shaw")
     save(figure, "hybrid_gmres")

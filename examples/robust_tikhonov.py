@@ -14,9 +14,7 @@ def main(n=300, alpha=0.01):
     losses = {"l2": "l2", "fair": Fair(beta=1e-3)}
     figure, axes = panels(2, rows=2)
     errors = {}
-    for ax, (positive, name) in zip(
-        axes.flat, product([False, True], losses), strict=True
-    ):
+    for ax, (positive, name) in zip(axes.flat, product([False, True], losses), strict=True):
         model = RobustPenaltyRegressor(
             alpha, loss=losses[name], L=2, positive=positive, fit_intercept=False
         )

@@ -4,12 +4,7 @@ import numpy as np
 from reporting import compare, panels, save
 from scenarios import observe
 
-from skreg import (
-    GeneralFormTikhonov,
-    RefinedRegressor,
-    RobustPenaltyRegressor,
-    TSVDRegressor,
-)
+from skreg import GeneralFormTikhonov, RefinedRegressor, RobustPenaltyRegressor, TSVDRegressor
 from skreg.operators import Convolution
 
 
@@ -25,9 +20,7 @@ def main(n=200):
             loss="l2", penalty="l1", L=1, fit_intercept=False
         ),
         # A rule would choose the count that suits TSVD; refining does best with fewer.
-        "PP-TSVD": RefinedRegressor(
-            TSVDRegressor(12, fit_intercept=False), penalty="l1"
-        ),
+        "PP-TSVD": RefinedRegressor(TSVDRegressor(12, fit_intercept=False), penalty="l1"),
     }
     figure, axes = panels(3)
     errors = {}

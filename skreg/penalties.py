@@ -52,9 +52,7 @@ class Penalty(BaseEstimator):
 
     def second_derivative(self, z: ArrayLike) -> Array:
         """f″(z), with the shape of z."""
-        raise NotImplementedError(
-            f"{type(self).__name__} must define second_derivative(z)."
-        )
+        raise NotImplementedError(f"{type(self).__name__} must define second_derivative(z).")
 
     def __call__(self, z: ArrayLike) -> Array:
         """f(z), as ``value``."""
@@ -122,9 +120,7 @@ class Lp(Penalty):
 
     def _check(self) -> None:
         if not (isinstance(self.p, Real) and 1 <= self.p < np.inf):
-            raise ValueError(
-                f"p must be a finite number ≥ 1, where Lp is convex; got {self.p!r}."
-            )
+            raise ValueError(f"p must be a finite number ≥ 1, where Lp is convex; got {self.p!r}.")
 
     def _prox(self, z: Array, step: Array | float) -> Array:
         return z - np.clip(z, -step, step) if self.p == 1 else super()._prox(z, step)
@@ -176,13 +172,8 @@ class _Thresholded(Penalty):
         return isinstance(self.beta, str) and self.beta == "auto"
 
     def _check(self) -> None:
-        if not (
-            self._needs_scale
-            or (isinstance(self.beta, Real) and 0 < self.beta < np.inf)
-        ):
-            raise ValueError(
-                f"beta must be 'auto' or a finite number > 0; got {self.beta!r}."
-            )
+        if not (self._needs_scale or (isinstance(self.beta, Real) and 0 < self.beta < np.inf)):
+            raise ValueError(f"beta must be 'auto' or a finite number > 0; got {self.beta!r}.")
 
     def _with_scale(self, scale: float) -> Penalty:
         if not self._needs_scale:

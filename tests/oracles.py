@@ -19,20 +19,13 @@ def stacked(X, y, alpha, L=None, weights=None, prior=None, intercept=True):
     roots = np.sqrt(weights)
     A, b = roots[:, None] * (X - x_mean), roots * (y - y_mean)
     stack = np.vstack([A, np.sqrt(alpha) * L])
-    coef = (
-        prior
-        + np.linalg.lstsq(
-            stack, np.append(b - A @ prior, np.zeros(len(L))), rcond=None
-        )[0]
-    )
+    coef = prior + np.linalg.lstsq(stack, np.append(b - A @ prior, np.zeros(len(L))), rcond=None)[0]
     return coef, y_mean - x_mean @ coef
 
 
 def hat_matrix(X, alpha, L=None, intercept=False):
     """The map from y to the fitted values."""
-    columns = [
-        stacked(X, unit, alpha, L, intercept=intercept) for unit in np.eye(len(X))
-    ]
+    columns = [stacked(X, unit, alpha, L, intercept=intercept) for unit in np.eye(len(X))]
     return np.transpose([X @ coef + level for coef, level in columns])
 
 
@@ -50,7 +43,5 @@ def regression(n_rows=60, n_features=8, noise=0.5, seed=0, n_targets=None):
     X = rng.normal(size=(n_rows, n_features))
     X = X + 0.7 * np.roll(X, 1, axis=1) + rng.normal(size=n_features)
     shape = () if n_targets is None else (n_targets,)
-    coef = np.cumsum(rng.normal(size=(n_features, *shape)), axis=0) / np.sqrt(
-        n_features
-    )
+    coef = np.cumsum(rng.normal(size=(n_features, *shape)), axis=0) / np.sqrt(n_features)
     return X, X @ coef + 3 + noise * rng.normal(size=(n_rows, *shape))

@@ -7,7 +7,11 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(page.read_text("utf-8"))]
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if BLOCK.search(page.read_text("utf-8"))
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -20,4 +24,6 @@ def test_page(page, tmp_path, monkeypatch):
             pytest.importorskip("dask")
         exec(compile(block, str(page), "exec"), namespace)
     pytest.importorskip("matplotlib.pyplot").close("all")
-    assert any(hasattr(value, "coef_") or hasattr(value, "best_params_") for value in namespace.values())
+    assert any(
+        hasattr(value, "coef_") or hasattr(value, "best_params_") for value in namespace.values()
+    )

@@ -54,9 +54,7 @@ def test_acquah_tables(run):
 
 def test_piecewise_lsqr(run):
     solutions = run("piecewise_lsqr", n=120)
-    assert (
-        largest_jump(solutions["LSQR"]) < 0.1 < 0.5 < largest_jump(solutions["PP-LSQR"])
-    )
+    assert largest_jump(solutions["LSQR"]) < 0.1 < 0.5 < largest_jump(solutions["PP-LSQR"])
 
 
 def test_hybrid_gmres(run):

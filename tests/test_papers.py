@@ -18,9 +18,7 @@ def test_fuhry(table):
 
 
 def test_acquah_table_2():
-    assert acquah_tables.hilbert_errors() == pytest.approx(
-        acquah_tables.PRINTED_HILBERT, rel=0.02
-    )
+    assert acquah_tables.hilbert_errors() == pytest.approx(acquah_tables.PRINTED_HILBERT, rel=0.02)
 
 
 def test_acquah_table_3():

@@ -23,15 +23,26 @@ def test_value_and_derivatives(penalty, formula):
     z = Z[Z > 0] if isinstance(penalty, Entropy) else Z
     np.testing.assert_allclose(penalty.value(z), formula(z), rtol=1e-8)
     h = 1e-5 * z
-    for function, slope in [(penalty.value, penalty.derivative), (penalty.derivative, penalty.second_derivative)]:
-        np.testing.assert_allclose((function(z + h) - function(z - h)) / (2 * h), slope(z), rtol=1e-6, atol=1e-10)
+    for function, slope in [
+        (penalty.value, penalty.derivative),
+        (penalty.derivative, penalty.second_derivative),
+    ]:
+        np.testing.assert_allclose(
+            (function(z + h) - function(z - h)) / (2 * h), slope(z), rtol=1e-6, atol=1e-10
+        )
 
 
-@pytest.mark.parametrize("penalty", [p for p, _ in FORMULAS] + [k(b) for k in (Huber, Fair, Logistic) for b in (1e-200, 1e250)], ids=repr)
+@pytest.mark.parametrize(
+    "penalty",
+    [p for p, _ in FORMULAS] + [k(b) for k in (Huber, Fair, Logistic) for b in (1e-200, 1e250)],
+    ids=repr,
+)
 def test_extremes_stay_finite(penalty):
     z = np.array([0, 5e-324, 1e-300, 1e-20, 1e20, 1e200, 1.7e308])
     z = z if isinstance(penalty, Entropy) else np.append(z, -z)
-    assert np.isfinite([penalty.value(z), penalty.derivative(z), penalty.second_derivative(z)]).all()
+    assert np.isfinite(
+        [penalty.value(z), penalty.derivative(z), penalty.second_derivative(z)]
+    ).all()
 
 
 @pytest.mark.parametrize("kind", [Huber, Fair, Logistic])

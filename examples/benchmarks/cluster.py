@@ -22,9 +22,7 @@ def timed(work):
 
 
 def peak_gigabytes():
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    )  # kilobytes on Linux
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # kilobytes on Linux
 
 
 def main(n_rows=20_000_000):
@@ -40,17 +38,17 @@ def main(n_rows=20_000_000):
         model, ours = timed(lambda: TikhonovRegressor().fit(*generate(n_rows)))
         peak = max(peak_gigabytes(), *client.run(peak_gigabytes).values())
         print(
-            f"skreg: {ours:.1f} s, {ours / tenth / 10:.2f} times the time per row of a tenth, {peak:.2f} GB a process",
+            f"skreg: {ours:.1f} s, {ours / tenth / 10:.2f} times the time per row of a "
+            f"tenth, {peak:.2f} GB a process",
             flush=True,
         )
         coef, peer = timed(lambda: da.linalg.lstsq(*generate(n_rows))[0].compute())
         peak = max(client.run(peak_gigabytes).values())
         print(
-            f"lstsq: {peer:.1f} s, {peak:.2f} GB a process; skreg takes {ours / peer:.2f} times as long"
+            f"lstsq: {peer:.1f} s, {peak:.2f} GB a process; skreg takes {ours / peer:.2f} "
+            "times as long"
         )
-        print(
-            f"largest difference in the coefficients: {np.abs(coef - model.coef_).max():.0e}"
-        )
+        print(f"largest difference in the coefficients: {np.abs(coef - model.coef_).max():.0e}")
 
 
 if __name__ == "__main__":

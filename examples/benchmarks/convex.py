@@ -13,18 +13,12 @@ def huber():
     for name, condition in (("independent", 1), ("correlated", 100)):
         rng = np.random.default_rng(0)
         rotation = np.linalg.qr(rng.normal(size=(100, 100)))[0]
-        X = (
-            rng.normal(size=(50_000, 100))
-            * np.geomspace(1, 1 / condition, 100)
-            @ rotation
-        )
+        X = rng.normal(size=(50_000, 100)) * np.geomspace(1, 1 / condition, 100) @ rotation
         coef = rng.normal(size=100)
         y = X @ coef + 0.1 * rng.normal(size=len(X))
         y[:2500] += 20 * rng.normal(size=2500)
         ours, peer = RobustPenaltyRegressor(1e-4), HuberRegressor(max_iter=10_000)
-        our_time, peer_time = (
-            seconds(lambda m=m, X=X, y=y: m.fit(X, y))[0] for m in (ours, peer)
-        )
+        our_time, peer_time = (seconds(lambda m=m, X=X, y=y: m.fit(X, y))[0] for m in (ours, peer))
         errors = np.linalg.norm(ours.coef_ - coef) / np.linalg.norm(peer.coef_ - coef)
         row(name, our_time, peer_time, peer_time / our_time, errors)
 
@@ -46,31 +40,15 @@ def beside_cvxpy(name, X, coef, options):
     # Clarabel, because CVXPY's default for these problems stops short of this accuracy.
     tight = {"solver": "CLARABEL", "tol_gap_abs": 1e-12}
     peer = seconds(
-        lambda: cp.Problem(cp.Minimize(objective), [] if is_tv else [w >= 0]).solve(
-            **tight
-        )
+        lambda: cp.Problem(cp.Minimize(objective), [] if is_tv else [w >= 0]).solve(**tight)
     )[0]
     theirs, w.value = objective.value, model.coef_
-    row(
-        name,
-        ours,
-        peer,
-        peer / ours,
-        f"{objective.value / theirs - 1:+.0e}",
-        choosing / ours,
-    )
+    row(name, ours, peer, peer / ours, f"{objective.value / theirs - 1:+.0e}", choosing / ours)
 
 
 def nonsmooth():
     print()
-    header(
-        "n = 1000",
-        "skreg, s",
-        "CVXPY, s",
-        "speed-up",
-        "objective gap",
-        "choosing α, in fits",
-    )
+    header("n = 1000", "skreg, s", "CVXPY, s", "speed-up", "objective gap", "choosing α, in fits")
     steps = np.repeat([0, 1, 0.4, 0.9, 0], 200)
     heat = make_heat(1000)
     operators = {

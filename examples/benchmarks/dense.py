@@ -26,29 +26,14 @@ def compare(work, ours, peer, X, y, coef):
     our_time, model = seconds(lambda: ours.fit(X, y))
     peer_time, other = seconds(lambda: peer.fit(X, y))
     errors = np.linalg.norm(model.coef_ - coef) / np.linalg.norm(other.coef_ - coef)
-    row(
-        work,
-        model.solver_,
-        type(peer).__name__,
-        our_time,
-        peer_time,
-        peer_time / our_time,
-        errors,
-    )
+    row(work, model.solver_, type(peer).__name__, our_time, peer_time, peer_time / our_time, errors)
 
 
 def tall():
     X, y, coef = regression(50_000, 200)
     compare("50 000 × 200", TikhonovRegressor(), RidgeCV(ALPHAS), X, y, coef)
     compare("the same", TikhonovRegressor(), Ridge(), X, y, coef)
-    compare(
-        "the same, forced to QR",
-        TikhonovRegressor(solver="qr"),
-        RidgeCV(ALPHAS),
-        X,
-        y,
-        coef,
-    )
+    compare("the same, forced to QR", TikhonovRegressor(solver="qr"), RidgeCV(ALPHAS), X, y, coef)
     compare(
         "the same, `LOOCV` on 50 values",
         TikhonovRegressor(LOOCV(grid=ALPHAS)),
@@ -60,19 +45,12 @@ def tall():
 
 
 def wide():
-    compare(
-        "500 × 20 000", TikhonovRegressor(), RidgeCV(ALPHAS), *regression(500, 20_000)
-    )
+    compare("500 × 20 000", TikhonovRegressor(), RidgeCV(ALPHAS), *regression(500, 20_000))
 
 
 def many_targets():
     peer = RidgeCV(ALPHAS, alpha_per_target=True)
-    compare(
-        "3000 × 500, 2000 targets",
-        TikhonovRegressor(),
-        peer,
-        *regression(3000, 500, 2000),
-    )
+    compare("3000 × 500, 2000 targets", TikhonovRegressor(), peer, *regression(3000, 500, 2000))
 
 
 def small():
@@ -112,12 +90,8 @@ def general_form():
 def memory():
     X, y, _ = regression(50_000, 200)
     for solver in ("gram", "qr"):
-        peak = peak_bytes(
-            lambda solver=solver: TikhonovRegressor(solver=solver).fit(X, y)
-        )
-        print(
-            f"\nPeak memory beyond X by {solver}, 50 000 × 200: {peak / X.nbytes:.2f} times X"
-        )
+        peak = peak_bytes(lambda solver=solver: TikhonovRegressor(solver=solver).fit(X, y))
+        print(f"\nPeak memory beyond X by {solver}, 50 000 × 200: {peak / X.nbytes:.2f} times X")
 
 
 if __name__ == "__main__":

@@ -45,9 +45,7 @@ def kronecker():
     import pylops
 
     blur = blurred(512)
-    path = regularization_path(
-        TikhonovRegressor(**PLAIN), blur.X, blur.y, np.logspace(-4, -1, 31)
-    )
+    path = regularization_path(TikhonovRegressor(**PLAIN), blur.X, blur.y, np.logspace(-4, -1, 31))
     best, X = error(path, blur.coef).min(), in_pylops(blur.X)
     # A new operator each time, so that its SVD is timed too.
     ours, model = seconds(
@@ -62,12 +60,15 @@ def kronecker():
     }
     peer, found = seconds(lambda: pylops.optimization.basic.lsqr(X, blur.y, **options))
     print(
-        f"512² as Kronecker: {ours:.3g} s against {peer:.3g} s, {peer / ours:.1f} times faster; the "
-        f"solutions differ by {error(found[0], model.coef_):.0e}; error {error(model.coef_, blur.coef) / best:.3f} of the best"
+        f"512² as Kronecker: {ours:.3g} s against {peer:.3g} s, {peer / ours:.1f} times "
+        "faster; the "
+        f"solutions differ by {error(found[0], model.coef_):.0e}; error "
+        f"{error(model.coef_, blur.coef) / best:.3f} of the best"
     )
     ours, model = seconds(lambda: TikhonovRegressor(**PLAIN).fit(X, blur.y))
     print(
-        f"512² as a PyLops operator: {ours:.3g} s, {model.n_iter_} iterations; error {error(model.coef_, blur.coef) / best:.3f} of the best"
+        f"512² as a PyLops operator: {ours:.3g} s, {model.n_iter_} iterations; error "
+        f"{error(model.coef_, blur.coef) / best:.3f} of the best"
     )
 
 
@@ -76,9 +77,7 @@ def gradient():
     for alpha in (1e-6, "auto"):
         model = GeneralFormTikhonov(alpha, L=Gradient(blur.shape), **PLAIN)
         time = seconds(lambda model=model: model.fit(blur.X, blur.y))[0]
-        print(
-            f"512² with L=Gradient, alpha={alpha}: {model.n_iter_} iterations, {time:.3g} s"
-        )
+        print(f"512² with L=Gradient, alpha={alpha}: {model.n_iter_} iterations, {time:.3g} s")
 
 
 def subspace():
@@ -89,21 +88,16 @@ def subspace():
         low, high = 1, 1024
         while low < high:
             middle = (low + high) // 2
-            low, high = (
-                (low, middle)
-                if error(solve(middle), exact) <= 1e-3
-                else (middle + 1, high)
-            )
+            low, high = (low, middle) if error(solve(middle), exact) <= 1e-3 else (middle + 1, high)
         return low
 
     warnings.simplefilter("ignore", ConvergenceWarning)
     model = TikhonovRegressor(1e-10, preconditioner="subspace", **PLAIN)
-    ours = first_close(
-        lambda count: model.set_params(max_iter=count).fit(heat.X, heat.y).coef_
-    )
+    ours = first_close(lambda count: model.set_params(max_iter=count).fit(heat.X, heat.y).coef_)
     plain = first_close(lambda count: lsqr(heat.X, heat.y, 1e-5, 0, 0, 0, count)[0])
     print(
-        f"heat(1024) to 1e-3: {ours} iterations with the subspace, {plain} for LSQR, {plain / ours:.1f} times fewer"
+        f"heat(1024) to 1e-3: {ours} iterations with the subspace, {plain} for LSQR, "
+        f"{plain / ours:.1f} times fewer"
     )
 
 
@@ -114,17 +108,13 @@ def total_variation():
     L = Gradient(blur.shape)
 
     def objective(coef):
-        return (
-            np.sum((blur.X @ coef - blur.y) ** 2) / 2 + alpha * np.abs(L @ coef).sum()
-        )
+        return np.sum((blur.X @ coef - blur.y) ** 2) / 2 + alpha * np.abs(L @ coef).sum()
 
     model = RobustPenaltyRegressor(alpha, loss="l2", penalty="l1", L=L, **PLAIN)
     ours = seconds(lambda: model.fit(blur.X, blur.y))[0]
     goal = objective(model.coef_)
     print(f"256² total variation: {ours:.3g} s, {model.n_iter_} iterations")
-    slopes = [
-        pylops.FirstDerivative(blur.shape, axis=axis, kind="forward") for axis in (0, 1)
-    ]
+    slopes = [pylops.FirstDerivative(blur.shape, axis=axis, kind="forward") for axis in (0, 1)]
 
     class Reached(Exception):
         pass
@@ -137,12 +127,7 @@ def total_variation():
 
     def split_bregman(stiffness):
         # PyLops both weighs the copies and thresholds them by epsRL1s, so α is its square over mu.
-        options = {
-            "mu": stiffness**2 / alpha,
-            "epsRL1s": [stiffness] * 2,
-            "iter_lim": 5,
-            "tol": 0,
-        }
+        options = {"mu": stiffness**2 / alpha, "epsRL1s": [stiffness] * 2, "iter_lim": 5, "tol": 0}
         with contextlib.suppress(Reached):
             pylops.optimization.sparsity.splitbregman(
                 in_pylops(blur.X),
@@ -158,7 +143,8 @@ def total_variation():
         reached = np.inf
         peer = seconds(lambda stiffness=stiffness: split_bregman(stiffness))[0]
         print(
-            f"  split Bregman, epsRL1s={stiffness}: {peer:.3g} s to {reached / goal - 1:+.1e} of that objective, {peer / ours:.1f} times as long"
+            f"  split Bregman, epsRL1s={stiffness}: {peer:.3g} s to "
+            f"{reached / goal - 1:+.1e} of that objective, {peer / ours:.1f} times as long"
         )
 
 
@@ -170,13 +156,12 @@ def periodic():
         y += 0.01 * y.std() * np.random.default_rng(0).normal(size=len(y))
 
         def fit(side=side, y=y):
-            return TikhonovRegressor(**PLAIN).fit(
-                Convolution(kernel, (side, side), "periodic"), y
-            )
+            return TikhonovRegressor(**PLAIN).fit(Convolution(kernel, (side, side), "periodic"), y)
 
         per_pixel.append(seconds(fit)[0] / side**2)
     print(
-        f"2048² periodic: {per_pixel[1] * side**2:.3g} s, {peak_bytes(fit) / 1e9:.2f} GB; per pixel "
+        f"2048² periodic: {per_pixel[1] * side**2:.3g} s, {peak_bytes(fit) / 1e9:.2f} GB; "
+        "per pixel "
         f"{per_pixel[1] / per_pixel[0]:.2f} times the time of 512²"
     )
 

@@ -29,9 +29,7 @@ def ratios(X, y):
     for train, test in ShuffleSplit(20, test_size=0.25, random_state=0).split(X):
         alphas = np.linalg.norm(X - X.mean(axis=0), 2) ** 2 * np.logspace(-12, 2, 100)
         ours, peer = (
-            root_mean_squared_error(
-                y[test], model.fit(X[train], y[train]).predict(X[test])
-            )
+            root_mean_squared_error(y[test], model.fit(X[train], y[train]).predict(X[test]))
             for model in (TikhonovRegressor(), RidgeCV(alphas))
         )
         yield ours / peer

@@ -28,9 +28,7 @@ FILTERS = {
     "TSVD": lambda rule: TSVDRegressor(rule, **PLAIN),
 }
 NAMED = "auto gcv loo cv reml upre discrepancy lcurve reginska quasi-optimality ncp"
-RULES = {f'`"{name}"`': name for name in NAMED.split()} | {
-    "`GCV(gamma=0.1)`": GCV(gamma=0.1)
-}
+RULES = {f'`"{name}"`': name for name in NAMED.split()} | {"`GCV(gamma=0.1)`": GCV(gamma=0.1)}
 
 
 def draws(suite, sizes, count):
@@ -49,9 +47,7 @@ def least_errors(make, X, coef, Y):
     params = np.geomspace(1e-6 * values[-1] ** 2, 1e3 * values[0] ** 2, 400)
     if isinstance(make(0), TSVDRegressor):
         params = np.arange(len(values) + 1)
-    return np.linalg.norm(
-        regularization_path(make(0), X, Y, params) - coef, axis=-1
-    ).min(axis=0)
+    return np.linalg.norm(regularization_path(make(0), X, Y, params) - coef, axis=-1).min(axis=0)
 
 
 def statistics(make, rule, cases):
@@ -80,10 +76,7 @@ def main(count=50, *sizes):
     )
     for filter_name, make in FILTERS.items():
         suites = [
-            [
-                (*case, least_errors(make, *case))
-                for case in draws(suite, sizes or (32, 200), count)
-            ]
+            [(*case, least_errors(make, *case)) for case in draws(suite, sizes or (32, 200), count)]
             for suite in (classical, others)
         ]
         shown = RULES if filter_name == "Tikhonov" else list(RULES)[:2]
@@ -91,11 +84,7 @@ def main(count=50, *sizes):
             row(
                 filter_name,
                 name,
-                *[
-                    cell
-                    for cases in suites
-                    for cell in statistics(make, RULES[name], cases)
-                ],
+                *[cell for cases in suites for cell in statistics(make, RULES[name], cases)],
             )
 
 

@@ -31,24 +31,14 @@ def image_gradient(X):
 
 # Name, the factor that the operation count predicts, the data, and the estimator for X.
 CASES = [
-    (
-        "50 000 × 200",
-        10,
-        lambda k: regression(50_000 * k, 200)[:2],
-        lambda X: TikhonovRegressor(),
-    ),
+    ("50 000 × 200", 10, lambda k: regression(50_000 * k, 200)[:2], lambda X: TikhonovRegressor()),
     (
         "the same, `LOOCV`",
         10,
         lambda k: regression(50_000 * k, 200)[:2],
         lambda X: TikhonovRegressor("loo"),
     ),
-    (
-        "500 × 20 000",
-        10,
-        lambda k: regression(500, 20_000 * k)[:2],
-        lambda X: TikhonovRegressor(),
-    ),
+    ("500 × 20 000", 10, lambda k: regression(500, 20_000 * k)[:2], lambda X: TikhonovRegressor()),
     (
         "2000 targets",
         10,
@@ -61,24 +51,14 @@ CASES = [
         lambda k: regression(50_000 * k, 100)[:2],
         lambda X: RobustPenaltyRegressor(1.0),
     ),
-    (
-        "shaw(2000)",
-        10,
-        ill_posed(make_shaw, 2000),
-        lambda X: TikhonovRegressor(**PLAIN),
-    ),
+    ("shaw(2000)", 10, ill_posed(make_shaw, 2000), lambda X: TikhonovRegressor(**PLAIN)),
     (
         "deriv2(1000), `L=2`",
         32,
         ill_posed(make_deriv2, 1000),
         lambda X: GeneralFormTikhonov(L=2, **PLAIN),
     ),
-    (
-        "total variation, heat(1000)",
-        32,
-        ill_posed(make_heat, 1000),
-        lambda X: variation(1e-4, 1),
-    ),
+    ("total variation, heat(1000)", 32, ill_posed(make_heat, 1000), lambda X: variation(1e-4, 1)),
     (
         "512² Kronecker",
         32,
@@ -102,7 +82,7 @@ CASES = [
 
 def measure(name, build, make, factor):
     X, y = build(factor)
-    time, model = seconds(lambda: make(X).fit(X, y), budget=1.0)
+    time, model = seconds(lambda: make(X).fit(X, y), budget=6.0)
     return np.array(
         [
             time / (model.n_iter_ if "per iteration" in name else 1),
@@ -112,12 +92,7 @@ def measure(name, build, make, factor):
 
 
 if __name__ == "__main__":
-    header(
-        "ten times the entries or pixels of",
-        "time grows by",
-        "operations by",
-        "memory by",
-    )
+    header("ten times the entries or pixels of", "time grows by", "operations by", "memory by")
     for name, predicted, build, make in CASES:
         time, memory = measure(name, build, make, 10) / measure(name, build, make, 1)
         row(name, f"{time:.1f}", predicted, f"{memory:.1f}")

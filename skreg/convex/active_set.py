@@ -27,9 +27,7 @@ def pivot(problem: Problem, guess: Array, most_steps: int) -> Optimum | None:
     lower, upper = problem.constraints.lower, problem.constraints.upper
     # Holding too many is cheap, since they are released all at once.
     near = 1e-4 * np.abs(guess).max()
-    x = np.where(
-        guess <= lower + near, lower, np.where(guess >= upper - near, upper, guess)
-    )
+    x = np.where(guess <= lower + near, lower, np.where(guess >= upper - near, upper, guess))
     held = (x == lower) | (x == upper)
     noise = _gradient_noise(problem)
     for n_iter in range(1, most_steps + 1):
@@ -48,9 +46,7 @@ def pivot(problem: Problem, guess: Array, most_steps: int) -> Optimum | None:
     return None
 
 
-def _solve_free(
-    problem: Problem, x: Array, free: Array
-) -> tuple[Array, Callable[[], float]]:
+def _solve_free(problem: Problem, x: Array, free: Array) -> tuple[Array, Callable[[], float]]:
     """The minimum over the free coefficients, and its degrees of freedom."""
     if not free.size:
         return x, lambda: 0.0
@@ -80,6 +76,4 @@ def _gradient(problem: Problem, x: Array) -> Array:
 
 def _gradient_noise(problem: Problem) -> Array:
     loss = problem.terms[0]
-    return EPS * replace(loss, matrix=abs(loss.matrix)).pull(
-        loss.weight * np.abs(loss.shift)
-    )
+    return EPS * replace(loss, matrix=abs(loss.matrix)).pull(loss.weight * np.abs(loss.shift))

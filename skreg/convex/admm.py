@@ -50,34 +50,23 @@ class _Copy:
 class Admm:
     """Keeps its copies and multipliers between calls, so that a path starts warm."""
 
-    def __init__(
-        self, start: Array, unit: float, preconditioning: Preconditioning
-    ) -> None:
+    def __init__(self, start: Array, unit: float, preconditioning: Preconditioning) -> None:
         self.x, self.unit, self.preconditioning = start.copy(), unit, preconditioning
         self.copies: list[_Copy] = []
 
     def solve(
-        self,
-        problem: Problem,
-        tol: float,
-        max_iter: int,
-        report: Report,
-        polish: bool = False,
+        self, problem: Problem, tol: float, max_iter: int, report: Report, polish: bool = False
     ) -> Optimum:
         """Iterate until the relative primal and dual residuals are below ``tol``.
 
         With ``polish``, go on for three more digits as long as that is cheap.
         """
-        affordable = (
-            polish * _POLISH_WORK / max(len(self.x), len(problem.terms[0].shift), 4000)
-        )
+        affordable = polish * _POLISH_WORK / max(len(self.x), len(problem.terms[0].shift), 4000)
         self._adopt(problem)
         split = [copy for copy in self.copies if copy.prox is not None]
         inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
         self._refresh()
-        while n_iter < max_iter and error > (
-            1e-3 * tol if n_iter < affordable else tol
-        ):
+        while n_iter < max_iter and error > (1e-3 * tol if n_iter < affordable else tol):
             n_iter += 1
             # The number of inner steps is found now and then, and kept in between.
             n_steps = self._update_x(inverse, n_steps, 0.3 if split else 1e-4)
@@ -91,26 +80,18 @@ class Admm:
             report(f"residual {error:.1e}")
             if n_iter <= _LAST_BALANCE and self._balance(split, primal, dual):
                 inverse = self._inverse()
-        x = (
-            _projection(problem.constraints)(self.x, 1.0)
-            if problem.constraints
-            else self.x
-        )
+        x = _projection(problem.constraints)(self.x, 1.0) if problem.constraints else self.x
         return Optimum(x, n_iter, error <= tol, lambda: np.nan, "admm")
 
     def _adopt(self, problem: Problem) -> None:
         pairs = [(t, None if t.penalty._quadratic else _prox(t)) for t in problem.terms]
         if problem.constraints:
-            same = Term(
-                sparse.identity(len(self.x), format="csr"), 0 * self.x, 0.0, L2()
-            )
+            same = Term(sparse.identity(len(self.x), format="csr"), 0 * self.x, 0.0, L2())
             pairs.append((same, _projection(problem.constraints)))
         if len(self.copies) == len(pairs):
             for copy, (term, prox) in zip(self.copies, pairs, strict=True):
                 if np.any(term.weight):
-                    copy.stiffness *= float(
-                        np.mean(term.weight) / np.mean(copy.term.weight)
-                    )
+                    copy.stiffness *= float(np.mean(term.weight) / np.mean(copy.term.weight))
                 copy.term, copy.prox = term, prox
             return
         probe = np.random.default_rng(0).standard_normal(len(self.x))
@@ -119,9 +100,7 @@ class Admm:
             z, weight = term.argument(self.x), float(np.mean(term.weight))
             image = term.matrix @ probe
             gain = float(np.linalg.norm(image) / np.linalg.norm(probe))
-            stiffness = weight * mean_curvature(
-                term.penalty, z if z.any() else self.unit * image
-            )
+            stiffness = weight * mean_curvature(term.penalty, z if z.any() else self.unit * image)
             if not weight:  # the constraints: a fraction of the loss's own curvature
                 stiffness = 0.1 * self.copies[0].stiffness * self.copies[0].gain ** 2
             self.copies.append(_Copy(term, prox, stiffness or 1.0, z, 0 * z, gain, z))
@@ -160,9 +139,7 @@ class Admm:
             self.x = self.x + (size * length) * direction
             for c, image, bend in zip(self.copies, images, bends, strict=True):
                 if c.prox is None:
-                    self._quadratic_force = (
-                        self._quadratic_force - (size * length) * bend
-                    )
+                    self._quadratic_force = self._quadratic_force - (size * length) * bend
                 else:
                     c.z = c.z + (size * length) * image
             if step == (n_steps or _MOST_INNER_STEPS):
@@ -198,9 +175,7 @@ class Admm:
         """Stiffen the copies that lag behind, and loosen those that hold x back."""
         changed = False
         for copy, lag in zip(split, primal[1:], strict=True):
-            factor = float(
-                np.clip(np.sqrt(_PRIMAL_EMPHASIS * lag / (dual + 1e-300)), 0.25, 4)
-            )
+            factor = float(np.clip(np.sqrt(_PRIMAL_EMPHASIS * lag / (dual + 1e-300)), 0.25, 4))
             if lag and not 0.6 < factor < 1.7:
                 copy.stiffness, copy.dual, changed = (
                     copy.stiffness * factor,

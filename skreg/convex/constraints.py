@@ -60,9 +60,7 @@ class Constraints:
         if not len(self.matrix):
             return
         if not self._solvable(-np.inf, np.inf):
-            raise ValueError(
-                "constraints are infeasible: no coefficients satisfy them all."
-            )
+            raise ValueError("constraints are infeasible: no coefficients satisfy them all.")
         if not self._solvable(self.lower, self.upper):
             raise ValueError(
                 "constraints are infeasible together with positive or bounds: no "

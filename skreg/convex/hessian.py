@@ -21,9 +21,7 @@ class Hessian:
 
     def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
         self.blocks, self.equalities = blocks, equalities
-        self._bands = (
-            None if len(equalities) else banded_cholesky(blocks, _SMALLEST_PIVOT)
-        )
+        self._bands = None if len(equalities) else banded_cholesky(blocks, _SMALLEST_PIVOT)
         self._schur: Array | None = None
         if self._bands is None:
             self._factor_densely()
@@ -33,29 +31,21 @@ class Hessian:
         total = sum_of_grams(blocks)
         # Curvature across the constraints changes no step, and fills in a null space.
         diagonal = np.diag(total)
-        stiffness = (
-            np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1.0
-        )
+        stiffness = np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1.0
         if len(equalities):
-            blas.dsyrk(
-                1.0, stiffness * equalities.T, 1.0, total, lower=1, overwrite_c=1
-            )
+            blas.dsyrk(1.0, stiffness * equalities.T, 1.0, total, lower=1, overwrite_c=1)
         units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         lower = safe_cholesky(total, _SMALLEST_PIVOT)
         if lower is None:
             # A trace of damping keeps the step finite along directions that nothing sees.
-            stack = np.vstack(
-                [*map(_rows, blocks), stiffness * equalities, np.diag(1e-11 * units)]
-            )
+            stack = np.vstack([*map(_rows, blocks), stiffness * equalities, np.diag(1e-11 * units)])
             triangle = lapack.dgeqrt(min(32, len(units)), stack)[0][: len(units)]
             lower = np.asfortranarray(triangle.T)
         self._lower = lower
         self._response = np.array([self._solve(row) for row in equalities]).reshape(
             equalities.shape
         )
-        self._schur = (
-            np.linalg.inv(equalities @ self._response.T) if len(equalities) else None
-        )
+        self._schur = np.linalg.inv(equalities @ self._response.T) if len(equalities) else None
 
     def step(self, force: Array, gap: Array) -> Array:
         """The d that minimizes dᵀHd/2 − forceᵀd subject to Ed = gap."""
@@ -99,28 +89,19 @@ def safe_cholesky(matrix: Array, smallest_pivot: float) -> Array | None:
     """The lower factor, in place, or None if a pivot is small beside its column."""
     units = np.sqrt(np.diag(matrix))
     lower, info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
-    return (
-        lower if info == 0 and np.all(np.diag(lower) > smallest_pivot * units) else None
-    )
+    return lower if info == 0 and np.all(np.diag(lower) > smallest_pivot * units) else None
 
 
 def banded_cholesky(blocks: Sequence[Block], smallest_pivot: float) -> Array | None:
     """The factor's diagonals, or None if Σ MᵀDM is not narrow or has a small pivot."""
-    width, size = (
-        1 + max(term.bandwidth for term, _ in blocks),
-        blocks[0][0].matrix.shape[1],
-    )
+    width, size = (1 + max(term.bandwidth for term, _ in blocks), blocks[0][0].matrix.shape[1])
     if width > min(size / 8, WIDEST_BAND):
         return None
     bands = np.zeros((width, size))
     for term, curvature in blocks:
         term.add_bands(bands, curvature)
     lower, info = lapack.dpbtrf(bands, lower=1)
-    return (
-        lower
-        if info == 0 and np.all(lower[0] > smallest_pivot * np.sqrt(bands[0]))
-        else None
-    )
+    return lower if info == 0 and np.all(lower[0] > smallest_pivot * np.sqrt(bands[0])) else None
 
 
 def _rows(block: Block) -> Array:

@@ -32,9 +32,7 @@ class _Split:
         self.signs = np.array([[1.0]] if one_sided else [[1.0], [-1.0]])
         z = term.argument(x)
         self.row_sizes = np.asarray(abs(term.matrix).sum(axis=1)).ravel()
-        margin = np.median(np.abs(z)) + 1e-3 * unit * (
-            self.row_sizes + (self.row_sizes == 0)
-        )
+        margin = np.median(np.abs(z)) + 1e-3 * unit * (self.row_sizes + (self.row_sizes == 0))
         self.margin, self.slack = margin, np.maximum(self.signs * z, 0) + margin
         self.multiplier = np.zeros(self.slack.shape)
 
@@ -58,9 +56,7 @@ class _Split:
         """Aim slack × multiplier at these products; returns the force on x."""
         self.products = products
         self.push = products / self.slack - self.slope
-        self.offset = self.mismatch - np.sum(
-            self.signs * self.push / self.stiffness, axis=0
-        )
+        self.offset = self.mismatch - np.sum(self.signs * self.push / self.stiffness, axis=0)
         return -(self.term.pull(self.weight * self.offset))
 
     def follow(self, step: Array) -> None:
@@ -72,16 +68,13 @@ class _Split:
         self.d_slack[softest] = 0
         rest = move + self.mismatch - np.sum(self.signs * self.d_slack, axis=0)
         self.d_slack[softest] = self.signs[softest[0], 0] * rest
-        self.d_multiplier = (
-            self.products - self.multiplier * self.d_slack
-        ) / self.slack
+        self.d_multiplier = (self.products - self.multiplier * self.d_slack) / self.slack
         self.d_multiplier -= self.multiplier
 
     def room(self) -> float:
         """The step length at which a slack or a multiplier would reach zero."""
         shrink = -min(
-            np.min(self.d_slack / self.slack),
-            np.min(self.d_multiplier / self.multiplier),
+            np.min(self.d_slack / self.slack), np.min(self.d_multiplier / self.multiplier)
         )
         return 1 / max(shrink, 1e-3)
 
@@ -92,9 +85,7 @@ class _Split:
 
     def tight(self) -> Array:
         """The rows whose slacks are all heading for zero."""
-        return np.all(
-            self.d_slack / self.slack < self.d_multiplier / self.multiplier, axis=0
-        )
+        return np.all(self.d_slack / self.slack < self.d_multiplier / self.multiplier, axis=0)
 
 
 @dataclass(frozen=True)
@@ -117,41 +108,24 @@ class _Smooth:
 
 
 def interior_point(
-    problem: Problem,
-    start: Array,
-    unit: float,
-    tol: float,
-    max_iter: int,
-    report: Report,
+    problem: Problem, start: Array, unit: float, tol: float, max_iter: int, report: Report
 ) -> Optimum:
     """Minimize to a relative duality gap of ``tol``; ``unit`` is the typical |x|."""
     curved = [t.penalty.smooth and not t.penalty._quadratic for t in problem.terms]
     spent = 0
-    if (
-        any(curved)
-        and not problem.constraints
-        and all(t.penalty.smooth for t in problem.terms)
-    ):
+    if any(curved) and not problem.constraints and all(t.penalty.smooth for t in problem.terms):
         patience = min(max_iter, _NEWTON_PATIENCE)
-        found = _Iteration(problem, start, unit, split_all=False).run(
-            tol, patience, report
-        )
+        found = _Iteration(problem, start, unit, split_all=False).run(tol, patience, report)
         if found.converged or found.n_iter >= max_iter:
             return found
         start, spent = found.x, found.n_iter
     # With a small threshold a smooth term is nearly a kink, and is better split too.
-    found = _Iteration(problem, start, unit, split_all=True).run(
-        tol, max_iter - spent, report
-    )
-    return Optimum(
-        found.x, spent + found.n_iter, found.converged, found.dof, found.solver
-    )
+    found = _Iteration(problem, start, unit, split_all=True).run(tol, max_iter - spent, report)
+    return Optimum(found.x, spent + found.n_iter, found.converged, found.dof, found.solver)
 
 
 class _Iteration:
-    def __init__(
-        self, problem: Problem, start: Array, unit: float, split_all: bool
-    ) -> None:
+    def __init__(self, problem: Problem, start: Array, unit: float, split_all: bool) -> None:
         self.problem, limits = problem, problem.constraints
         self.equalities, self.levels = limits.equalities()
         x = start + (self.levels - self.equalities @ start) @ self.equalities
@@ -163,9 +137,7 @@ class _Iteration:
 
         self.whole = [t for t in problem.terms if stays_whole(t.penalty)]
         self.splits = [
-            _Split(t, x, unit, False)
-            for t in problem.terms
-            if not stays_whole(t.penalty)
+            _Split(t, x, unit, False) for t in problem.terms if not stays_whole(t.penalty)
         ]
         self.splits += [_Split(t, x, unit, True) for t in _inequalities(limits)]
         self.n_sides = sum(split.slack.size for split in self.splits)
@@ -210,13 +182,9 @@ class _Iteration:
 
             if self.splits:  # Mehrotra's predictor tells how fast the gap can close
                 length = min(1.0, *(split.room() for split in self.splits))
-                closing = (
-                    sum(split.products_at(length).sum() for split in self.splits) / gap
-                )
+                closing = sum(split.products_at(length).sum() for split in self.splits) / gap
                 aim = max(closing**3, 1e-4) * gap / self.n_sides
-                products = [
-                    aim - length * s.d_slack * s.d_multiplier for s in self.splits
-                ]
+                products = [aim - length * s.d_slack * s.d_multiplier for s in self.splits]
                 step = self._centered_direction(hessian, force, products, aim)
             self._advance(smooth, step)
             if n_iter == max_iter and not self.splits:
@@ -229,9 +197,7 @@ class _Iteration:
 
         converged = least <= tol or stalled >= 5
         solver = "interior-point" if self.splits else "newton"
-        return Optimum(
-            self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver
-        )
+        return Optimum(self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver)
 
     def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
         for split, product in zip(self.splits, products, strict=True):
@@ -250,9 +216,7 @@ class _Iteration:
             room = min(split.room() for split in self.splits)
             if room > 0.9:
                 break
-            reached = [
-                split.products_at(min(1.0, 1.3 * room + 0.2)) for split in self.splits
-            ]
+            reached = [split.products_at(min(1.0, 1.3 * room + 0.2)) for split in self.splits]
             corrected = [
                 old + np.maximum(np.clip(new, 0.1 * aim, 10 * aim) - new, -10 * aim)
                 for old, new in zip(products, reached, strict=True)
@@ -266,9 +230,7 @@ class _Iteration:
     def _energy(self, smooth: list[_Smooth], step: Array) -> float:
         """The squared length of the step in the Hessian's norm."""
         parts = [np.sum(p.curvature * (p.term.apply(step)) ** 2) for p in smooth]
-        return float(
-            sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits)
-        )
+        return float(sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits))
 
     def _advance(self, smooth: list[_Smooth], step: Array) -> None:
         length = min([1.0, *(0.995 * split.room() for split in self.splits)])
@@ -278,11 +240,7 @@ class _Iteration:
         # of large objective values: the slope may grow about as the model said.
         for _ in range(60):
             growth = sum(
-                (
-                    p.term.weight * p.term.penalty.derivative(p.z + length * move)
-                    - p.slope
-                )
-                @ move
+                (p.term.weight * p.term.penalty.derivative(p.z + length * move) - p.slope) @ move
                 for p, move in zip(smooth, moves, strict=True)
             ) + sum(
                 np.sum((s.cost(1, s.slack + length * s.d_slack) - s.slope) * s.d_slack)
@@ -298,11 +256,7 @@ class _Iteration:
 
     def _size(self) -> float:
         loss, *penalties = self.problem.terms
-        size = (
-            _bulk(loss.value(self.x))
-            if loss.shift.any()
-            else np.abs(loss.value(self.x)).sum()
-        )
+        size = _bulk(loss.value(self.x)) if loss.shift.any() else np.abs(loss.value(self.x)).sum()
         return float(size + sum(np.abs(term.value(self.x)).sum() for term in penalties))
 
     def _violation(self) -> float:
@@ -322,20 +276,11 @@ class _Iteration:
         for split, rows in zip(self.splits, tight, strict=False):
             matrix, penalty = split.term.matrix, split.term.penalty
             kinked = split.is_constraint or not (penalty.smooth or penalty._nonnegative)
-            if (
-                kinked
-                and sparse.issparse(matrix)
-                and np.all(np.diff(matrix.indptr) == 1)
-            ):
-                snapped[matrix.indices[rows]] = (
-                    split.term.shift[rows] / matrix.data[rows]
-                )
-        x, snapped = (
-            np.clip(v, limits.lower, limits.upper) + 0.0 for v in (x, snapped)
-        )
+            if kinked and sparse.issparse(matrix) and np.all(np.diff(matrix.indptr) == 1):
+                snapped[matrix.indices[rows]] = split.term.shift[rows] / matrix.data[rows]
+        x, snapped = (np.clip(v, limits.lower, limits.upper) + 0.0 for v in (x, snapped))
         harmless = (
-            self.problem.objective(snapped)
-            <= self.problem.objective(x) + cost * self._size()
+            self.problem.objective(snapped) <= self.problem.objective(x) + cost * self._size()
         )
         return snapped if harmless and not len(limits.matrix) else x
 

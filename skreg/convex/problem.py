@@ -59,8 +59,7 @@ class Term:
         if "bandwidth" not in self._cache:
             starts = M.indptr[:-1][np.diff(M.indptr) > 0]
             spans = (
-                np.maximum.reduceat(M.indices, starts)
-                - np.minimum.reduceat(M.indices, starts)
+                np.maximum.reduceat(M.indices, starts) - np.minimum.reduceat(M.indices, starts)
                 if M.nnz
                 else [0]
             )
@@ -78,20 +77,14 @@ class Term:
             packed = np.zeros((M.shape[0], 2 * width))
             packed[entries.row, entries.col - first[entries.row]] = entries.data
             offsets = np.arange(width)[:, None]
-            values = (
-                entries.data
-                * packed[entries.row, entries.col - first[entries.row] + offsets]
-            )
-            places = (
-                (offsets * M.shape[1] + entries.col).ravel(),
-                np.tile(entries.row, width),
-            )
+            values = entries.data * packed[entries.row, entries.col - first[entries.row] + offsets]
+            places = ((offsets * M.shape[1] + entries.col).ravel(), np.tile(entries.row, width))
             self._cache["products"] = sparse.csr_array(
                 (values.ravel(), places), (width * M.shape[1], M.shape[0])
             )
-        bands[:width] += (
-            self._cache["products"] @ np.broadcast_to(curvature, M.shape[0])
-        ).reshape(width, -1)
+        bands[:width] += (self._cache["products"] @ np.broadcast_to(curvature, M.shape[0])).reshape(
+            width, -1
+        )
 
     def add_gram(self, total: Array, curvature: Array | float) -> None:
         """Add Mᵀ diag(curvature) M to the lower triangle of a column-major array."""

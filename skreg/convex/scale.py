@@ -50,9 +50,7 @@ def noise_curvature(loss: Penalty, scale: float) -> float:
 def robust_weights(loss: Penalty, residuals: Array, scale: float) -> Array:
     """f′(r)/r relative to its value for small r: 1 for inliers, near 0 for outliers."""
     smallest = (
-        1e-8 * scale
-        if loss.smooth and loss.second_derivative(np.zeros(1))[0] > 0.5
-        else scale
+        1e-8 * scale if loss.smooth and loss.second_derivative(np.zeros(1))[0] > 0.5 else scale
     )
     z = np.append(np.where(np.abs(residuals) > smallest, residuals, smallest), smallest)
     weights = loss.derivative(z) / z

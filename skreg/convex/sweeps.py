@@ -57,9 +57,7 @@ class Sweeper:
         self.data, self.spectrum = data, spectrum
         self.geometry = geometry = RowGeometry(spectrum)
         origin = np.zeros(geometry.offset.shape) if prior is None else prior
-        free = np.linalg.lstsq(
-            spectrum.free_basis, geometry.offset - origin, rcond=1e-300
-        )[0]
+        free = np.linalg.lstsq(spectrum.free_basis, geometry.offset - origin, rcond=1e-300)[0]
         level = spectrum.y_mean[: len(geometry.constant)] / geometry.constant
         self.least_squares = np.concatenate([level, free[:, 0], spectrum.beta[:, 0]])
         # Measure from the prior, not from least squares, which an outlier can put
@@ -95,9 +93,7 @@ class Sweeper:
     def _reduce(self, summarize: Callable[[Rows], T]) -> T:
         if self.rows is not None:
             return summarize(self.rows)
-        return self.data.reduce(
-            partial(_on_block, summarize, self.geometry), operator.add
-        )
+        return self.data.reduce(partial(_on_block, summarize, self.geometry), operator.add)
 
 
 def _on_block(summarize: Callable[[Rows], T], geometry: RowGeometry, block: Data) -> T:
@@ -120,16 +116,10 @@ def _sums(v: Array, loss: Penalty, floor: float | None, rows: Rows) -> Sums:
     if floor is None:
         curvature = loss.second_derivative(z)
     else:
-        curvature, hessian = (
-            floored_curvature(loss, z, slope, floor),
-            np.zeros((len(v),) * 2),
-        )
+        curvature, hessian = (floored_curvature(loss, z, slope, floor), np.zeros((len(v),) * 2))
         step = max(2048, 4 * len(v))  # a block that stays in the cache
         for start in range(0, len(z), step):
-            part = (
-                np.sqrt(curvature[start : start + step, None])
-                * design[start : start + step]
-            )
+            part = np.sqrt(curvature[start : start + step, None]) * design[start : start + step]
             hessian += part.T @ part
     pull = np.sqrt(rows.weights) * slope
     return Sums(pull @ design, pull @ pull, float(rows.weights @ curvature), hessian)

@@ -20,9 +20,7 @@ def unseen_term(
     ``gain`` is the typical column norm of the loss's matrix, and ``level`` its
     relative rounding error.
     """
-    sizes = [
-        float(squared_column_norms(term.matrix).sum()) or 1.0 for term in problem.terms
-    ]
+    sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in problem.terms]
     shares = [(term, 1 / size) for term, size in zip(problem.terms, sizes, strict=True)]
     if (
         banded_cholesky(shares, 1e-5) is not None
@@ -30,8 +28,7 @@ def unseen_term(
     ):
         return None
     rows = [
-        to_dense(t.matrix) / np.sqrt(size)
-        for t, size in zip(problem.terms, sizes, strict=True)
+        to_dense(t.matrix) / np.sqrt(size) for t, size in zip(problem.terms, sizes, strict=True)
     ]
     unseen = orthogonal_complement(ranked_svd(np.vstack(rows), level=level)[2]).T
     if not len(unseen):
@@ -39,6 +36,4 @@ def unseen_term(
     loss = problem.terms[0]
     weight = gain**2 * mean_curvature(loss.penalty, loss.shift)
     # Constraints tie those directions to the others, so there the pull must be faint.
-    return Term(
-        unseen, unseen @ origin, weight * (1e-11 if problem.constraints else 1.0), L2()
-    )
+    return Term(unseen, unseen @ origin, weight * (1e-11 if problem.constraints else 1.0), L2())

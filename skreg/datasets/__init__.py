@@ -24,11 +24,7 @@ from skreg.datasets.fredholm import (
 )
 from skreg.datasets.interpolation import make_inverse_interpolation
 from skreg.datasets.potential import make_geomagnetic, make_steady_heat
-from skreg.datasets.signals import (
-    make_deconvolution,
-    make_fractional_integration,
-    make_heat,
-)
+from skreg.datasets.signals import make_deconvolution, make_fractional_integration, make_heat
 
 __all__ = [
     "make_baart",

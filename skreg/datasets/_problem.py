@@ -39,9 +39,7 @@ def documented(maker: _Maker) -> _Maker:
 def check_count(value: Any, name: str = "n", minimum: int = 2) -> int:
     """Return a size as a Python integer, or say why it is not one."""
     if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
-        raise ValueError(
-            f"{name} must be an integer of at least {minimum}; got {value!r}."
-        )
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
 
 
@@ -59,9 +57,7 @@ def as_generator(random_state: Seed) -> np.random.RandomState | np.random.Genera
     """Return a source of random numbers that is never NumPy's global one."""
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return random_state
-    if random_state is None or (
-        isinstance(random_state, int | np.integer) and random_state >= 0
-    ):
+    if random_state is None or (isinstance(random_state, int | np.integer) and random_state >= 0):
         return np.random.default_rng(random_state)
     raise ValueError(
         "random_state must be None, a non-negative integer, a RandomState or a "
@@ -75,9 +71,7 @@ def midpoints(n: int, start: float = 0.0, stop: float = 1.0) -> tuple[Array, flo
     return start + (np.arange(n) + 0.5) * width, width
 
 
-def problem(
-    X: Matrix, coef: Array, noise: float, random_state: Seed, **extra: Any
-) -> Bunch:
+def problem(X: Matrix, coef: Array, noise: float, random_state: Seed, **extra: Any) -> Bunch:
     """Observe ``X @ coef`` with white noise of exactly the given relative norm."""
     noise = check_number(noise, "noise", allow_zero=True)
     y_exact = X @ coef

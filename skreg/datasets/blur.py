@@ -11,14 +11,7 @@ from scipy.linalg import toeplitz
 from sklearn.utils import Bunch
 
 from skreg._typing import Array
-from skreg.datasets._problem import (
-    Seed,
-    check_count,
-    check_number,
-    documented,
-    midpoints,
-    problem,
-)
+from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
 from skreg.operators import Convolution, Kronecker
 from skreg.operators._checks import check_real
 
@@ -201,9 +194,7 @@ def make_confocal_blur(
     return problem(X, scene.ravel(), noise, random_state, shape=scene.shape)
 
 
-def _separable_blur(
-    profile: Callable[[Array], Array], shape: tuple[int, ...]
-) -> Kronecker:
+def _separable_blur(profile: Callable[[Array], Array], shape: tuple[int, ...]) -> Kronecker:
     return Kronecker(*(toeplitz(profile(np.arange(length))) for length in shape))
 
 

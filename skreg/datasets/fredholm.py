@@ -164,9 +164,7 @@ def make_deriv2(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> 
 
 
 @documented
-def make_inverse_laplace(
-    n: int = 200, noise: float = 0.0, random_state: Seed = None
-) -> Bunch:
+def make_inverse_laplace(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
     """Invert the Laplace transform; severely ill-posed.
 
     K(s, t) = exp(−st) and f(t) = exp(−t/2) on [0, ∞), by the Gauss–Laguerre rule,
@@ -315,9 +313,7 @@ def make_hilbert(n: int = 12, noise: float = 0.0, random_state: Seed = None) -> 
 
 
 @documented
-def make_exponential_kernel(
-    n: int = 17, noise: float = 0.0, random_state: Seed = None
-) -> Bunch:
+def make_exponential_kernel(n: int = 17, noise: float = 0.0, random_state: Seed = None) -> Bunch:
     """Recover a constant from an exponential kernel; severely ill-posed.
 
     K(s, t) = exp((s + 1)t) and f = 1, by the trapezoidal rule on n equally spaced

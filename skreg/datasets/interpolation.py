@@ -9,11 +9,7 @@ from skreg.datasets._problem import Seed, as_generator, check_count, documented,
 
 @documented
 def make_inverse_interpolation(
-    n: int = 32,
-    noise: float = 0.0,
-    random_state: Seed = None,
-    *,
-    n_points: int | None = None,
+    n: int = 32, noise: float = 0.0, random_state: Seed = None, *, n_points: int | None = None
 ) -> Bunch:
     """Recover a surface on a grid from its heights at random points.
 

@@ -4,14 +4,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skreg._typing import Array
-from skreg.datasets._problem import (
-    Seed,
-    check_count,
-    check_number,
-    documented,
-    midpoints,
-    problem,
-)
+from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
 
 
 @documented
@@ -93,11 +86,7 @@ def _boundary_equations(starts: Array, stops: Array) -> tuple[Array, Array]:
 
 @documented
 def make_geomagnetic(
-    n: int = 12,
-    noise: float = 0.0,
-    random_state: Seed = None,
-    *,
-    layers: int | None = None,
+    n: int = 12, noise: float = 0.0, random_state: Seed = None, *, layers: int | None = None
 ) -> Bunch:
     """Find buried magnetization from the field above it; severely ill-posed.
 

@@ -5,14 +5,7 @@ from scipy.linalg import toeplitz
 from scipy.special import gamma
 from sklearn.utils import Bunch
 
-from skreg.datasets._problem import (
-    Seed,
-    check_count,
-    check_number,
-    documented,
-    midpoints,
-    problem,
-)
+from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
 
 
 @documented
@@ -89,9 +82,7 @@ def make_fractional_integration(
 
 
 @documented
-def make_deconvolution(
-    n: int = 200, noise: float = 0.0, random_state: Seed = None
-) -> Bunch:
+def make_deconvolution(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
     """Deblur a box, a ramp and a cosine dip; the exercise of Ratti's lecture.
 
     X is the convolution with [1, 4, 8, 16, 19, 15, 10, 7, 1]/81, for a signal that is

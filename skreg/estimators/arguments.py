@@ -39,22 +39,14 @@ def check_limits(tol: Any, max_iter: Any) -> dict[str, Any]:
     """``tol`` and ``max_iter``, of which None means the solver's own default."""
     if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
         raise ValueError(f"tol must be None or a number between 0 and 1; got {tol!r}.")
-    if max_iter is not None and not (
-        isinstance(max_iter, Integral) and int(max_iter) >= 1
-    ):
-        raise ValueError(
-            f"max_iter must be None or a whole number ≥ 1; got {max_iter!r}."
-        )
+    if max_iter is not None and not (isinstance(max_iter, Integral) and int(max_iter) >= 1):
+        raise ValueError(f"max_iter must be None or a whole number ≥ 1; got {max_iter!r}.")
     return {"tol": tol, "max_iter": max_iter}
 
 
 def check_alpha(alpha: Any, n_targets: int, n_terms: int = 1) -> Rule | Array:
     """A rule, or the values of α with shape (n_targets, n_terms)."""
-    each = (
-        f"one for each of the {n_terms} penalties"
-        if n_terms > 1
-        else "one for each target"
-    )
+    each = f"one for each of the {n_terms} penalties" if n_terms > 1 else "one for each target"
     accepted = f"a finite number ≥ 0 (or {each})"
     if (rule := _as_rule(alpha, "alpha", accepted)) is not None:
         return rule
@@ -69,13 +61,9 @@ def check_alpha(alpha: Any, n_targets: int, n_terms: int = 1) -> Rule | Array:
     return values.copy()
 
 
-def check_count(
-    count: Any, name: str, n_targets: int, most: float = np.inf
-) -> Rule | Array:
+def check_count(count: Any, name: str, n_targets: int, most: float = np.inf) -> Rule | Array:
     """A rule, or the counts with shape (n_targets, 1)."""
-    accepted = (
-        "a whole number ≥ 0" if np.isinf(most) else f"a whole number from 0 to {most}"
-    )
+    accepted = "a whole number ≥ 0" if np.isinf(most) else f"a whole number from 0 to {most}"
     if (rule := _as_rule(count, name, accepted)) is not None:
         return rule
     values = np.ravel(count)
@@ -94,9 +82,7 @@ def _as_rule(value: Any, name: str, accepted: str) -> Rule | None:
             raise _bad_parameter(value, name, accepted)
         return RULES[value]()
     if isinstance(value, type):
-        raise ValueError(
-            f"{name} must be an instance, such as {value.__name__}(), not the class."
-        )
+        raise ValueError(f"{name} must be an instance, such as {value.__name__}(), not the class.")
     return value if isinstance(value, Rule) else None
 
 
@@ -112,11 +98,7 @@ def check_terms(L: Any, n_features: int, several: bool = True) -> list[Regulariz
     if not isinstance(L, tuple):
         return [_check_term(L, n_features)]
     if not L or (len(L) > 1 and not several):
-        limit = (
-            "a non-empty tuple"
-            if several
-            else "a single order, diagonal or matrix here"
-        )
+        limit = "a non-empty tuple" if several else "a single order, diagonal or matrix here"
         raise ValueError(f"L must be {limit}; got a tuple of {len(L)}.")
     return [_check_term(term, n_features) for term in L]
 
@@ -142,9 +124,7 @@ def check_prior(prior: Any, n_features: int, n_targets: int) -> Array | None:
     """The prior with shape (n_features, n_targets); it is given shaped like ``coef_``."""
     if prior is None:
         return None
-    values = as_numbers(
-        np.full(n_features, prior) if np.isscalar(prior) else prior, "prior"
-    )
+    values = as_numbers(np.full(n_features, prior) if np.isscalar(prior) else prior, "prior")
     if values.shape not in ((n_features,), (n_targets, n_features)):
         raise ValueError(
             f"prior must be a number, or have shape ({n_features},) or ({n_targets}, "
@@ -190,14 +170,10 @@ def check_constraints(
     lower, upper = _check_bounds(bounds, n_features)
     lower = np.where(mask, np.maximum(lower, 0), lower)
 
-    listed = (
-        list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-    )
+    listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
     parts = [(np.zeros((0, n_features)), np.zeros(0), np.zeros(0))]
     parts += [_check_linear(part, n_features) for part in listed if part is not None]
-    limits = Constraints(
-        lower, upper, *(np.concatenate(part) for part in zip(*parts, strict=True))
-    )
+    limits = Constraints(lower, upper, *(np.concatenate(part) for part in zip(*parts, strict=True)))
     limits.check_feasible()
     return limits or None
 
@@ -208,8 +184,7 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
         low, high = (None, None) if pair is None else pair
         lower, upper = (
             np.broadcast_to(
-                np.asarray(default if side is None else side, dtype=np.float64),
-                n_features,
+                np.asarray(default if side is None else side, dtype=np.float64), n_features
             )
             for side, default in ((low, -np.inf), (high, np.inf))
         )
@@ -224,18 +199,14 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
 
 
 def _check_linear(constraint: Any, n_features: int) -> tuple[Array, Array, Array]:
-    if (
-        not isinstance(constraint, LinearConstraint)
-        or constraint.A.shape[1] != n_features
-    ):
+    if not isinstance(constraint, LinearConstraint) or constraint.A.shape[1] != n_features:
         raise ValueError(
             "constraints must be a scipy.optimize.LinearConstraint, or a list of them, with "
             f"one column for each of the {n_features} features."
         )
     matrix = to_dense(as_matrix(constraint.A, "constraints"))
     low, high = (
-        np.broadcast_to(side, len(matrix)).astype(float)
-        for side in (constraint.lb, constraint.ub)
+        np.broadcast_to(side, len(matrix)).astype(float) for side in (constraint.lb, constraint.ub)
     )
     if not (np.all(low < np.inf) and np.all(high > -np.inf)):
         raise ValueError(
@@ -249,21 +220,13 @@ def check_preconditioner(choice: Any, n_features: int) -> Any:
     if choice is None or isinstance(choice, str):
         return choice and check_choice(choice, "preconditioner", ("auto", *NAMES))
     matrix = as_matrix(choice, "preconditioner", needs_adjoint=False)
-    if (
-        len(matrix.shape) != 2
-        or matrix.shape[0] != n_features
-        or matrix.shape[1] > n_features
-    ):
+    if len(matrix.shape) != 2 or matrix.shape[0] != n_features or matrix.shape[1] > n_features:
         raise ValueError(
             f"preconditioner must be a name, an operator of shape ({n_features}, {n_features}), "
             f"or a basis of shape ({n_features}, k); got shape {matrix.shape}."
         )
     # Written for SciPy's solvers, a preconditioner is symmetric and has matvec alone.
-    return (
-        matrix
-        if has_adjoint(matrix)
-        else linear_map(matrix.shape, matrix.dot, matrix.dot)
-    )
+    return matrix if has_adjoint(matrix) else linear_map(matrix.shape, matrix.dot, matrix.dot)
 
 
 def _listed(names: Collection[str]) -> str:

@@ -71,9 +71,7 @@ def _refuse_non_numbers(value: Any, name: str) -> None:
         dtypes = dict(zip(value.columns, value.dtypes, strict=False))
     else:
         listed = isinstance(value, list | tuple)
-        dtypes = {
-            None: _dtype_of_list(value) if listed else getattr(value, "dtype", None)
-        }
+        dtypes = {None: _dtype_of_list(value) if listed else getattr(value, "dtype", None)}
     for column, dtype in dtypes.items():
         kind, label = getattr(dtype, "kind", ""), str(dtype).lower()
         where = name if column is None else f"column {column!r} of {name}"
@@ -83,12 +81,8 @@ def _refuse_non_numbers(value: Any, name: str) -> None:
                 "imaginary parts as rows of a real problem."
             )
         if label.startswith(("date", "time", "duration")):
-            raise ValueError(
-                f"{where} holds dates or times; convert them to numbers, or drop it."
-            )
-        if label in ("str", "string", "utf8") or label.startswith(
-            ("categorical", "enum")
-        ):
+            raise ValueError(f"{where} holds dates or times; convert them to numbers, or drop it.")
+        if label in ("str", "string", "utf8") or label.startswith(("categorical", "enum")):
             raise ValueError(
                 f"{where} holds text (strings), not numbers. Encode it, for instance with "
                 "OneHotEncoder, or drop it."
@@ -107,9 +101,7 @@ def check_finite(values: Matrix, name: str, check_size: bool = True) -> None:
     values = values.data if sparse.issparse(values) else values
     if not values.size or values.dtype.kind != "f":
         return
-    if values.dtype == np.float64 and (
-        values.flags.c_contiguous or values.flags.f_contiguous
-    ):
+    if values.dtype == np.float64 and (values.flags.c_contiguous or values.flags.f_contiguous):
         flat = values.ravel(order="K")
         with np.errstate(all="ignore"):
             if _SMALLEST**2 * flat.size < flat @ flat < _LARGEST**2:  # one quick pass
@@ -145,13 +137,9 @@ def as_operator(value: Any, name: str) -> Matrix:
                 raise NotImplementedError(method)
             result = np.empty((columns.shape[1], length))
             for row, column in zip(result, columns.T, strict=True):
-                image = np.ravel(
-                    getattr(value, method)(np.array(column, dtype=np.float64))
-                )
+                image = np.ravel(getattr(value, method)(np.array(column, dtype=np.float64)))
                 if np.iscomplexobj(image) or not np.isfinite(image).all():
-                    raise ValueError(
-                        f"{name}.{method} returned NaN, infinity or complex numbers."
-                    )
+                    raise ValueError(f"{name}.{method} returned NaN, infinity or complex numbers.")
                 row[:] = image
             return result.T
 
@@ -159,9 +147,7 @@ def as_operator(value: Any, name: str) -> Matrix:
 
     n_rows, n_columns = map(int, value.shape)
     return linear_map(
-        (n_rows, n_columns),
-        columnwise("matvec", n_rows),
-        columnwise("rmatvec", n_columns),
+        (n_rows, n_columns), columnwise("matvec", n_rows), columnwise("rmatvec", n_columns)
     )
 
 

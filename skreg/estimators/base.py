@@ -39,12 +39,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     @documented
     def fit(
-        self: Self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        sigma: Any = None,
-        groups: Any = None,
+        self: Self, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None, groups: Any = None
     ) -> Self:
         """Fit the model. If that fails, an earlier fit stays as it was.
 
@@ -59,10 +54,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self
         """
         verbose = getattr(self, "verbose", False)
-        with (
-            self._restored_on_error(),
-            progress(verbose, type(self).__name__) as report,
-        ):
+        with self._restored_on_error(), progress(verbose, type(self).__name__) as report:
             self._forget()
             data, is_flat = self._check_data(X, y, sample_weight, sigma, groups)
             self._adopt(self._fit(data, report), is_flat)
@@ -102,9 +94,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         design = X if is_dask(X) else check_design(X, check_size=False)
         self._check_features(X, design, reset=False)
         if is_dask(X):
-            results = [
-                lazy_map(function, X, self.coef_[..., 0]) for function in functions
-            ]
+            results = [lazy_map(function, X, self.coef_[..., 0]) for function in functions]
         else:
             results = [function(design) for function in functions]
         return tuple(results) if return_std else results[0]
@@ -125,9 +115,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def coef_std_(self) -> Array:
         """The coefficients' posterior standard deviations, shaped like ``coef_``."""
         if not hasattr(self, "covariance_"):
-            raise AttributeError(
-                "coef_std_ needs a model fitted with store_covariance=True."
-            )
+            raise AttributeError("coef_std_ needs a model fitted with store_covariance=True.")
         if isinstance(self.covariance_, list):
             return np.array([each.coef_std() for each in self.covariance_])
         return self.covariance_.coef_std()
@@ -145,9 +133,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
     ) -> tuple[Data, bool]:
         arguments = X, y, sample_weight, sigma, groups, self._has_intercept
         data, is_flat = (
-            lazy_data(*arguments)
-            if is_dask(X)
-            else check_data(*arguments, self._needs_adjoint)
+            lazy_data(*arguments) if is_dask(X) else check_data(*arguments, self._needs_adjoint)
         )
         assert data is not None
         self._check_features(X, data.X, reset=True)
@@ -168,9 +154,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         attributes = {"n_iter": 1} | fit.common
         for name, values in fit.each.items():
             single = values[0] if is_flat else values
-            attributes[name] = (
-                single.item() if isinstance(single, np.generic) else single
-            )
+            attributes[name] = single.item() if isinstance(single, np.generic) else single
         if fit.results is not None:
             attributes["cv_results"] = fit.results
         for name, value in attributes.items():
@@ -179,9 +163,7 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _forget(self, keep: tuple[str, ...] = ()) -> None:
         for name in [
-            name
-            for name in vars(self)
-            if name.endswith("_") and not name.startswith("_")
+            name for name in vars(self) if name.endswith("_") and not name.startswith("_")
         ]:
             if name not in keep:
                 delattr(self, name)

@@ -2,12 +2,7 @@
 
 from typing import Any
 
-from skreg.estimators.arguments import (
-    check_alpha,
-    check_constraints,
-    check_prior,
-    check_terms,
-)
+from skreg.estimators.arguments import check_alpha, check_constraints, check_prior, check_terms
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
 

@@ -28,12 +28,8 @@ def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
     """Project, then fit ``inner``; under the default rule, until that stands still."""
     _check_inner(inner)
     setup = system.setup
-    adaptive = (
-        type(setup.rule) is Auto and setup.rule.grid is None and selection is None
-    )
-    selection = (
-        Selection(np.zeros(1)) if adaptive else selection or choose_count([system])
-    )
+    adaptive = type(setup.rule) is Auto and setup.rule.grid is None and selection is None
+    selection = Selection(np.zeros(1)) if adaptive else selection or choose_count([system])
     # Choosing the count has run the basis ahead, and the inner fit must not see that.
     projector = system.fresh_projector()
     cap = min(iteration_cap(system), setup.max_iter or iteration_cap(system))
@@ -56,9 +52,7 @@ def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
             break
 
     dof = getattr(fitted, "effective_dof_", run.size) + system.n_fixed
-    fit = describe(
-        system, system.trial(z, dof), selection, run.size, run.right.rows[: run.size]
-    )
+    fit = describe(system, system.trial(z, dof), selection, run.size, run.right.rows[: run.size])
     fit.each["inner"] = [fitted]
     fit.doubts += doubts
     if adaptive and not settled:
@@ -78,11 +72,7 @@ def _fit_inner(inner: LinearEstimator, system: System, projector: Projector) -> 
     run = projector.runs[0]
     basis = run.right.rows[: run.size]
     model = _in_coordinates(inner, system, basis)
-    setup = (
-        model._setup((np.inf, run.size), 1)
-        if isinstance(model, RegularizedEstimator)
-        else None
-    )
+    setup = model._setup((np.inf, run.size), 1) if isinstance(model, RegularizedEstimator) else None
     if (
         setup is not None
         and setup.is_quadratic
@@ -90,12 +80,8 @@ def _fit_inner(inner: LinearEstimator, system: System, projector: Projector) -> 
         and setup.terms[0].is_identity
     ):
         needs_rows = isinstance(setup.rule, LOOCV | NCP | CrossValidation)
-        counts_grid = (
-            setup.filter.discrete and getattr(setup.rule, "grid", None) is not None
-        )
-        if setup.rule is not None and not (
-            counts_grid or needs_rows or setup.store_covariance
-        ):
+        counts_grid = setup.filter.discrete and getattr(setup.rule, "grid", None) is not None
+        if setup.rule is not None and not (counts_grid or needs_rows or setup.store_covariance):
             fit = filter_projection(projector.spectrum(), setup)
             fit.common.pop("components", None)
             fit.each["coef"] = fit.each["coef"] @ basis.T
@@ -124,7 +110,8 @@ def _in_coordinates(inner: LinearEstimator, system: System, basis: Array) -> Any
             and value is not False
         ):
             raise ValueError(
-                f"inner works on coordinates in a Krylov basis, where {last} has no meaning. Remove it."
+                f"inner works on coordinates in a Krylov basis, where {last} has no "
+                "meaning. Remove it."
             )
         elif last == "L" and value is not None:
             lift = times(system.back, basis.T) if lift is None else lift

@@ -56,13 +56,9 @@ def check_per_row(values: Any, name: str, n_rows: int) -> Array | None:
     """One finite number for each row, from that or from a single number."""
     if values is None:
         return None
-    values = as_numbers(
-        np.full(n_rows, values) if np.isscalar(values) else values, name
-    )
+    values = as_numbers(np.full(n_rows, values) if np.isscalar(values) else values, name)
     if values.shape != (n_rows,):
-        raise ValueError(
-            f"{name} must be a number or have shape ({n_rows},); got {values.shape}."
-        )
+        raise ValueError(f"{name} must be a number or have shape ({n_rows},); got {values.shape}.")
     check_finite(values, name)
     return values
 
@@ -71,9 +67,7 @@ def chunk_data(
     fit_intercept: bool, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None
 ) -> Data | None:
     """The rows that have any weight, or None if there are none."""
-    return _weigh(check_design(X, min_rows=0), y, sample_weight, sigma, fit_intercept)[
-        0
-    ]
+    return _weigh(check_design(X, min_rows=0), y, sample_weight, sigma, fit_intercept)[0]
 
 
 def check_data(
@@ -92,9 +86,7 @@ def check_data(
         check_adjoint(X, "X", needs_adjoint)
     data, is_flat = _weigh(X, y, sample_weight, sigma, fit_intercept)
     if data is None and not allow_empty:
-        raise ValueError(
-            "sample_weight is zero for every row; at least one must be above zero."
-        )
+        raise ValueError("sample_weight is zero for every row; at least one must be above zero.")
     if data is not None and groups is not None:
         groups = check_groups(groups, X.shape[0])
         data = replace(data, groups=groups if data.rows is None else groups[data.rows])
@@ -116,13 +108,9 @@ def _weigh(
     weights = check_per_row(sample_weight, "sample_weight", n_rows)
     sigma = check_per_row(sigma, "sigma", n_rows)
     if weights is not None and np.any(weights < 0):
-        raise ValueError(
-            "sample_weight must be ≥ 0; negative weights are not accepted."
-        )
+        raise ValueError("sample_weight must be ≥ 0; negative weights are not accepted.")
     if sigma is not None and np.any(sigma <= 0):
-        raise ValueError(
-            "sigma must be > 0: it is each sample's noise standard deviation."
-        )
+        raise ValueError("sigma must be > 0: it is each sample's noise standard deviation.")
     data = Data(X, y[:, None] if y.ndim == 1 else y, fit_intercept, weights, sigma)
     if weights is not None and not weights.all():
         data = data.take(np.flatnonzero(weights))

@@ -100,16 +100,12 @@ class IterativeRegressor(LinearEstimator):
         method = METHODS[check_choice(self.method, "method", METHODS)]
         return not method.square or self.L is not None
 
-    def _setup(
-        self, shape: tuple[float, int], n_targets: int, report: Report = silent
-    ) -> Setup:
+    def _setup(self, shape: tuple[float, int], n_targets: int, report: Report = silent) -> Setup:
         choice = check_preconditioner(self.preconditioner, shape[1])
         return Setup(
             check_count(self.n_iter, "n_iter", n_targets),
             check_terms(self.L, shape[1], several=False),
-            preconditioner=None
-            if isinstance(choice, str) and choice == "auto"
-            else choice,
+            preconditioner=None if isinstance(choice, str) and choice == "auto" else choice,
             report=report,
             **check_limits(None, self.max_iter),
         )
@@ -117,10 +113,7 @@ class IterativeRegressor(LinearEstimator):
     def _systems(self, data: Data, setup: Setup) -> list[System]:
         self._check_method(data, setup)
         count = data.n_targets
-        return [
-            System(data.target(j), setup.target(j, count), self.method)
-            for j in range(count)
-        ]
+        return [System(data.target(j), setup.target(j, count), self.method) for j in range(count)]
 
     def _fit_path(self, data: Data, setups: list[Setup]) -> list[Fit]:
         systems = self._systems(data, setups[0])
@@ -134,10 +127,7 @@ class IterativeRegressor(LinearEstimator):
         systems = self._systems(data, setup)
         if setup.is_joint:
             selection = choose_count(systems)
-            fits = [
-                self._fit_one(system, Selection(selection.params[:1]))
-                for system in systems
-            ]
+            fits = [self._fit_one(system, Selection(selection.params[:1])) for system in systems]
             return Fit.join(fits).chosen_by(selection)
         return Fit.join([self._fit_one(system, None) for system in systems])
 
@@ -168,5 +158,6 @@ class IterativeRegressor(LinearEstimator):
             has_penalty or setup.preconditioner is not None or self.inner is not None
         ):
             raise ValueError(
-                f"method='{name}' has no basis, so it takes no L, preconditioner or inner. Use 'gmres'."
+                f"method='{name}' has no basis, so it takes no L, preconditioner or "
+                "inner. Use 'gmres'."
             )

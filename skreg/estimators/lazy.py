@@ -29,14 +29,11 @@ def lazy_data(
             return None
         if np.isscalar(values):
             return da.full(sum(lengths), values, chunks=(lengths,))
-        values = (
-            _with_lengths(values)
-            if is_dask(values)
-            else da.from_array(np.asarray(values))
-        )
+        values = _with_lengths(values) if is_dask(values) else da.from_array(np.asarray(values))
         if not 1 <= values.ndim <= most_axes or values.shape[0] != sum(lengths):
             raise ValueError(
-                f"{name} must have one row for each of X's {sum(lengths)}; got shape {values.shape}."
+                f"{name} must have one row for each of X's {sum(lengths)}; got shape "
+                f"{values.shape}."
             )
         return values.rechunk((lengths, *values.shape[1:]))
 
@@ -88,7 +85,5 @@ def _with_lengths(values: Any) -> Any:
 
 def _whole_rows(X: Any) -> Any:
     if X.ndim != 2:
-        raise ValueError(
-            f"X must be 2-D, of shape (n_samples, n_features); got shape {X.shape}."
-        )
+        raise ValueError(f"X must be 2-D, of shape (n_samples, n_features); got shape {X.shape}.")
     return X if X.numblocks[1] == 1 else X.rechunk({1: -1})

@@ -56,44 +56,30 @@ def regularization_path(
            [2., 4.],
            [1., 2.]])
     """
-    own = (
-        estimator.get_params(deep=False)
-        if isinstance(estimator, LinearEstimator)
-        else {}
-    )
-    name = next(
-        (name for name in ("alpha", "n_components", "n_iter") if name in own), None
-    )
+    own = estimator.get_params(deep=False) if isinstance(estimator, LinearEstimator) else {}
+    name = next((name for name in ("alpha", "n_components", "n_iter") if name in own), None)
     if name is None:
         raise ValueError(
-            f"estimator must be a skreg estimator with alpha, n_components or n_iter; got {estimator!r}."
+            "estimator must be a skreg estimator with alpha, n_components or n_iter; got "
+            f"{estimator!r}."
         )
     values = np.asarray(params)
     if values.ndim not in (1, 2) or not values.size or values.dtype.kind not in "iuf":
-        raise ValueError(
-            f"params must be a non-empty list of values of {name}; got {params!r}."
-        )
+        raise ValueError(f"params must be a non-empty list of values of {name}; got {params!r}.")
 
-    model = clone(estimator).set_params(
-        **({"threshold": None} if "threshold" in own else {})
-    )
+    model = clone(estimator).set_params(**({"threshold": None} if "threshold" in own else {}))
     data, is_flat = model._check_data(X, y, sample_weight, sigma, None)
     shape = data.X.shape[0], data.shape[1]
-    setups = [
-        model.set_params(**{name: value})._setup(shape, data.n_targets)
-        for value in values
-    ]
+    setups = [model.set_params(**{name: value})._setup(shape, data.n_targets) for value in values]
     if isinstance(model, RegularizedEstimator):
         fits = fit_path(
-            choose_route(data, setups[0]),
-            [replace(s, store_covariance=False) for s in setups],
+            choose_route(data, setups[0]), [replace(s, store_covariance=False) for s in setups]
         )
     else:
         fits = model._fit_path(data, setups)
     warn([doubt for fit in fits for doubt in fit.doubts])
     targets = 0 if is_flat else slice(None)
     coefs, intercepts = (
-        np.array([fit.each[key][targets] for fit in fits])
-        for key in ("coef", "intercept")
+        np.array([fit.each[key][targets] for fit in fits]) for key in ("coef", "intercept")
     )
     return (coefs, intercepts) if return_intercept else coefs

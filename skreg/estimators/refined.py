@@ -94,12 +94,8 @@ class RefinedRegressor(LinearEstimator):
                 f"estimator must be an estimator with components_; got {self.estimator!r}."
             )
         if not data.in_memory:
-            raise ValueError(
-                "RefinedRegressor takes no Dask input. Fit it to a sample in memory."
-            )
-        return Fit.join(
-            [self._fit_one(data.target(j), report) for j in range(data.n_targets)]
-        )
+            raise ValueError("RefinedRegressor takes no Dask input. Fit it to a sample in memory.")
+        return Fit.join([self._fit_one(data.target(j), report) for j in range(data.n_targets)])
 
     def _fit_one(self, data: Data, report: Report) -> Fit:
         regularizer = check_terms(self.L, data.shape[1], several=False)[0]
@@ -107,13 +103,9 @@ class RefinedRegressor(LinearEstimator):
             check_penalty(self.penalty, "penalty"),
             check_limits(self.tol, self.max_iter),
         )
-        rows = {
-            name: getattr(data, name) for name in ("sample_weight", "sigma", "groups")
-        }
+        rows = {name: getattr(data, name) for name in ("sample_weight", "sigma", "groups")}
         base = clone(self._base).fit(
-            data.matrix,
-            data.Y[:, 0],
-            **{k: v for k, v in rows.items() if v is not None},
+            data.matrix, data.Y[:, 0], **{k: v for k, v in rows.items() if v is not None}
         )
         if not (hasattr(base, "components_") and hasattr(base, "coef_")):
             raise ValueError(
@@ -138,7 +130,5 @@ class RefinedRegressor(LinearEstimator):
             "n_iter": np.array([found.n_iter]),
         }
         return Fit(
-            each | {"estimator": [base]},
-            {"solver": found.solver},
-            doubts=convergence_doubts(found),
+            each | {"estimator": [base]}, {"solver": found.solver}, doubts=convergence_doubts(found)
         )

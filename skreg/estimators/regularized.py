@@ -36,16 +36,12 @@ class RegularizedEstimator(LinearEstimator):
         """The fields of the setup that are this estimator's own."""
         raise NotImplementedError
 
-    def _setup(
-        self, shape: tuple[float, int], n_targets: int, report: Report = silent
-    ) -> Setup:
+    def _setup(self, shape: tuple[float, int], n_targets: int, report: Report = silent) -> Setup:
         return Setup(
             **self._describe(shape, n_targets),
             **check_limits(getattr(self, "tol", None), getattr(self, "max_iter", None)),
             solver=check_choice(self.solver, "solver", self._solvers),
-            preconditioner=check_preconditioner(
-                getattr(self, "preconditioner", "auto"), shape[1]
-            ),
+            preconditioner=check_preconditioner(getattr(self, "preconditioner", "auto"), shape[1]),
             store_covariance=check_flag(self.store_covariance, "store_covariance"),
             report=report,
         )
@@ -87,13 +83,9 @@ class StreamingEstimator(RegularizedEstimator):
             earlier = self._earlier_factor()
             arguments = X, y, sample_weight, sigma, None, self._has_intercept
             data, is_flat = (
-                lazy_data(*arguments)
-                if is_dask(X)
-                else check_data(*arguments, allow_empty=True)
+                lazy_data(*arguments) if is_dask(X) else check_data(*arguments, allow_empty=True)
             )
-            self._check_features(
-                X, X if data is None else data.X, reset=earlier is None
-            )
+            self._check_features(X, X if data is None else data.X, reset=earlier is None)
             if data is None:  # no row has any weight
                 return self
             setup = self._setup((float("inf"), data.shape[1]), data.n_targets)
@@ -103,7 +95,8 @@ class StreamingEstimator(RegularizedEstimator):
                 )
             if earlier is not None and len(earlier.outside) != data.n_targets:
                 raise ValueError(
-                    f"y must have {len(earlier.outside)} target(s), as before; got {data.n_targets}."
+                    f"y must have {len(earlier.outside)} target(s), as before; got "
+                    f"{data.n_targets}."
                 )
             check_dense_svd_fits((2 * data.shape[1], data.shape[1]))
             factor = qr_factor(data)
@@ -140,9 +133,7 @@ class StreamingEstimator(RegularizedEstimator):
         # A factor as large as the data would be a copy of it.
         data = source.data
         if data is None or (
-            setup.loss._quadratic
-            and source.route == "dense"
-            and data.shape[0] >= 2 * data.shape[1]
+            setup.loss._quadratic and source.route == "dense" and data.shape[0] >= 2 * data.shape[1]
         ):
             # Copied, since a short chunk's factor can be the caller's own buffer.
             fit.common["factor"] = copy.deepcopy(compress(source.factor))

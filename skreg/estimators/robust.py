@@ -122,11 +122,7 @@ class RobustPenaltyRegressor(RegularizedEstimator):
 
     def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
         terms = check_terms(self.L, shape[1])
-        given = (
-            self.penalty
-            if isinstance(self.penalty, tuple)
-            else (self.penalty,) * len(terms)
-        )
+        given = self.penalty if isinstance(self.penalty, tuple) else (self.penalty,) * len(terms)
         if not isinstance(self.L, tuple):
             terms *= len(given)
         if not given or len(given) != len(terms):
@@ -148,9 +144,7 @@ class RobustPenaltyRegressor(RegularizedEstimator):
         if setup.is_quadratic:  # fitted by filtering, which knows nothing of outliers
             count = source.n_targets
             parts = [
-                describe_outliers(
-                    fit.target(j), source.rows.target(j), setup.loss, setup.penalties
-                )
+                describe_outliers(fit.target(j), source.rows.target(j), setup.loss, setup.penalties)
                 for j in range(count)
             ]
             fit.each |= Fit.join(parts).each

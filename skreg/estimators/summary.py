@@ -11,9 +11,7 @@ class Summary(dict[str, Any]):
 
     def __repr__(self) -> str:
         width = max(map(len, self))
-        return "\n".join(
-            f"{name:<{width}}  {_format(value)}" for name, value in self.items()
-        )
+        return "\n".join(f"{name:<{width}}  {_format(value)}" for name, value in self.items())
 
     def _repr_html_(self) -> str:
         cell = '<{0} style="text-align: left">{1}</{0}>'
@@ -29,25 +27,15 @@ def summarize(model: Any) -> Summary:
     summary = Summary(estimator=type(model).__name__)
     source = model
     while hasattr(source, "estimator_"):
-        source = (
-            source.estimator_[0]
-            if isinstance(source.estimator_, list)
-            else source.estimator_
-        )
+        source = source.estimator_[0] if isinstance(source.estimator_, list) else source.estimator_
     params = source.get_params(deep=False)
-    if name := next(
-        (n for n in ("alpha", "n_components", "n_iter") if n in params), None
-    ):
+    if name := next((n for n in ("alpha", "n_components", "n_iter") if n in params), None):
         rule = params[name] if hasattr(source, "cv_results_") else "none, given"
-        summary.update(
-            {name: getattr(source, f"{name}_", params[name]), "rule": str(rule)}
-        )
+        summary.update({name: getattr(source, f"{name}_", params[name]), "rule": str(rule)})
     summary["route"] = model.solver_
     summary["degrees of freedom"] = getattr(source, "effective_dof_", None)
     summary["noise level"] = getattr(source, "noise_std_", None)
-    summary["condition number before"], summary["condition number after"] = (
-        _conditioning(source)
-    )
+    summary["condition number before"], summary["condition number after"] = _conditioning(source)
     if hasattr(model, "outliers_"):
         summary["outliers"] = np.sum(model.outliers_, axis=-1)
     return summary
@@ -58,9 +46,7 @@ def _conditioning(model: Any) -> tuple[Any, Any]:
     values = getattr(model, "singular_values_", np.zeros(0))
     if not values.size or not hasattr(model, "filter_factors_"):
         return None, None
-    return values[0] / values[-1], values[0] * np.max(
-        model.filter_factors_ / values, axis=-1
-    )
+    return values[0] / values[-1], values[0] * np.max(model.filter_factors_ / values, axis=-1)
 
 
 def _format(value: Any) -> str:

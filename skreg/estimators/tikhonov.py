@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from skreg.estimators.arguments import (
-    check_alpha,
-    check_constraints,
-)
+from skreg.estimators.arguments import check_alpha, check_constraints
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
 from skreg.operators.regularizer import identity

@@ -5,11 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skreg.estimators.arguments import (
-    check_count,
-    check_penalty,
-    check_terms,
-)
+from skreg.estimators.arguments import check_count, check_penalty, check_terms
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
 from skreg.fitting.setup import Fit, Setup

@@ -58,9 +58,7 @@ class Backend(ABC):
 
     def _limits(self, final: bool) -> tuple[float, int]:
         tol = self.setup.tol or DENSE_TOL
-        return tol if final else max(
-            tol, _SEARCH_TOL
-        ), self.setup.max_iter or DENSE_MAX_ITER
+        return tol if final else max(tol, _SEARCH_TOL), self.setup.max_iter or DENSE_MAX_ITER
 
 
 class SpectralBackend(Backend):
@@ -73,23 +71,16 @@ class SpectralBackend(Backend):
         spectrum, report = self.sweeper.spectrum, self.setup.report
         tol, max_iter = self._limits(final)
         if self.setup.filter.discrete:
-            ridge = np.zeros(
-                spectrum.n_free + min(int(alphas[0]), len(spectrum.values))
-            )
+            ridge = np.zeros(spectrum.n_free + min(int(alphas[0]), len(spectrum.values)))
         else:
             ratios = np.minimum(np.sqrt(alphas[0]) / spectrum.values, 1e120)
             ridge = np.pad(ratios**2, (spectrum.n_free, 0))
-        start, spent = (
-            np.pad(self.v, (0, max(len(ridge) - len(self.v), 0)))[: len(ridge)],
-            0,
-        )
+        start, spent = (np.pad(self.v, (0, max(len(ridge) - len(self.v), 0)))[: len(ridge)], 0)
         if not len(ridge):
             return Optimum(start, 1, True, lambda: 0.0, "newton")
         if loss.smooth:
             patience = min(max_iter, 40) if self.sweeper.data.in_memory else max_iter
-            found = newton(
-                self.sweeper, loss, ridge, start, tol * 1e-4, patience, report
-            )
+            found = newton(self.sweeper, loss, ridge, start, tol * 1e-4, patience, report)
             start, spent = found.x, found.n_iter
         if not loss.smooth or not (found.converged or spent >= max_iter):
             rows = self.sweeper.gather()
@@ -101,18 +92,11 @@ class SpectralBackend(Backend):
                     rows.weights,
                     loss,
                 ),
-                Term(
-                    sparse.csr_array(sparse.diags(np.sqrt(ridge))), 0 * ridge, 1.0, L2()
-                ),
+                Term(sparse.csr_array(sparse.diags(np.sqrt(ridge))), 0 * ridge, 1.0, L2()),
             ]
             problem = Problem(terms, Constraints.none(len(ridge)))
             found = interior_point(
-                problem,
-                start,
-                np.abs(rows.target).max() or 1.0,
-                tol,
-                max_iter - spent,
-                report,
+                problem, start, np.abs(rows.target).max() or 1.0, tol, max_iter - spent, report
             )
             found = replace(found, n_iter=spent + found.n_iter)
         self.v = found.x
@@ -129,9 +113,7 @@ class GeneralBackend(Backend):
     variable, measured at the mean of X so that offsets cost no digits.
     """
 
-    def __init__(
-        self, source: Source, setup: Setup, start: tuple[Array, float] | None
-    ) -> None:
+    def __init__(self, source: Source, setup: Setup, start: tuple[Array, float] | None) -> None:
         self.setup, n_features = setup, setup.terms[0].n_features
         if setup.loss._quadratic:
             factor = self._factor(source)
@@ -150,14 +132,9 @@ class GeneralBackend(Backend):
         self.x = coef.copy()
         if self.n_extra:
             self.constraints = self.constraints.with_free_variable()
-            self.x = np.append(
-                coef, (intercept - self.level + self.x_mean @ coef) / self.lever
-            )
+            self.x = np.append(coef, (intercept - self.level + self.x_mean @ coef) / self.lever)
         self.gain = typical_scales(self.loss.matrix)[0] or 1.0
-        self.unit = (
-            float(np.linalg.norm(self.loss.shift) / self.gain / np.sqrt(len(self.x)))
-            or 1.0
-        )
+        self.unit = float(np.linalg.norm(self.loss.shift) / self.gain / np.sqrt(len(self.x))) or 1.0
         if not 1e-140 < self.unit < 1e140:
             raise ValueError(
                 f"The coefficients would be of size {self.unit:.0e}, whose square is out of "
@@ -171,21 +148,14 @@ class GeneralBackend(Backend):
 
     def _problem(self, alphas: Array, loss: Penalty) -> Problem:
         pairs = zip(self.terms, alphas, strict=True)
-        terms = [
-            term.times(float(alpha))
-            for term, alpha in pairs
-            if alpha and term.shift.size
-        ]
+        terms = [term.times(float(alpha)) for term, alpha in pairs if alpha and term.shift.size]
         return Problem([replace(self.loss, penalty=loss), *terms], self.constraints)
 
     def _robust_loss(self, data: Data) -> Term:
         X, y = self._design(data), data.Y[:, 0]
         self.x_mean, self.level = np.zeros(data.shape[1]), 0.0
         if data.fit_intercept:
-            self.x_mean, self.level = (
-                X.T @ data.precision / data.tally.precision,
-                np.median(y),
-            )
+            self.x_mean, self.level = (X.T @ data.precision / data.tally.precision, np.median(y))
             X = self._with_intercept(X, data)
         units = np.sqrt(data.precision / data.weights)
         X = X if data.sigma is None else scale_rows(units, X)
@@ -209,18 +179,14 @@ class GeneralBackend(Backend):
 class DenseBackend(GeneralBackend):
     """Newton, active-set and interior-point methods on explicit matrices."""
 
-    def __init__(
-        self, source: Source, setup: Setup, start: tuple[Array, float] | None
-    ) -> None:
+    def __init__(self, source: Source, setup: Setup, start: tuple[Array, float] | None) -> None:
         check_dense_svd_fits((setup.terms[0].n_features,) * 2)  # the Hessian and its QR
         super().__init__(source, setup, start)
         matrix = self.loss.matrix
         if np.count_nonzero(matrix) <= len(matrix) * min(WIDEST_BAND, len(self.x) / 8):
             narrow = replace(self.loss, matrix=sparse.csr_array(matrix), _cache={})
             self.loss = narrow if narrow.bandwidth < WIDEST_BAND else self.loss
-        self._unseen: dict[
-            int, Term | None
-        ] = {}  # by the number of terms, as α may be 0
+        self._unseen: dict[int, Term | None] = {}  # by the number of terms, as α may be 0
         self._level = rounding_level(max(source.tally.n_rows, len(self.x)))
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Optimum:
@@ -228,9 +194,7 @@ class DenseBackend(GeneralBackend):
         is_warm = bool(self._unseen)
         if len(problem.terms) not in self._unseen:
             origin = np.pad(self.prior, (0, self.n_extra))
-            self._unseen[len(problem.terms)] = unseen_term(
-                problem, origin, self.gain, self._level
-            )
+            self._unseen[len(problem.terms)] = unseen_term(problem, origin, self.gain, self._level)
         if (anchor := self._unseen[len(problem.terms)]) is not None:
             problem.terms.append(anchor)
 
@@ -240,9 +204,7 @@ class DenseBackend(GeneralBackend):
             tol, max_iter = self._limits(final)
             # Swapping bounds finishes the job exactly, once the iterate is close.
             rough = max(tol, _SEARCH_TOL) if pivots else tol
-            found = interior_point(
-                problem, self.x, self.unit, rough, max_iter, self.setup.report
-            )
+            found = interior_point(problem, self.x, self.unit, rough, max_iter, self.setup.report)
             if pivots and found.converged:
                 finish = active_set.pivot(problem, found.x, 60) or interior_point(
                     problem, found.x, self.unit, tol, max_iter, self.setup.report
@@ -276,9 +238,7 @@ class DenseBackend(GeneralBackend):
 class OperatorBackend(GeneralBackend):
     """ADMM, with products alone."""
 
-    def __init__(
-        self, source: Source, setup: Setup, start: tuple[Array, float] | None
-    ) -> None:
+    def __init__(self, source: Source, setup: Setup, start: tuple[Array, float] | None) -> None:
         super().__init__(source, setup, start)
         self.data = data = source.rows
         regularizers = [*setup.terms, identity(data.shape[1])]
@@ -292,38 +252,25 @@ class OperatorBackend(GeneralBackend):
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Optimum:
         problem = self._problem(alphas, loss)
         used = [
-            bool(alpha and term.shift.size)
-            for term, alpha in zip(self.terms, alphas, strict=True)
+            bool(alpha and term.shift.size) for term, alpha in zip(self.terms, alphas, strict=True)
         ]
         self.active = np.flatnonzero([True, *used, bool(self.constraints)])
         tol, max_iter = self.setup.tol or ADMM_TOL, self.setup.max_iter or ADMM_MAX_ITER
         tol = tol if final else max(tol, _ADMM_SEARCH_TOL)
         found = self.admm.solve(
-            problem,
-            tol,
-            max_iter,
-            self.setup.report,
-            polish=final and not self.setup.tol,
+            problem, tol, max_iter, self.setup.report, polish=final and not self.setup.tol
         )
-        return replace(
-            found, dof=lambda: self._divergence(problem, min(found.n_iter, 30))
-        )
+        return replace(found, dof=lambda: self._divergence(problem, min(found.n_iter, 30)))
 
     def _divergence(self, problem: Problem, n_iter: int) -> float:
         """How much of a random nudge to y the fit follows."""
         loss, twin = problem.terms[0], copy.copy(self.admm)
         twin.copies = [copy.copy(part) for part in twin.copies]
         signs = np.random.default_rng(1).choice([-1.0, 1.0], len(loss.shift))
-        nudge = (
-            0.3 * np.median(np.abs(loss.argument(twin.x)))
-            or 1e-6 * self.unit * self.gain
-        )
+        nudge = 0.3 * np.median(np.abs(loss.argument(twin.x))) or 1e-6 * self.unit * self.gain
         nudged = replace(loss, shift=loss.shift + nudge * signs)
         twin.solve(
-            replace(problem, terms=[nudged, *problem.terms[1:]]),
-            0.0,
-            max(n_iter, 20),
-            silent,
+            replace(problem, terms=[nudged, *problem.terms[1:]]), 0.0, max(n_iter, 20), silent
         )
         return max(float(signs @ (loss.matrix @ (twin.x - self.admm.x)) / nudge), 0.0)
 
@@ -367,9 +314,7 @@ class OperatorBackend(GeneralBackend):
         if not self.n_extra:
             return L
         shape = (L.shape[0], L.shape[1] + 1)
-        return linear_map(
-            shape, lambda x: L @ x[:-1], lambda u: np.pad(L.T @ u, ((0, 1), (0, 0)))
-        )
+        return linear_map(shape, lambda x: L @ x[:-1], lambda u: np.pad(L.T @ u, ((0, 1), (0, 0))))
 
 
 def _diagonal(matrix: Matrix) -> Array:

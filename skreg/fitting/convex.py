@@ -29,9 +29,7 @@ def fit_convex(source: Source, setup: Setup) -> Fit:
         selection = _select(models, source, setup)
         fits = [_fit(model, Selection(selection.params[:1])) for model in models]
         return Fit.join(fits).chosen_by(selection)
-    return Fit.join(
-        [_fit(model, _select([model], model.source, model.setup)) for model in models]
-    )
+    return Fit.join([_fit(model, _select([model], model.source, model.setup)) for model in models])
 
 
 def convex_path(source: Source, setups: list[Setup]) -> list[Fit]:
@@ -40,8 +38,7 @@ def convex_path(source: Source, setups: list[Setup]) -> list[Fit]:
     count = source.n_targets
     models = [Model(source.target(j), setups[0].target(j, count)) for j in range(count)]
     return [
-        Fit.join([_fit(model, Selection(setup.values[0])) for model in models])
-        for setup in setups
+        Fit.join([_fit(model, Selection(setup.values[0])) for model in models]) for setup in setups
     ]
 
 
@@ -52,22 +49,12 @@ def _check_supported(source: Source, setup: Setup) -> None:
             "route: otherwise the errors are far from Gaussian. Use a bootstrap."
         )
     if setup.is_joint and len(setup.terms) > 1:
-        raise ValueError(
-            "shared=True with several penalties needs a quadratic objective."
-        )
+        raise ValueError("shared=True with several penalties needs a quadratic objective.")
     if setup.loss._quadratic or (source.data is not None and source.data.in_memory):
         return
-    plain_rule = setup.rule is None or (
-        type(setup.rule) is Auto and setup.rule.grid is None
-    )
+    plain_rule = setup.rule is None or (type(setup.rule) is Auto and setup.rule.grid is None)
     single = len(setup.terms) == 1 or setup.rule is None
-    if not (
-        setup.loss.smooth
-        and setup.is_ridge
-        and plain_rule
-        and single
-        and not setup.is_joint
-    ):
+    if not (setup.loss.smooth and setup.is_ridge and plain_rule and single and not setup.is_joint):
         raise ValueError(
             "On Dask input, a robust fit needs a smooth loss, penalty='l2', no constraints, "
             "and a number or 'auto' as its parameter. Otherwise fit a sample in memory."
@@ -92,29 +79,17 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
         if isinstance(rule, LOOCV | REML):
             grid = rule.grid
             if grid is not None and not setup.filter.discrete:
-                rule = clone(rule).set_params(
-                    grid=np.divide(grid, first.loss_curvature)
-                )
+                rule = clone(rule).set_params(grid=np.divide(grid, first.loss_curvature))
             fit = first.fit_cleaned(rule)
-            params = (
-                fit.each["n_components"]
-                if setup.filter.discrete
-                else first.translate(fit)
-            )
+            params = fit.each["n_components"] if setup.filter.discrete else first.translate(fit)
             doubts = [message for message, _ in fit.doubts]
             return Selection(
-                np.ones(1) if several else params,
-                _rescaled(fit.results, first),
-                doubts,
+                np.ones(1) if several else params, _rescaled(fit.results, first), doubts
             )
 
     def pilot(target: int) -> Pilot:
         model = models[target]
-        coef = (
-            model.solve(model.start)[0].coef
-            if setup.is_ridge and type(rule) is Auto
-            else None
-        )
+        coef = model.solve(model.start)[0].coef if setup.is_ridge and type(rule) is Auto else None
         return Pilot(model.noise_std, model.start, coef, model.inliers)
 
     counts = None
@@ -135,9 +110,7 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
     return rule._select(family)
 
 
-def _rescaled(
-    results: dict[str, Array] | None, model: Model
-) -> dict[str, Array] | None:
+def _rescaled(results: dict[str, Array] | None, model: Model) -> dict[str, Array] | None:
     if results is None or model.setup.filter.discrete:
         return results
     names = [name for name in results if name.startswith("parameter")]
@@ -149,13 +122,7 @@ def _fit(model: Model, selection: Selection) -> Fit:
     trial, found = model.solve(param)
     alphas = param * model.ratios
     alpha = alphas if len(alphas) > 1 else alphas[0]
-    fit = Fit.of(
-        trial,
-        found.solver,
-        source.tally.n_observations,
-        alpha=alpha,
-        n_iter=found.n_iter,
-    )
+    fit = Fit.of(trial, found.solver, source.tally.n_observations, alpha=alpha, n_iter=found.n_iter)
     fit.chosen_by(selection)
     if model.is_robust:
         fit.each["noise_std"][0] = model.estimate.scale
@@ -163,9 +130,7 @@ def _fit(model: Model, selection: Selection) -> Fit:
     if isinstance(model.backend, SpectralBackend):
         _describe_spectrum(fit, model, model.backend, param)
     scale = model.scale(param) if model.is_robust else None
-    return describe_outliers(
-        fit, source.data, model.loss(param), model.penalties, scale
-    )
+    return describe_outliers(fit, source.data, model.loss(param), model.penalties, scale)
 
 
 def convergence_doubts(found: Optimum) -> list[tuple[str, type[Warning]]]:
@@ -177,9 +142,7 @@ def convergence_doubts(found: Optimum) -> list[tuple[str, type[Warning]]]:
     return [] if found.converged else [(message, ConvergenceWarning)]
 
 
-def _describe_spectrum(
-    fit: Fit, model: Model, backend: SpectralBackend, param: float
-) -> None:
+def _describe_spectrum(fit: Fit, model: Model, backend: SpectralBackend, param: float) -> None:
     spectrum, filter = backend.sweeper.spectrum, model.setup.filter
     params = np.array([param * model.ratios.max() / model.loss_curvature])
     if filter.discrete:
@@ -194,36 +157,23 @@ def _describe_spectrum(
         fit.each["picard_coefficients"] = model.estimate.fit.each["picard_coefficients"]
     if model.setup.store_covariance:
         add_covariance(
-            fit,
-            spectrum,
-            kept,
-            filter.damping(spectrum.values, params),
-            fit.each["noise_std"],
+            fit, spectrum, kept, filter.damping(spectrum.values, params), fit.each["noise_std"]
         )
 
 
 def describe_outliers(
-    fit: Fit,
-    data: Data | None,
-    loss: Penalty,
-    penalties: list[Penalty],
-    scale: float | None = None,
+    fit: Fit, data: Data | None, loss: Penalty, penalties: list[Penalty], scale: float | None = None
 ) -> Fit:
     """Add one target's loss, penalty, scale, robust weights and outliers to its fit."""
     fit.each["loss"] = [loss]
     fit.each["penalty"] = [tuple(penalties) if len(penalties) > 1 else penalties[0]]
     if data is None or not data.in_memory:
-        fit.each["scale"] = (
-            fit.each["noise_std"] if scale is None else np.array([scale])
-        )
+        fit.each["scale"] = fit.each["noise_std"] if scale is None else np.array([scale])
         return fit
     residuals = standardized_residuals(data, fit)
     scale = robust_scale(residuals, data.weights) if scale is None else scale
     rows = slice(None) if data.rows is None else data.rows
-    weights, outliers = (
-        np.zeros((1, data.X.shape[0])),
-        np.zeros((1, data.X.shape[0]), dtype=bool),
-    )
+    weights, outliers = (np.zeros((1, data.X.shape[0])), np.zeros((1, data.X.shape[0]), dtype=bool))
     weights[0, rows] = robust_weights(loss, residuals, scale or 1.0)
     outliers[0, rows] = np.abs(residuals) > OUTLIER_SCALES * scale
     fit.each |= {"scale": np.array([scale]), "weights": weights, "outliers": outliers}

@@ -20,7 +20,4 @@ def fit_path(source: Source, setups: list[Setup]) -> list[Fit]:
         return convex_path(source, setups)
     source = source.densified() if source.is_small else source
     # With the very same terms and prior, the source reuses its spectrum.
-    return [
-        fit_source(source, replace(first, parameter=setup.parameter))
-        for setup in setups
-    ]
+    return [fit_source(source, replace(first, parameter=setup.parameter)) for setup in setups]

@@ -31,9 +31,7 @@ def apply_filter(family: FilteredFamily, selection: Selection, setup: Setup) -> 
     """The filtered solution, and all that the spectrum tells about it."""
     spectrum, params = family.spectrum, selection.params
     values, profile = spectrum.values, spectrum.profile if spectrum.density else None
-    doubts: list[tuple[str, type[Warning]]] = [
-        (d, SelectionWarning) for d in selection.doubts
-    ]
+    doubts: list[tuple[str, type[Warning]]] = [(d, SelectionWarning) for d in selection.doubts]
     if family.discrete:
         rows_allow = spectrum.tally.n_rows - spectrum.n_free
         if setup.rule is None and len(values) < min(params.max(), rows_allow):
@@ -44,18 +42,13 @@ def apply_filter(family: FilteredFamily, selection: Selection, setup: Setup) -> 
             doubts.append((message, AccuracyWarning))
         params = np.minimum(params, len(values))
 
-    kept, lost = (
-        part.T for part in family.filter.split(values, spectrum.ranks, params)
-    )
+    kept, lost = (part.T for part in family.filter.split(values, spectrum.ranks, params))
     coef, intercept = spectrum.solve(kept)
     residual_norm = np.sqrt(column_norms(lost * spectrum.beta) ** 2 + spectrum.outside)
     if profile is None:
         dof, rank, unused = kept.sum(axis=0), len(values), lost.sum(axis=0)
     else:
-        dof = (
-            family.filter.split(profile.values, profile.ranks, params)[0]
-            @ profile.counts
-        )
+        dof = family.filter.split(profile.values, profile.ranks, params)[0] @ profile.counts
         rank, unused = 0, -dof
     residual_dof = family.n_observations - spectrum.n_free - rank + unused
     noise_std = noise_from_residual(residual_norm, residual_dof)
@@ -80,9 +73,7 @@ def apply_filter(family: FilteredFamily, selection: Selection, setup: Setup) -> 
         common["components"] = components(spectrum, int(params.max()))
     fit = Fit(each, common, selection.results, doubts)
     if setup.store_covariance:
-        add_covariance(
-            fit, spectrum, kept, family.filter.damping(values, params), noise_std
-        )
+        add_covariance(fit, spectrum, kept, family.filter.damping(values, params), noise_std)
     return fit
 
 
@@ -95,23 +86,16 @@ def filter_projection(spectrum: Spectrum, setup: Setup) -> Fit:
         values, (nodes, masses) = spectrum.values, spectrum.density
         nearest = np.searchsorted(-np.sqrt(values[:-1]) * np.sqrt(values[1:]), -nodes)
         counts = np.maximum(np.round(np.bincount(nearest, masses, len(values))), 1)
-        family = FilteredFamily(
-            replace(spectrum, density=(values, counts)), setup.filter
-        )
+        family = FilteredFamily(replace(spectrum, density=(values, counts)), setup.filter)
         selection = choose(family, setup)
         selection = replace(
-            selection,
-            params=np.searchsorted(np.cumsum(counts), selection.params, "right"),
+            selection, params=np.searchsorted(np.cumsum(counts), selection.params, "right")
         )
         if selection.results is not None:
             tried = selection.results["parameter"]
-            selection.results["parameter"] = np.searchsorted(
-                np.cumsum(counts), tried, "right"
-            )
+            selection.results["parameter"] = np.searchsorted(np.cumsum(counts), tried, "right")
         fit = apply_filter(
-            FilteredFamily(replace(spectrum, density=None), setup.filter),
-            selection,
-            setup,
+            FilteredFamily(replace(spectrum, density=None), setup.filter), selection, setup
         )
         fit.each["effective_dof"] = np.array([counts[: selection.params[0]].sum()])
         return fit
@@ -120,9 +104,7 @@ def filter_projection(spectrum: Spectrum, setup: Setup) -> Fit:
     return fit
 
 
-def add_covariance(
-    fit: Fit, spectrum: Spectrum, kept: Array, damping: Array, noise: Array
-) -> None:
+def add_covariance(fit: Fit, spectrum: Spectrum, kept: Array, damping: Array, noise: Array) -> None:
     """Attach each target's posterior covariance."""
     if spectrum.route == "krylov":
         raise ValueError(

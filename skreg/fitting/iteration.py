@@ -14,22 +14,9 @@ from skreg.fitting.quadratic import fit_quadratic
 from skreg.fitting.route import choose_route
 from skreg.fitting.setup import Fit, Setup
 from skreg.iterative.bases import basis_cap, growing_sizes
-from skreg.iterative.matrix_free import (
-    intercept_direction,
-    operator_form,
-    product_noise,
-)
-from skreg.iterative.methods import (
-    METHODS,
-    Iterates,
-    KrylovIterates,
-    StationaryIterates,
-)
-from skreg.iterative.preconditioners import (
-    for_least_squares,
-    for_square,
-    splitting_inverse,
-)
+from skreg.iterative.matrix_free import intercept_direction, operator_form, product_noise
+from skreg.iterative.methods import METHODS, Iterates, KrylovIterates, StationaryIterates
+from skreg.iterative.preconditioners import for_least_squares, for_square, splitting_inverse
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import has_adjoint, times, typical_scales
 from skreg.operators.regularizer import identity, project_out
@@ -52,12 +39,7 @@ class System:
     """One target's problem as Az ≈ b, with the coefficients offset + back @ z."""
 
     def __init__(self, data: Data, setup: Setup, method: str) -> None:
-        self.data, self.setup, self.name, self.method = (
-            data,
-            setup,
-            method,
-            METHODS[method],
-        )
+        self.data, self.setup, self.name, self.method = (data, setup, method, METHODS[method])
         regularizer, choice = setup.terms[0], setup.preconditioner
         if isinstance(data.X, np.ndarray):
             factor = row_factor(data)
@@ -72,9 +54,7 @@ class System:
 
         if self.method.square:
             roots = np.sqrt(data.precision)
-            weigh, unweigh = (
-                aslinearoperator(sparse.diags(d)) for d in (roots, 1 / roots)
-            )
+            weigh, unweigh = (aslinearoperator(sparse.diags(d)) for d in (roots, 1 / roots))
             if self.method.process == "stationary":
                 right = splitting_inverse(method, data.matrix) @ unweigh
             elif choice is not None:
@@ -115,15 +95,11 @@ class System:
 
     def fresh_projector(self) -> Projector:
         """The method's Krylov runs, for a spectrum in the coordinates z."""
-        factor = replace(
-            self.form.factor, matrix=self.matrix, targets=self.target[:, None]
-        )
+        factor = replace(self.form.factor, matrix=self.matrix, targets=self.target[:, None])
         n_unknowns = self.matrix.shape[1]
         factor = replace(
             factor,
-            x_mean=replace(
-                factor.x_mean, origin=np.zeros(n_unknowns), shift=np.zeros(n_unknowns)
-            ),
+            x_mean=replace(factor.x_mean, origin=np.zeros(n_unknowns), shift=np.zeros(n_unknowns)),
         )
         form = StandardForm(factor, identity(n_unknowns), None, np.ones(n_unknowns))
         fixed = np.hstack([intercept_direction(self.data), self.form.free_image])
@@ -134,9 +110,7 @@ class System:
         """The fit that the unknowns z stand for."""
         data, coef = self.data, self.offset + times(self.back, z)
         residual = data.Y[:, 0] - data.matrix @ coef
-        intercept = (
-            np.average(residual, weights=data.precision) if data.fit_intercept else 0.0
-        )
+        intercept = np.average(residual, weights=data.precision) if data.fit_intercept else 0.0
         norm = float(np.linalg.norm(np.sqrt(data.precision) * (residual - intercept)))
         size = safe_norm(times(self.setup.terms[0].matrix, coef))
         return Trial(coef, float(intercept), norm, norm, float(size), dof)
@@ -148,9 +122,7 @@ class System:
         if not (with_dof and count):
             return trial
         if self.method.process == "stationary":
-            dof = np.mean(
-                [signs @ (self.matrix @ twin[count]) for signs, twin in self._twins]
-            )
+            dof = np.mean([signs @ (self.matrix @ twin[count]) for signs, twin in self._twins])
         else:
             dof = max(self._equivalent_dof(count, trial.residual_norm), count)
         most = min(self.matrix.shape[1], self.data.tally.n_rows - self.n_fixed)
@@ -160,11 +132,7 @@ class System:
         """Orthonormal rows that span the fixed directions and a basis of z."""
         span = np.hstack([self.fixed_basis, times(self.back, basis.T)])
         is_plain = self.back is self.form.inverse and self.setup.terms[0].is_identity
-        return (
-            span.T.copy()
-            if is_plain
-            else ranked_svd(span / safe_norms(span).clip(1e-300))[0].T
-        )
+        return span.T.copy() if is_plain else ranked_svd(span / safe_norms(span).clip(1e-300))[0].T
 
     @cached_property
     def _noise(self) -> float:
@@ -174,9 +142,7 @@ class System:
     def _twins(self) -> list[tuple[Array, Iterates]]:
         """A stationary method is linear in y, so runs on random signs give its trace."""
         n_rows = len(self.target)
-        signs = np.random.default_rng(1).choice(
-            [-1.0, 1.0], (4 if n_rows < 5000 else 1, n_rows)
-        )
+        signs = np.random.default_rng(1).choice([-1.0, 1.0], (4 if n_rows < 5000 else 1, n_rows))
         signs = project_out(intercept_direction(self.data), signs.T).T
         return [(row, StationaryIterates(self.matrix, row)) for row in signs]
 
@@ -205,30 +171,20 @@ def fit_iterate(system: System, selection: Selection) -> Fit:
     """The iterate at the chosen count."""
     setup, cap = system.setup, iteration_cap(system)
     count = int(selection.params[0])
-    if (
-        count > cap
-        and system.method.process != "stationary"
-        and min(system.matrix.shape) > cap
-    ):
+    if count > cap and system.method.process != "stationary" and min(system.matrix.shape) > cap:
         if system.method.square:
             raise ValueError(
                 f"n_iter={count} needs a longer basis than the {cap} vectors that fit in "
                 "memory for this X. Lower n_iter, or use method='lsqr'."
             )
-        z, _, count = lsqr(
-            system.matrix, system.target, atol=0, btol=0, conlim=0, iter_lim=count
-        )[:3]
-        return describe(
-            system, system.trial(z, system.n_fixed + count), selection, count, None
-        )
+        z, _, count = lsqr(system.matrix, system.target, atol=0, btol=0, conlim=0, iter_lim=count)[
+            :3
+        ]
+        return describe(system, system.trial(z, system.n_fixed + count), selection, count, None)
 
     trial, iterates = system.solve(count), system.iterates
     count = iterates.reach(count)
-    basis = (
-        iterates.run.right.rows[:count]
-        if isinstance(iterates, KrylovIterates)
-        else None
-    )
+    basis = iterates.run.right.rows[:count] if isinstance(iterates, KrylovIterates) else None
     fit = describe(system, trial, selection, count, basis)
     if isinstance(iterates, StationaryIterates) and iterates.diverged:
         message = (
@@ -282,9 +238,7 @@ def choose_count(systems: list[System]) -> Selection:
         limit = min(max(2 * limit, 16), cap)
         while counts[-1] < limit:
             following = min(counts[-1] + max(counts[-1] // spacing, 1), limit)
-            if (
-                reached := max(each.iterates.reach(following) for each in systems)
-            ) <= counts[-1]:
+            if (reached := max(each.iterates.reach(following) for each in systems)) <= counts[-1]:
                 break
             counts.append(reached)
             for solve in family.solvers:  # in order, so that no iteration is run twice
@@ -297,11 +251,11 @@ def choose_count(systems: list[System]) -> Selection:
             return selection
         if limit == cap:
             unfinished = [
-                f"The rule had not stopped after {cap} iterations. Raise max_iter, or use TikhonovRegressor."
+                f"The rule had not stopped after {cap} iterations. Raise max_iter, or use "
+                "TikhonovRegressor."
             ]
             return replace(
-                selection,
-                doubts=selection.doubts or unfinished * int(selection.params[0] == cap),
+                selection, doubts=selection.doubts or unfinished * int(selection.params[0] == cap)
             )
 
 
@@ -327,9 +281,9 @@ def describe(
     system: System, trial: Trial, selection: Selection, count: int, basis: Array | None
 ) -> Fit:
     """An iterate with its attributes."""
-    fit = Fit.of(
-        trial, system.name, system.data.tally.n_observations, n_iter=count
-    ).chosen_by(selection)
+    fit = Fit.of(trial, system.name, system.data.tally.n_observations, n_iter=count).chosen_by(
+        selection
+    )
     if basis is not None and basis.size <= COMPONENT_ENTRIES:
         fit.each["components"] = [system.components(basis)]
     return fit

@@ -44,9 +44,7 @@ def fit_krylov(data: Data, setup: Setup) -> Fit:
             "store_covariance=True needs every singular vector, and X is too large for "
             "solver='auto' to find them. Use solver='svd', or fit without it."
         )
-    if isinstance(setup.rule, CrossValidation) and not isinstance(
-        setup.filter, Tikhonov
-    ):
+    if isinstance(setup.rule, CrossValidation) and not isinstance(setup.filter, Tikhonov):
         raise ValueError(
             f"CrossValidation of {setup.filter.name} needs a dense factorization of each "
             "fold. Use 'gcv' or 'auto', or solver='qr'."
@@ -54,9 +52,7 @@ def fit_krylov(data: Data, setup: Setup) -> Fit:
     if setup.filter.discrete:
         return _fit_truncated(data, setup)
     if count > 1 and not setup.is_joint:
-        return Fit.join(
-            [fit_krylov(data.target(j), setup.target(j, count)) for j in range(count)]
-        )
+        return Fit.join([fit_krylov(data.target(j), setup.target(j, count)) for j in range(count)])
 
     regularizer, is_tikhonov = setup.terms[0], isinstance(setup.filter, Tikhonov)
     if setup.rule is None:
@@ -85,9 +81,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
     form = operator_form(data, setup.terms[0], setup.prior)
     projector = Projector(form, intercept_direction(data))
     runs = cast(list[GolubKahan], projector.runs)
-    cap = min(
-        max(basis_cap(data.shape) // data.n_targets, 10), setup.max_iter or _MAX_ITER
-    )
+    cap = min(max(basis_cap(data.shape) // data.n_targets, 10), setup.max_iter or _MAX_ITER)
     is_tikhonov, coef = isinstance(setup.filter, Tikhonov), np.zeros(1)
     for size in growing_sizes(cap):
         projector.grow(size)
@@ -97,16 +91,11 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
         pairs = list(zip(runs, selection.params, strict=True))
         settled = setup.rule is None or all(_is_bounded(*pair) for pair in pairs)
         solved = all(_is_solved(*pair, setup.tol or _TOL) for pair in pairs)
-        if (
-            not is_tikhonov
-        ):  # a filter with a kink has no such bound, so watch it settle
-            previous, coef = (
-                coef,
-                apply_filter(family, selection, setup).each["coef"].ravel(),
+        if not is_tikhonov:  # a filter with a kink has no such bound, so watch it settle
+            previous, coef = (coef, apply_filter(family, selection, setup).each["coef"].ravel())
+            solved = projector.exhausted or safe_norm(coef - previous) <= _KINK_TOL * safe_norm(
+                coef
             )
-            solved = projector.exhausted or safe_norm(
-                coef - previous
-            ) <= _KINK_TOL * safe_norm(coef)
         # A long basis costs more per step than finishing without one.
         finish_without = is_tikhonov and size * max(data.shape) > _CHEAP_BASIS
         if (settled and (solved or finish_without)) or projector.exhausted:
@@ -125,11 +114,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
     if not (settled and (solved or is_tikhonov)):
         message = (
             f"The Krylov basis reached its limit of {cap} vectors before "
-            + (
-                "the solution had settled."
-                if settled
-                else "the choice of alpha was certain."
-            )
+            + ("the solution had settled." if settled else "the choice of alpha was certain.")
             + " The problem may need hardly any regularization; give alpha as a number, "
             "raise max_iter, or use solver='qr'."
         )
@@ -141,12 +126,8 @@ def _is_bounded(run: GolubKahan, alpha: float) -> bool:
     """Jacobsen's test (5.9), on both norms."""
     bounds = norm_bounds(run, np.array([max(alpha / _MARGIN, 1e-300)]))
     return run.exhausted or all(
-        bounds[f"{name}_upper"][0]
-        <= (1 + _BOUND_GAP) * bounds[f"{name}_lower"][0] + slack
-        for name, slack in (
-            ("residual_norm", 1e-13 * run.target_norm),
-            ("solution_norm", 0.0),
-        )
+        bounds[f"{name}_upper"][0] <= (1 + _BOUND_GAP) * bounds[f"{name}_lower"][0] + slack
+        for name, slack in (("residual_norm", 1e-13 * run.target_norm), ("solution_norm", 0.0))
     )
 
 
@@ -155,11 +136,7 @@ def _is_solved(run: GolubKahan, alpha: float, tol: float) -> bool:
     if run.exhausted:
         return True
     small, target, _ = run.problem(run.size)
-    small, target, alpha = (
-        small / run.norm,
-        target / run.target_norm,
-        alpha / run.norm**2,
-    )
+    small, target, alpha = (small / run.norm, target / run.target_norm, alpha / run.norm**2)
     left, values, right = thin_svd(small)
     z = (target @ left * values / (values**2 + alpha)) @ right.T
     size, residual = np.linalg.norm(z), np.linalg.norm(small @ z - target)
@@ -167,9 +144,7 @@ def _is_solved(run: GolubKahan, alpha: float, tol: float) -> bool:
     return bool(abs(small[-1, -1] * z[-1]) <= max(tol * alpha * size, rounding))
 
 
-def _fit_stacked(
-    data: Data, setup: Setup, selection: Selection, draft: Fit | None = None
-) -> Fit:
+def _fit_stacked(data: Data, setup: Setup, selection: Selection, draft: Fit | None = None) -> Fit:
     """Solve to ``tol`` at the chosen α, going on from a projected draft if there is one."""
     form, fits = operator_form(data, setup.terms[0], setup.prior), []
     max_iter, tol = setup.max_iter or _MAX_ITER, setup.tol or _TOL
@@ -177,23 +152,13 @@ def _fit_stacked(
         solver = StackedSolver(data, form, alpha, _preconditioner(data, setup, alpha))
         prior = 0.0 if setup.prior is None else setup.prior[:, j]
         start, spent = (
-            (draft.each["coef"][j] - prior, draft.each["n_iter"][j])
-            if draft
-            else (None, 0)
+            (draft.each["coef"][j] - prior, draft.each["n_iter"][j]) if draft else (None, 0)
         )
-        found = solver.solve(
-            form.unexplained[:, j], tol, max(max_iter - spent, 0), start
-        )
-        dof = (
-            draft.each["effective_dof"][j] if draft else solver.effective_dof(max_iter)
-        )
+        found = solver.solve(form.unexplained[:, j], tol, max(max_iter - spent, 0), start)
+        dof = draft.each["effective_dof"][j] if draft else solver.effective_dof(max_iter)
         trial = _trial(form, found.x, j, dof)
         n_iter = max(spent + found.n_iter, 1)
-        fits.append(
-            Fit.of(
-                trial, "krylov", data.tally.n_observations, alpha=alpha, n_iter=n_iter
-            )
-        )
+        fits.append(Fit.of(trial, "krylov", data.tally.n_observations, alpha=alpha, n_iter=n_iter))
         if not found.converged:
             message = (
                 f"The iteration did not reach tol={tol:g} in max_iter={max_iter} steps; its "
@@ -206,9 +171,7 @@ def _fit_stacked(
 def _trial(form: StandardForm, change: Array, target: int, dof: float) -> Trial:
     factor = form.factor
     coef = change if form.prior is None else change + form.prior[:, target]
-    residual = float(
-        np.linalg.norm(factor.matrix @ change - form.unexplained[:, target])
-    )
+    residual = float(np.linalg.norm(factor.matrix @ change - form.unexplained[:, target]))
     size = safe_norm(form.regularizer.matrix @ change)
     intercept = factor.y_mean.value[target] - factor.x_mean.value @ coef
     return Trial(coef, intercept, residual, residual, size, dof)
@@ -226,8 +189,7 @@ def _select_by_solving(data: Data, setup: Setup) -> Selection:
         starts, noise = Auto()._select(family).params, family.noise_std
     else:
         plain = fit_krylov(
-            data,
-            replace(setup, parameter=Auto(), terms=[identity(data.shape[1])], tol=1e-2),
+            data, replace(setup, parameter=Auto(), terms=[identity(data.shape[1])], tol=1e-2)
         )
         starts = plain.each["alpha"] / typical_scales(regularizer.matrix)[0] ** 2
         noise = plain.each["noise_std"]
@@ -241,15 +203,10 @@ def _select_by_solving(data: Data, setup: Setup) -> Selection:
 
         def solve(alpha: float) -> Trial:
             setup.report(f"alpha {alpha:.3g}")
-            solver = StackedSolver(
-                subset, form, alpha, _preconditioner(subset, setup, alpha)
-            )
+            solver = StackedSolver(subset, form, alpha, _preconditioner(subset, setup, alpha))
             change = solver.solve(form.unexplained[:, target], 1e-3, max_iter).x
             return _trial(
-                form,
-                change,
-                target,
-                solver.effective_dof(max_iter) if rows is None else 0,
+                form, change, target, solver.effective_dof(max_iter) if rows is None else 0
             )
 
         return solve
@@ -280,10 +237,7 @@ def _fit_truncated(data: Data, setup: Setup) -> Fit:
     while True:
         family = FilteredFamily(leading_spectrum(form, count), setup.filter, data)
         selection = choose(family, setup)
-        enough = (
-            selection.params.max() <= 0.75 * count
-            or len(family.spectrum.values) < count
-        )
+        enough = selection.params.max() <= 0.75 * count or len(family.spectrum.values) < count
         if enough or not adaptive or count >= min(limit, _MOST_TRIPLETS):
             break
         count = min(2 * count, limit)

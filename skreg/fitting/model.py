@@ -15,18 +15,8 @@ from skreg.convex.scale import (
     robust_weights,
 )
 from skreg.convex.sweeps import Sweeper
-from skreg.fitting.backends import (
-    Backend,
-    DenseBackend,
-    OperatorBackend,
-    SpectralBackend,
-)
-from skreg.fitting.pilot import (
-    Estimate,
-    OperatorSmoother,
-    SpectralSmoother,
-    robust_estimate,
-)
+from skreg.fitting.backends import Backend, DenseBackend, OperatorBackend, SpectralBackend
+from skreg.fitting.pilot import Estimate, OperatorSmoother, SpectralSmoother, robust_estimate
 from skreg.fitting.quadratic import balanced_weights, fit_quadratic
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
@@ -49,9 +39,7 @@ class Model:
     def __init__(self, source: Source, setup: Setup) -> None:
         self.source, self.setup = source, setup
         self.is_robust = not setup.loss._quadratic
-        self.is_spectral = (
-            setup.is_ridge and source.route == "dense" and setup.terms[0].has_inverse
-        )
+        self.is_spectral = setup.is_ridge and source.route == "dense" and setup.terms[0].has_inverse
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -63,9 +51,7 @@ class Model:
         if source.route == "dense":
             smoother = SpectralSmoother(self._sweeper, setup.filter)
             return robust_estimate(smoother, source.tally.n_observations)
-        return robust_estimate(
-            OperatorSmoother(source, setup), source.tally.n_observations
-        )
+        return robust_estimate(OperatorSmoother(source, setup), source.tally.n_observations)
 
     @cached_property
     def penalties(self) -> list[Penalty]:
@@ -76,10 +62,7 @@ class Model:
             robust_scale(z) or np.abs(z).max(initial=0.0) or 1.0
             for z in self._arguments(self.estimate.coef)
         ]
-        return [
-            p._with_scale(scale)
-            for p, scale in zip(self.setup.penalties, scales, strict=True)
-        ]
+        return [p._with_scale(scale) for p, scale in zip(self.setup.penalties, scales, strict=True)]
 
     @cached_property
     def ratios(self) -> Array:
@@ -103,11 +86,7 @@ class Model:
         """The parameter that acts like the pilot's."""
         if self.setup.filter.discrete:
             return int(self.estimate.fit.each["n_components"][0])
-        return (
-            float(self.translate(self.estimate.fit)[0])
-            if len(self.ratios) == 1
-            else 1.0
-        )
+        return float(self.translate(self.estimate.fit)[0]) if len(self.ratios) == 1 else 1.0
 
     @cached_property
     def inliers(self) -> Array | None:
@@ -165,10 +144,7 @@ class Model:
         Were it to follow the noise alone, a large α on nearly exact data would turn
         every row into an outlier, and the fit would collapse to zero.
         """
-        variance, size = (
-            self.estimate.scale**2,
-            self.estimate.fit.each["solution_norm"][0],
-        )
+        variance, size = (self.estimate.scale**2, self.estimate.fit.each["solution_norm"][0])
         if size and not self.setup.filter.discrete:
             triples = zip(
                 param * self.ratios,
@@ -176,14 +152,9 @@ class Model:
                 self._arguments(self.estimate.coef),
                 strict=True,
             )
-            pull = sum(
-                a * mean_curvature(p, z) * np.sum((z / size) ** 2)
-                for a, p, z in triples
-            )
+            pull = sum(a * mean_curvature(p, z) * np.sum((z / size) ** 2) for a, p, z in triples)
             added = self.estimate.added_variance(pull / self.loss_curvature)
-            variance = max(
-                variance, _BIAS_MARGIN**2 * added / self.source.tally.sample_weight
-            )
+            variance = max(variance, _BIAS_MARGIN**2 * added / self.source.tally.sample_weight)
         return float(np.sqrt(variance))
 
     @cached_property
@@ -230,9 +201,7 @@ class Model:
             if source is self.source and regularizer is self._pilot_regularizer:
                 assert self.estimate.coordinates is not None
                 return SpectralBackend(self._sweeper, setup, self.estimate.coordinates)
-            sweeper = Sweeper(
-                source.rows, source.spectrum(regularizer, setup.prior), setup.prior
-            )
+            sweeper = Sweeper(source.rows, source.spectrum(regularizer, setup.prior), setup.prior)
             return SpectralBackend(sweeper, setup, sweeper.least_squares)
 
         narrow = setup.terms[0].n_features <= DENSE_WIDTH or setup.solver not in (
@@ -256,9 +225,7 @@ class Model:
     @cached_property
     def _pilot_regularizer(self) -> Regularizer:
         terms = self.setup.terms
-        regularizer = self._regularizer(
-            balanced_weights(terms) if len(terms) > 1 else np.ones(1)
-        )
+        regularizer = self._regularizer(balanced_weights(terms) if len(terms) > 1 else np.ones(1))
         if regularizer.has_inverse or self.source.route != "dense":
             return regularizer
         return identity(regularizer.n_features)
@@ -266,47 +233,34 @@ class Model:
     def _regularizer(self, ratios: Array) -> Regularizer:
         if len(ratios) == 1:
             return self.setup.terms[0]
-        return combine(
-            self.setup.terms, ratios / ratios.max() if ratios.any() else 1 + ratios
-        )
+        return combine(self.setup.terms, ratios / ratios.max() if ratios.any() else 1 + ratios)
 
     def _quadratic(self, rule: Rule, terms: list[Regularizer]) -> Setup:
         setup = self.setup
-        return Setup(
-            rule, terms, setup.filter, prior=setup.prior, tol=1e-4, report=setup.report
-        )
+        return Setup(rule, terms, setup.filter, prior=setup.prior, tol=1e-4, report=setup.report)
 
     def _arguments(self, coef: Array) -> list[Array]:
         change = coef if self.setup.prior is None else coef - self.setup.prior[:, 0]
         pairs = zip(self.setup.terms, self.setup.penalties, strict=True)
         return [
-            np.abs(z) if p._nonnegative else z
-            for t, p in pairs
-            for z in [times(t.matrix, change)]
+            np.abs(z) if p._nonnegative else z for t, p in pairs for z in [times(t.matrix, change)]
         ]
 
     def _solution_norm(self, coef: Array) -> float:
         """(2 Σ penalty)^½, which for a quadratic penalty is ‖L(w − prior)‖."""
-        shares = (
-            self.ratios / self.ratios.max() if self.ratios.any() else 1 + self.ratios
-        )
+        shares = self.ratios / self.ratios.max() if self.ratios.any() else 1 + self.ratios
         norms = [
-            safe_norm(z)
-            if p._quadratic
-            else np.sqrt(2 * abs(np.sum(p.value(z) - _least(p))))
+            safe_norm(z) if p._quadratic else np.sqrt(2 * abs(np.sum(p.value(z) - _least(p))))
             for p, z in zip(self.penalties, self._arguments(coef), strict=True)
         ]
         return safe_norm(np.sqrt(shares) * norms)
 
-    def _residual_norms(
-        self, coef: Array, intercept: float, loss: Penalty
-    ) -> tuple[float, float]:
+    def _residual_norms(self, coef: Array, intercept: float, loss: Penalty) -> tuple[float, float]:
         """The norm over the inliers, scaled up to all rows, and as the loss sees it."""
         if not self.is_robust and self.source.route == "dense":
             factor = self.source.factor
             norm = np.sqrt(
-                np.sum((factor.matrix @ coef - factor.targets[:, 0]) ** 2)
-                + factor.outside[0]
+                np.sum((factor.matrix @ coef - factor.targets[:, 0]) ** 2) + factor.outside[0]
             )
             return float(norm), float(norm)
         data = self.source.rows

@@ -78,15 +78,10 @@ class Smoother(ABC):
 
     def residual_share(self, n_observations: float) -> float:
         """The share of the noise variance that stays in the residuals."""
-        dof, kept = (
-            self.fit.each["effective_dof"][0],
-            self.fit.each.get("filter_factors"),
-        )
+        dof, kept = (self.fit.each["effective_dof"][0], self.fit.each.get("filter_factors"))
         if kept is None:
             return max(1 - dof / n_observations, 1e-2) ** 1.3
-        return max(
-            (n_observations - dof - np.sum(kept * (1 - kept))) / n_observations, 0.0
-        )
+        return max((n_observations - dof - np.sum(kept * (1 - kept))) / n_observations, 0.0)
 
 
 class SpectralSmoother(Smoother):
@@ -107,12 +102,9 @@ class SpectralSmoother(Smoother):
         sums, before = self.sweeper.sums(self.v, loss), self.v
         total = self.sweeper.spectrum.tally.sample_weight
         curvature = max(sums.curvature / total, _LEAST_CURVATURE)
-        outside = (
-            max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
-        )
+        outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
         self._smooth(
-            self.v - sums.gradient / curvature,
-            outside * (not self.sweeper.geometry.spans_rows),
+            self.v - sums.gradient / curvature, outside * (not self.sweeper.geometry.spans_rows)
         )
         step = self.v - before
         # A row of high leverage can make the steps swing back and forth; damp those.
@@ -129,9 +121,7 @@ class SpectralSmoother(Smoother):
 
     def _smooth(self, coordinates: Array, outside: float) -> None:
         free, beta = np.split(coordinates, [self.sweeper.spectrum.n_free])
-        spectrum = replace(
-            self.sweeper.spectrum, beta=beta[:, None], outside=np.array([outside])
-        )
+        spectrum = replace(self.sweeper.spectrum, beta=beta[:, None], outside=np.array([outside]))
         family = FilteredFamily(spectrum, self.setup.filter)
         self.fit = apply_filter(family, Auto()._select(family), self.setup)
         self._move_to(np.concatenate([free, self.fit.each["filter_factors"][0] * beta]))
@@ -160,11 +150,7 @@ class OperatorSmoother(Smoother):
             self.source.with_data(pseudo_data(self.data, before, loss)), self.setup
         )
         return float(
-            np.sqrt(
-                np.average(
-                    (self.residuals()[0] - before) ** 2, weights=self.data.weights
-                )
-            )
+            np.sqrt(np.average((self.residuals()[0] - before) ** 2, weights=self.data.weights))
         )
 
     def resolution(self) -> float:
@@ -186,8 +172,7 @@ def pseudo_data(data: Data, residuals: Array, loss: Penalty) -> Data:
     curvature = np.average(loss.second_derivative(residuals), weights=data.weights)
     change = residuals - loss.derivative(residuals) / max(curvature, _LEAST_CURVATURE)
     return replace(
-        data,
-        Y=data.Y + (change if data.sigma is None else change * data.sigma)[:, None],
+        data, Y=data.Y + (change if data.sigma is None else change * data.sigma)[:, None]
     )
 
 

@@ -88,9 +88,7 @@ def _fit_dense(source: Source, setup: Setup) -> Fit:
     return fit
 
 
-def _redo_on_stack(
-    fit: Fit, factor: Factor, spectrum: Spectrum, prior: Array | None
-) -> None:
+def _redo_on_stack(fit: Fit, factor: Factor, spectrum: Spectrum, prior: Array | None) -> None:
     """Solve again where the standard form has lost digits that the problem has not.
 
     It inherits the condition number of L, and it mixes columns of different units.
@@ -100,9 +98,7 @@ def _redo_on_stack(
     if isinstance(L, Diagonal) or L.n_features > FACTOR_LIMIT or not doubtful.any():
         return
     norms = np.sort(column_norms(factor.matrix))
-    magnified = spectrum.values[0] * typical_scales(L.matrix)[0] > 1e5 * np.linalg.norm(
-        norms
-    )
+    magnified = spectrum.values[0] * typical_scales(L.matrix)[0] > 1e5 * np.linalg.norm(norms)
     if not (magnified or norms[-1] > 1e3 * norms[len(norms) // 4]):
         doubtful &= alphas == 0
     for alpha in np.unique(alphas[doubtful]):
@@ -110,9 +106,7 @@ def _redo_on_stack(
         if coef is not None:
             chosen = alphas == alpha
             fit.each["coef"][chosen] = coef.T[chosen]
-            fit.each["intercept"][chosen] = (spectrum.y_mean - spectrum.x_mean @ coef)[
-                chosen
-            ]
+            fit.each["intercept"][chosen] = (spectrum.y_mean - spectrum.x_mean @ coef)[chosen]
 
 
 def _rounding_error(family: FilteredFamily, selection: Selection, fit: Fit) -> Array:

@@ -27,11 +27,7 @@ def refine(
 ) -> Optimum:
     """Minimize Σ penalty(Lw) over the w with ``components @ w == components @ coef``."""
     n_rows, n_features = regularizer.matrix.shape
-    if (
-        len(components) >= n_features
-        or not n_rows
-        or not (coef.any() or penalty._nonnegative)
-    ):
+    if len(components) >= n_features or not n_rows or not (coef.any() or penalty._nonnegative):
         return Optimum(coef, 1, True, lambda: np.nan, "none")
     levels, free = components @ coef, Constraints.none(n_features)
     constraints = Constraints(free.lower, free.upper, components, levels, levels)
@@ -41,9 +37,7 @@ def refine(
             f"Coefficients of size {unit:.0e} are out of range. Express X or y in other units."
         )
     if n_features > DENSE_WIDTH:
-        problem = Problem(
-            [Term(regularizer.matrix, np.zeros(n_rows), 1.0, penalty)], constraints
-        )
+        problem = Problem([Term(regularizer.matrix, np.zeros(n_rows), 1.0, penalty)], constraints)
         same = linear_map((n_features,) * 2, np.copy, np.copy)
         return Admm(coef, unit, lambda _: same).solve(
             problem, tol or ADMM_TOL, max_iter or ADMM_MAX_ITER, report
@@ -52,10 +46,6 @@ def refine(
     term = Term(explicit(regularizer.matrix), np.zeros(n_rows), 1.0, penalty)
     held = [Term(components, levels, 1.0, L2())] * bool(len(components))
     gain = typical_scales(term.matrix)[0]
-    anchor = unseen_term(
-        Problem([term, *held], free), coef, gain / unit ** (not penalty.smooth)
-    )
+    anchor = unseen_term(Problem([term, *held], free), coef, gain / unit ** (not penalty.smooth))
     problem = Problem([term] if anchor is None else [term, anchor], constraints)
-    return interior_point(
-        problem, coef, unit, tol or DENSE_TOL, max_iter or DENSE_MAX_ITER, report
-    )
+    return interior_point(problem, coef, unit, tol or DENSE_TOL, max_iter or DENSE_MAX_ITER, report)

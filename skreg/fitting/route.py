@@ -26,9 +26,7 @@ def choose_route(data: Data, setup: Setup) -> Source:
     solver, rule, X = setup.solver, setup.rule, data.X
     wants_rows = isinstance(rule, LOOCV | NCP) or not setup.loss._quadratic
     iterative = solver in ("krylov", "admm") or (
-        solver == "auto"
-        and setup.preconditioner is not None
-        and not _is_auto(setup.preconditioner)
+        solver == "auto" and setup.preconditioner is not None and not _is_auto(setup.preconditioner)
     )
 
     def dense() -> Source:
@@ -37,9 +35,7 @@ def choose_route(data: Data, setup: Setup) -> Source:
 
     if not data.in_memory:
         if iterative or solver not in ("auto", "qr"):
-            raise ValueError(
-                "Dask input is fitted by QR: use solver='auto' and no preconditioner."
-            )
+            raise ValueError("Dask input is fitted by QR: use solver='auto' and no preconditioner.")
         return dense()
     if iterative:
         return Source(data, "krylov")
@@ -57,16 +53,10 @@ def choose_route(data: Data, setup: Setup) -> Source:
     side = _OTHER_SIDE
     if spectral and isinstance(setup.filter, Tikhonov):
         side = (
-            _RULE_SIDE
-            if rule or sparse.issparse(X) or isinstance(X, Factorized)
-            else _FIXED_SIDE
+            _RULE_SIDE if rule or sparse.issparse(X) or isinstance(X, Factorized) else _FIXED_SIDE
         )
-    small = (
-        min(data.shape) <= side and np.prod(data.shape, dtype=float) <= _SMALL_ENTRIES
-    )
-    small |= isinstance(X, Factorized) or (
-        sparse.issparse(X) and data.shape[1] <= _BLOCKWISE_WIDTH
-    )
+    small = min(data.shape) <= side and np.prod(data.shape, dtype=float) <= _SMALL_ENTRIES
+    small |= isinstance(X, Factorized) or (sparse.issparse(X) and data.shape[1] <= _BLOCKWISE_WIDTH)
     if (spectral or not small) and exact_svd(X) is not None:
         # Whether the penalty, weights and intercept keep the structure shows later.
         return Source(data, "structured", wants_rows=wants_rows, is_small=small)

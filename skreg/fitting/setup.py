@@ -64,9 +64,7 @@ class Setup:
         one = slice(index, index + 1)
         return replace(
             self,
-            parameter=self.rule._for_target(index, n_targets)
-            if self.rule
-            else self.values[one],
+            parameter=self.rule._for_target(index, n_targets) if self.rule else self.values[one],
             prior=None if self.prior is None else self.prior[:, one],
         )
 
@@ -93,15 +91,13 @@ class Fit:
             "solution_norm": trial.solution_norm,
         }
         return cls(
-            {name: np.array([value]) for name, value in (each | more).items()},
-            {"solver": solver},
+            {name: np.array([value]) for name, value in (each | more).items()}, {"solver": solver}
         )
 
     def target(self, index: int) -> "Fit":
         """The part of the fit that belongs to one target."""
         return Fit(
-            {name: values[index : index + 1] for name, values in self.each.items()},
-            self.common,
+            {name: values[index : index + 1] for name, values in self.each.items()}, self.common
         )
 
     def chosen_by(self, selection: Selection) -> "Fit":
@@ -124,15 +120,11 @@ class Fit:
                 each[name] = np.array(entries) if regular else entries
         results = None
         if tables := [fit.results for fit in fits if fit.results is not None]:
-            results = {
-                key: np.concatenate([t[key] for t in tables]) for key in tables[0]
-            }
+            results = {key: np.concatenate([t[key] for t in tables]) for key in tables[0]}
             results["target"] = np.repeat(
                 np.arange(len(tables)), [len(t["criterion"]) for t in tables]
             )
-        return cls(
-            each, fits[0].common, results, [d for fit in fits for d in fit.doubts]
-        )
+        return cls(each, fits[0].common, results, [d for fit in fits for d in fit.doubts])
 
 
 def noise_from_residual(residual_norm: Array, residual_dof: Array) -> Array:

@@ -76,11 +76,7 @@ class Source:
         """The dense spectrum for this penalty."""
         factor, made_by = self._factored
         n_rows, n_features = factor.matrix.shape
-        shortcuts = (
-            [self.solver]
-            if self.solver in ("sketch", "gram") and made_by == "svd"
-            else []
-        )
+        shortcuts = [self.solver] if self.solver in ("sketch", "gram") and made_by == "svd" else []
         if self.solver == "auto" and made_by != "gram":
             if sketch and min(n_rows, n_features) >= _SKETCH_SIDE:
                 shortcuts.append("sketch")
@@ -88,17 +84,11 @@ class Source:
                 # Where it is cheap, it goes first.
                 shortcuts.insert(int(n_rows > 1000), "gram")
         # A path asks for the same spectrum again and again.
-        same = (
-            self._last is not None
-            and self._last[0] is regularizer
-            and self._last[1] is prior
-        )
+        same = self._last is not None and self._last[0] is regularizer and self._last[1] is prior
         spectra = self._last[2] if self._last is not None and same else {}
         self._last = regularizer, prior, spectra
         if sketch not in spectra:
-            spectra[sketch] = dense_spectrum(
-                factor, regularizer, prior, made_by, tuple(shortcuts)
-            )
+            spectra[sketch] = dense_spectrum(factor, regularizer, prior, made_by, tuple(shortcuts))
         return spectra[sketch]
 
     def target(self, index: int) -> "Source":
@@ -108,9 +98,7 @@ class Source:
         data = None if self.data is None else self.data.target(index)
         if self.route != "dense":
             return replace(self, data=data)
-        return replace(
-            self, data=data, given=(self.factor.target(index), self._factored[1])
-        )
+        return replace(self, data=data, given=(self.factor.target(index), self._factored[1]))
 
     def with_data(self, data: Data) -> "Source":
         """Other rows or targets, by the same route."""
@@ -123,8 +111,6 @@ class Source:
         if isinstance(data.X, Factorized):
             data = replace(data, X=data.X.matrix)
         at_once = isinstance(data.X, LinearOperator) or self.solver in ("svd", "sketch")
-        check_dense_svd_fits(
-            (n_rows if at_once else min(n_rows, 2 * n_features), n_features)
-        )
+        check_dense_svd_fits((n_rows if at_once else min(n_rows, 2 * n_features), n_features))
         data = data.densified() if isinstance(data.X, LinearOperator) else data
         return replace(self, data=data, route="dense")

@@ -44,9 +44,7 @@ class Vectors:
             overlap = self.rows @ vector
             vector = vector - overlap @ self.rows
             coordinates += overlap
-            if (
-                np.linalg.norm(vector) > 0.7 * before
-            ):  # nothing cancelled: once is enough
+            if np.linalg.norm(vector) > 0.7 * before:  # nothing cancelled: once is enough
                 break
         return vector, coordinates
 
@@ -89,9 +87,7 @@ class Projection(ABC):
     def problem(self, size: int) -> tuple[Array, Array, float]:
         """H of shape (size + 1, size), c, and the squared residual outside."""
 
-    def _extend(
-        self, vectors: Vectors, remainder: Array, is_start: bool = False
-    ) -> float:
+    def _extend(self, vectors: Vectors, remainder: Array, is_start: bool = False) -> float:
         length = float(np.linalg.norm(remainder))
         if length <= (0 if is_start else self.noise) or vectors.count == len(remainder):
             self.exhausted = True
@@ -126,9 +122,7 @@ class GolubKahan(Projection):
         else:
             # b may be nearly orthogonal to the range, so Aᵀb says little about ‖A‖.
             probe = np.random.default_rng(0).standard_normal(len(vector))
-            self.norm = float(
-                np.linalg.norm(self.matrix @ probe) / np.linalg.norm(probe)
-            )
+            self.norm = float(np.linalg.norm(self.matrix @ probe) / np.linalg.norm(probe))
         length = self._extend(self.right, self.right.orthogonalize(vector)[0])
         if self.exhausted:
             return
@@ -142,10 +136,7 @@ class GolubKahan(Projection):
     def problem(self, size: int) -> tuple[Array, Array, float]:
         steps = np.arange(size)
         small = np.zeros((size + 1, size))
-        small[steps, steps], small[steps + 1, steps] = (
-            self.diagonal[:size],
-            self.below[:size],
-        )
+        small[steps, steps], small[steps + 1, steps] = (self.diagonal[:size], self.below[:size])
         return small, self.target_norm * np.eye(1, size + 1)[0], 0.0
 
 
@@ -165,8 +156,7 @@ class Arnoldi(Projection):
         self.outside: list[float] = []
         self._remainder = target
         self._add(
-            matrix @ (target / (safe_norm(target) or 1)) if in_range else target,
-            is_start=True,
+            matrix @ (target / (safe_norm(target) or 1)) if in_range else target, is_start=True
         )
 
     def _step(self) -> None:

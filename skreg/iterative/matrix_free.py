@@ -31,19 +31,11 @@ def operator_factor(data: Data) -> Factor:
     targets, y_mean = center(data.Y, data)
     outside = np.zeros(data.n_targets)
     return Factor(
-        matrix,
-        targets,
-        outside,
-        Mean(zeros, mean),
-        y_mean,
-        data.tally,
-        data.fit_intercept,
+        matrix, targets, outside, Mean(zeros, mean), y_mean, data.tally, data.fit_intercept
     )
 
 
-def operator_form(
-    data: Data, regularizer: Regularizer, prior: Array | None
-) -> StandardForm:
+def operator_form(data: Data, regularizer: Regularizer, prior: Array | None) -> StandardForm:
     """The standard form of data whose X is an operator or a large sparse matrix."""
     scales = typical_scales(scale_rows(np.sqrt(data.precision), data.matrix))
     return StandardForm(operator_factor(data), regularizer, prior, scales)

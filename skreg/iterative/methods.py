@@ -79,9 +79,7 @@ class KrylovIterates(Iterates):
         if self.test_space is None and count and pivots.min() > 1e3 * self.run.noise:
             z = solve_triangular(system, target, check_finite=False)
         else:  # also a breakdown on a singular matrix, which gets the least norm
-            left, values, right = ranked_svd(
-                system, np.full(count, self._scale), self._level
-            )
+            left, values, right = ranked_svd(system, np.full(count, self._scale), self._level)
             z = right @ (left.T @ target / values)
         return z @ self.run.right.rows[:count]
 
@@ -94,9 +92,7 @@ class KrylovIterates(Iterates):
         else:
             vectors = self.run.right.rows
             tests = np.zeros(small.shape)
-            tests[: len(vectors)] = vectors @ (
-                self.test_space @ vectors[: self._size].T
-            )
+            tests[: len(vectors)] = vectors @ (self.test_space @ vectors[: self._size].T)
         self._system, self._target = tests.T @ small, tests.T @ target
         self._scale = np.abs(self._system).max(initial=0.0)
         self._level = self.run.noise / (self.run.norm or 1.0)

@@ -52,14 +52,10 @@ def for_least_squares(
     if not isinstance(choice, str):
         assert hasattr(choice, "shape")
         is_basis = choice.shape[1] < n_features
-        return (
-            _deflation(matrix, to_dense(choice)) if is_basis else Preconditioner(choice)
-        )
+        return _deflation(matrix, to_dense(choice)) if is_basis else Preconditioner(choice)
     if choice == "subspace":
         shape = getattr(data.X, "image_shape", (n_features,))
-        return _deflation(
-            matrix, cosine_basis(shape, min(_SUBSPACE_DIMENSION, n_features))
-        )
+        return _deflation(matrix, cosine_basis(shape, min(_SUBSPACE_DIMENSION, n_features)))
     if choice == "tikhonov":
         inverse = SpectralInverse.of(data.X, [regularizer], required=True)
         assert inverse is not None
@@ -68,12 +64,8 @@ def for_least_squares(
 
     X = scale_rows(np.sqrt(data.precision), data.matrix)
     if choice == "jacobi":
-        diagonal = squared_column_norms(X) + alpha * squared_column_norms(
-            regularizer.matrix
-        )
-        return Preconditioner(
-            sparse.diags(np.where(diagonal > 0, diagonal, np.inf) ** -0.5)
-        )
+        diagonal = squared_column_norms(X) + alpha * squared_column_norms(regularizer.matrix)
+        return Preconditioner(sparse.diags(np.where(diagonal > 0, diagonal, np.inf) ** -0.5))
     X, L = explicit(X), explicit(regularizer.matrix)
     normal = sparse.csr_array(X.T @ X) + alpha * sparse.csr_array(L.T @ L)
     normal = normal + sparse.diags(1.0 * (normal.diagonal() == 0))
@@ -93,9 +85,7 @@ def for_square(choice: object, data: Data, alpha: float) -> Matrix:
         inverse = SpectralInverse.of(data.X, [Diagonal(np.ones(data.shape[1]))], True)
         assert inverse is not None
         return inverse.power([1.0, alpha], -1.0) @ aslinearoperator(data.matrix).T
-    raise ValueError(
-        "A subspace preconditioner works with method='lsqr' or 'cgls' only."
-    )
+    raise ValueError("A subspace preconditioner works with method='lsqr' or 'cgls' only.")
 
 
 def splitting_inverse(name: str, matrix: Matrix) -> LinearOperator:
@@ -110,9 +100,7 @@ def splitting_inverse(name: str, matrix: Matrix) -> LinearOperator:
     if name == "jacobi":
         return aslinearoperator(sparse.diags(1 / diagonal))
     if sparse.issparse(matrix):
-        lower = splu(
-            sparse.csc_matrix(sparse.tril(matrix)), "NATURAL", diag_pivot_thresh=0
-        )
+        lower = splu(sparse.csc_matrix(sparse.tril(matrix)), "NATURAL", diag_pivot_thresh=0)
         return linear_map(matrix.shape, lower.solve, lambda b: lower.solve(b, "T"))
     return linear_map(
         matrix.shape,
@@ -148,15 +136,12 @@ class SpectralInverse:
             svd = Decomposition(*ranked_svd(to_dense(X)))
         ones = np.ones(len(svd.singular_values))
         penalties = [
-            ones if L.is_identity else penalty_diagonal(svd, L.matrix)[0]
-            for L in regularizers
+            ones if L.is_identity else penalty_diagonal(svd, L.matrix)[0] for L in regularizers
         ]
         return cls(svd.right, [svd.singular_values**2, *penalties])
 
     def power(self, weights: Sequence[float], exponent: float) -> LinearOperator:
-        terms = [
-            w * diagonal for w, diagonal in zip(weights, self.diagonals, strict=True)
-        ]
+        terms = [w * diagonal for w, diagonal in zip(weights, self.diagonals, strict=True)]
         total = np.sum(terms, axis=0)
         floor = 1e-24 * total.max()
         gains = np.maximum(total, floor)[:, None] ** exponent

@@ -42,9 +42,7 @@ class Ritz:
         rank = np.count_nonzero(values > run.noise)
         left, values, right = left[:, :rank], values[:rank], right[:, :rank]
         beta = left.T @ target
-        return cls(
-            left, values, right, beta, outside + np.sum((target - left @ beta) ** 2)
-        )
+        return cls(left, values, right, beta, outside + np.sum((target - left @ beta) ** 2))
 
 
 class Projector:
@@ -59,12 +57,9 @@ class Projector:
         self.form = form
         noise = 0.0 if start else product_noise(form)
         self.runs = [
-            start(b) if start else GolubKahan(form.matrix, b, noise)
-            for b in form.targets.T
+            start(b) if start else GolubKahan(form.matrix, b, noise) for b in form.targets.T
         ]
-        self._start_probe = start or (
-            lambda b: GolubKahan(form.matrix, b, noise, keep_basis=False)
-        )
+        self._start_probe = start or (lambda b: GolubKahan(form.matrix, b, noise, keep_basis=False))
         self._fixed_image = np.hstack([fixed_image, form.free_image])
         self._probes: list[Projection] = []
         self._n_known = -1
@@ -92,9 +87,7 @@ class Projector:
 
         def forward(z: Array) -> Array:
             pairs = zip(bases, np.split(mix @ z, ends), strict=True)
-            return self.form.inverse @ (
-                np.sum([basis.T @ part for basis, part in pairs], axis=0)
-            )
+            return self.form.inverse @ (np.sum([basis.T @ part for basis, part in pairs], axis=0))
 
         def adjoint(w: Array) -> Array:
             z = self.form.inverse.T @ w
@@ -104,9 +97,7 @@ class Projector:
             values=values[order],
             beta=block_diag(*[part.beta[:, None] for part in parts])[order],
             outside=np.array([part.outside for part in parts]),
-            basis=linear_map(
-                (self.form.regularizer.n_features, len(order)), forward, adjoint
-            ),
+            basis=linear_map((self.form.regularizer.n_features, len(order)), forward, adjoint),
             route="krylov",
             density=self._density(parts[0]) if count else None,
         )
@@ -117,14 +108,10 @@ class Projector:
         n_rows, n_excluded = excluded.shape
         if len(known_values) != self._n_known:
             self._n_known = len(known_values)
-            n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (
-                n_rows > n_excluded
-            )
+            n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (n_rows > n_excluded)
             signs = np.random.default_rng(1).choice([-1.0, 1.0], (n_rows, n_probes))
             signs = project_out(excluded, project_out(excluded, signs))
-            signs *= np.sqrt(
-                max(n_rows - n_excluded, 0) / max(n_probes, 1)
-            ) / column_norms(signs)
+            signs *= np.sqrt(max(n_rows - n_excluded, 0) / max(n_probes, 1)) / column_norms(signs)
             self._probes = [self._start_probe(sign) for sign in signs.T]
         nodes, counts = [known_values], [np.ones(len(known_values))]
         for probe in self._probes:
@@ -139,9 +126,7 @@ class Projector:
         run = self.runs[0]
         if not (isinstance(run, GolubKahan) and run.left.remember):
             return np.zeros(0), self._fixed_image[:, :0]
-        slack = np.abs(ritz.left[-1]) * (
-            0.0 if run.exhausted else max(run.diagonal[-2:])
-        )
+        slack = np.abs(ritz.left[-1]) * (0.0 if run.exhausted else max(run.diagonal[-2:]))
         done = slack <= 1e-3 * ritz.values
         return ritz.values[done], run.left.rows.T @ ritz.left[: run.left.count, done]
 

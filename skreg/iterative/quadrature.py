@@ -16,11 +16,7 @@ def norm_bounds(run: GolubKahan, alphas: Array) -> dict[str, Array]:
     small = run.problem(run.size)[0]
     upper_residual = run.target_norm * _quadrature(small.T, alphas)
     if not run.size:
-        lower_residual, lower_solution, upper_solution = (
-            upper_residual,
-            0 * alphas,
-            0 * alphas,
-        )
+        lower_residual, lower_solution, upper_solution = (upper_residual, 0 * alphas, 0 * alphas)
     else:
         triangle = np.linalg.qr(small)[1]
         pull = run.target_norm * (run.diagonal[0] / alphas)  # ‖Aᵀb‖/α
@@ -41,6 +37,4 @@ def _quadrature(root: Array, alphas: Array) -> Array:
     """‖α(RᵀR + α)⁻¹e₁‖ for each α."""
     missing = max(root.shape[1] - root.shape[0], 0)  # each gives a node at zero
     _, values, right = thin_svd(np.pad(root, ((0, missing), (0, 0))))
-    return np.sqrt(
-        (alphas[:, None] / (values**2 + alphas[:, None])) ** 2 @ right[0] ** 2
-    )
+    return np.sqrt((alphas[:, None] / (values**2 + alphas[:, None])) ** 2 @ right[0] ** 2)

@@ -25,21 +25,15 @@ def choose_preconditioner(data: Data, alpha: float) -> str | None:
 class StackedSolver:
     """Solves one stack for any right-hand side."""
 
-    def __init__(
-        self, data: Data, form: StandardForm, alpha: float, choice: object
-    ) -> None:
+    def __init__(self, data: Data, form: StandardForm, alpha: float, choice: object) -> None:
         self.form, self.n_rows = form, data.shape[0]
         penalty = form.regularizer.matrix * np.sqrt(alpha)
         self.matrix = stack_rows([form.factor.matrix, penalty])
-        self.preconditioner = for_least_squares(
-            choice, data, self.matrix, form.regularizer, alpha
-        )
+        self.preconditioner = for_least_squares(choice, data, self.matrix, form.regularizer, alpha)
         # Where X is blind the penalty alone gives curvature; its mean stands for the least.
         operator = self.preconditioner.operator
         probe = np.random.default_rng(0).standard_normal(operator.shape[1])
-        self.curvature = float(
-            np.sum((penalty @ (operator @ probe)) ** 2) / (probe @ probe)
-        )
+        self.curvature = float(np.sum((penalty @ (operator @ probe)) ** 2) / (probe @ probe))
         if self.preconditioner.basis is not None:
             self.curvature = float(np.sum((penalty @ probe) ** 2) / (probe @ probe))
 
@@ -51,16 +45,12 @@ class StackedSolver:
         if start is None:
             start = self.preconditioner.start(stacked)
         operator = self.preconditioner.operator
-        found = cgls(
-            self.matrix, stacked, start, operator, self.curvature, tol, max_iter
-        )
+        found = cgls(self.matrix, stacked, start, operator, self.curvature, tol, max_iter)
         if not self.form.regularizer.has_inverse:
             return found
         # Least norm: nothing along directions that neither X nor L can see.
         null_space, x = self.form.regularizer.null_space, found.x
-        unseen = project_out(
-            np.linalg.qr(self.form.free_basis)[0], null_space @ (null_space.T @ x)
-        )
+        unseen = project_out(np.linalg.qr(self.form.free_basis)[0], null_space @ (null_space.T @ x))
         return Solution(x - unseen, found.n_iter, found.converged)
 
     def effective_dof(self, max_iter: int) -> float:

@@ -12,18 +12,14 @@ from skreg._typing import Array, Matrix
 
 def is_positive_integer(value: Any) -> bool:
     """Whether `value` is one of 1, 2, 3, …, and not a float or a boolean."""
-    return (
-        isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
-    )
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
 
 
 def check_shape(shape: Any) -> tuple[int, ...]:
     """Return an image's shape as a tuple; one integer is a 1-D signal's length."""
     lengths = tuple(shape) if np.iterable(shape) else (shape,)
     if not lengths or not all(map(is_positive_integer, lengths)):
-        raise ValueError(
-            f"shape must be a positive integer or a tuple of them; got {shape!r}."
-        )
+        raise ValueError(f"shape must be a positive integer or a tuple of them; got {shape!r}.")
     return tuple(map(int, lengths))
 
 

@@ -13,9 +13,7 @@ DENSE_LIMIT = 500_000_000
 
 
 def linear_map(
-    shape: tuple[int, int],
-    forward: Callable[[Array], Array],
-    adjoint: Callable[[Array], Array],
+    shape: tuple[int, int], forward: Callable[[Array], Array], adjoint: Callable[[Array], Array]
 ) -> LinearOperator:
     """An operator from two functions that act on the columns of a 2-D array."""
     return LinearOperator(
@@ -99,9 +97,7 @@ def squared_column_norms(matrix: Matrix) -> Array:
         return np.sum(to_dense(matrix) ** 2, axis=0)
     rng = np.random.default_rng(0)
     signs = (rng.choice([-1.0, 1.0], matrix.shape[0]) for _ in range(64))
-    return (
-        sum(((matrix.T @ sign) ** 2 for sign in signs), np.zeros(matrix.shape[1])) / 64
-    )
+    return sum(((matrix.T @ sign) ** 2 for sign in signs), np.zeros(matrix.shape[1])) / 64
 
 
 def scale_rows(factors: Array, matrix: Matrix) -> Matrix:

@@ -40,11 +40,7 @@ class Block(Operator):
     """The operator that :func:`block` returns; its `rows` hold the blocks."""
 
     def __init__(self, rows: Sequence[Sequence[Matrix | None]]) -> None:
-        if not (
-            _is_list(rows)
-            and all(map(_is_list, rows))
-            and len(set(map(len, rows))) == 1
-        ):
+        if not (_is_list(rows) and all(map(_is_list, rows)) and len(set(map(len, rows))) == 1):
             raise ValueError(
                 "rows must be a list of non-empty lists of equal length, such as "
                 "[[A, B]] or [[A], [B]]; use None for a block of zeros."

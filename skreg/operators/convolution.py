@@ -82,9 +82,7 @@ class Convolution(StructuredOperator):
                 f"{self.image_shape}; got a kernel of shape {self.kernel.shape}."
             )
         if not isinstance(boundary, str) or boundary not in _BOUNDARIES:
-            raise ValueError(
-                f"boundary must be one of {_BOUNDARIES}; got {boundary!r}."
-            )
+            raise ValueError(f"boundary must be one of {_BOUNDARIES}; got {boundary!r}.")
         super().__init__((prod(self.image_shape), prod(self.image_shape)))
 
     @cached_property
@@ -123,9 +121,7 @@ class Convolution(StructuredOperator):
         ):
             positions = np.arange(-(width // 2), length + width // 2)
             entries = (positions % period, _reflected(positions, length))
-            mirrors.append(
-                sparse.csr_array((np.ones(positions.size), entries), (period, length))
-            )
+            mirrors.append(sparse.csr_array((np.ones(positions.size), entries), (period, length)))
         return mirrors
 
     def _apply(self, columns: Array) -> Array:
@@ -160,9 +156,7 @@ class Convolution(StructuredOperator):
         if self.boundary == "reflect" and _is_symmetric(kernel):
             return reflecting_svd(kernel, shape)
         profiles = _profiles(kernel)
-        if max(shape) <= MAX_DENSE_SIDE and _agree(
-            kernel, reduce(np.multiply.outer, profiles)
-        ):
+        if max(shape) <= MAX_DENSE_SIDE and _agree(kernel, reduce(np.multiply.outer, profiles)):
             return Kronecker(*map(self._axis_matrix, profiles, shape)).svd()
         return None
 
@@ -179,9 +173,7 @@ class Convolution(StructuredOperator):
             # in the spectrum's zeros, as cutting the image off does.
             overlaps = [
                 np.maximum(1 - np.abs(offsets(width)) / length, 0.0)
-                for length, width in zip(
-                    self.image_shape, correlation.shape, strict=True
-                )
+                for length, width in zip(self.image_shape, correlation.shape, strict=True)
             ]
             correlation *= reduce(np.multiply.outer, overlaps)
         squares = reflecting_svd(correlation, self.image_shape).singular_values

@@ -36,10 +36,6 @@ def cosine_basis(shape: int | tuple[int, ...], dimension: int) -> Array:
         raise ValueError(f"dimension must be between 1 and {size}; got {dimension!r}.")
     frequency = reduce(np.add.outer, [(np.arange(n) / n) ** 2 for n in lengths])
     waves = np.zeros((size, dimension))
-    waves[
-        np.argsort(frequency.ravel(), kind="stable")[:dimension], np.arange(dimension)
-    ] = 1
+    waves[np.argsort(frequency.ravel(), kind="stable")[:dimension], np.arange(dimension)] = 1
     axes = tuple(range(len(lengths)))
-    return fft.idctn(waves.reshape(*lengths, -1), axes=axes, norm="ortho").reshape(
-        waves.shape
-    )
+    return fft.idctn(waves.reshape(*lengths, -1), axes=axes, norm="ortho").reshape(waves.shape)

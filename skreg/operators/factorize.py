@@ -90,9 +90,7 @@ class Factorized(StructuredOperator):
         scaled, svd = copy.copy(self), self.svd()
         scaled.matrix = factor * self.matrix
         scaled._decomposition = Decomposition(
-            -svd.left if factor < 0 else svd.left,
-            abs(factor) * svd.singular_values,
-            svd.right,
+            -svd.left if factor < 0 else svd.left, abs(factor) * svd.singular_values, svd.right
         )
         return scaled
 

@@ -51,11 +51,7 @@ class Gradient(Operator):
         self.order = int(order)
         # For each axis that is long enough, the shape of its differences.
         self._blocks = {
-            axis: (
-                *self.image_shape[:axis],
-                length - self.order,
-                *self.image_shape[axis + 1 :],
-            )
+            axis: (*self.image_shape[:axis], length - self.order, *self.image_shape[axis + 1 :])
             for axis, length in enumerate(self.image_shape)
             if length > self.order
         }

@@ -8,13 +8,7 @@ import numpy as np
 from skreg._typing import Array, Matrix
 from skreg.operators._checks import check_matrix, check_real
 from skreg.operators.adapters import to_dense
-from skreg.operators.base import (
-    StructuredOperator,
-    along_axis,
-    as_columns,
-    as_images,
-    describe,
-)
+from skreg.operators.base import StructuredOperator, along_axis, as_columns, as_images, describe
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.svd import thin_svd
 
@@ -86,19 +80,14 @@ class Kronecker(StructuredOperator):
         for factor in self.factors:
             if isinstance(factor, StructuredOperator) and factor._decomposition:
                 parts.append(factor._decomposition)
-            elif (
-                isinstance(factor, np.ndarray)
-                or prod(factor.shape) <= MAX_DENSE_SIDE**2
-            ):
+            elif isinstance(factor, np.ndarray) or prod(factor.shape) <= MAX_DENSE_SIDE**2:
                 parts.append(_svd_once(to_dense(factor), decomposed))
             else:
                 return None
         values = reduce(np.multiply.outer, (part.singular_values for part in parts))
         if values.size == 0:
             return Decomposition(
-                np.empty((self.shape[0], 0)),
-                values.ravel(),
-                np.empty((self.shape[1], 0)),
+                np.empty((self.shape[0], 0)), values.ravel(), np.empty((self.shape[1], 0))
             )
         return Decomposition(
             Kronecker(*(part.left for part in parts)),

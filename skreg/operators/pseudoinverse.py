@@ -18,9 +18,7 @@ class WeightedPseudoinverse(Operator):
     Directions of N that X cannot see either are left out, so they stay at zero.
     """
 
-    def __init__(
-        self, regularizer: Regularizer, X: Matrix, scales: Array, level: float
-    ) -> None:
+    def __init__(self, regularizer: Regularizer, X: Matrix, scales: Array, level: float) -> None:
         super().__init__((regularizer.n_features, regularizer.rank))
         self.regularizer, self.X = regularizer, X
         null_space = regularizer.null_space
@@ -28,9 +26,7 @@ class WeightedPseudoinverse(Operator):
         self.free_image, self.free_basis = times(X, null_space), null_space
         if null_space.size:
             uncertain = np.abs(null_space).T @ scales
-            self.free_image, values, right = ranked_svd(
-                self.free_image, uncertain, level
-            )
+            self.free_image, values, right = ranked_svd(self.free_image, uncertain, level)
             self.free_basis = null_space @ (right / values)
 
     @cached_property
@@ -39,9 +35,7 @@ class WeightedPseudoinverse(Operator):
 
     def _apply(self, columns: Array) -> Array:
         w = self.regularizer.inverse(columns)
-        return (
-            w - self.free_basis @ (self._coupling.T @ w) if self.free_basis.size else w
-        )
+        return w - self.free_basis @ (self._coupling.T @ w) if self.free_basis.size else w
 
     def _apply_transpose(self, columns: Array) -> Array:
         if self.free_basis.size:
@@ -79,14 +73,10 @@ def weighted_pseudoinverse(L: Matrix, X: Matrix) -> Matrix:
     if not (isinstance(L, int) and L >= 0):
         L = check_matrix(np.diag(L) if np.ndim(L) == 1 else L, "L")
         if L.shape[1] != X.shape[1]:
-            raise ValueError(
-                f"L must have {X.shape[1]} columns, as X has; got shape {L.shape}."
-            )
+            raise ValueError(f"L must have {X.shape[1]} columns, as X has; got shape {L.shape}.")
     regularizer = as_regularizer(L, X.shape[1])
     L = regularizer.matrix if isinstance(L, int) else L
-    inverse = WeightedPseudoinverse(
-        regularizer, X, typical_scales(X), rounding_level(max(X.shape))
-    )
+    inverse = WeightedPseudoinverse(regularizer, X, typical_scales(X), rounding_level(max(X.shape)))
     # L⁺ = T(LT)ᵀ, because LT has orthonormal columns.
     return linear_map(
         L.shape[::-1],

@@ -75,9 +75,7 @@ class Diagonal(Regularizer):
 
     @property
     def has_inverse(self) -> bool:
-        return (
-            self.n_features * (self.n_features - len(self.penalized)) <= FACTOR_LIMIT**2
-        )
+        return self.n_features * (self.n_features - len(self.penalized)) <= FACTOR_LIMIT**2
 
     @cached_property
     def matrix(self) -> Matrix:

@@ -81,9 +81,7 @@ def penalty_diagonal(decomposition: Decomposition, L: Matrix) -> tuple[Array, bo
     """
     basis = decomposition.right
     if len(L.shape) != 2 or L.shape[1] != basis.shape[0]:
-        raise ValueError(
-            f"L must be 2-D with {basis.shape[0]} columns; got shape {L.shape}."
-        )
+        raise ValueError(f"L must be 2-D with {basis.shape[0]} columns; got shape {L.shape}.")
     return _diagonal(basis, aslinearoperator(L) if hasattr(L, "matvec") else L)
 
 
@@ -115,9 +113,7 @@ def _diagonal(basis: Matrix, L: Matrix) -> tuple[Array, bool]:
     return _estimated_diagonal(basis, L), False
 
 
-def _combine(
-    operation: np.ufunc, parts: list[tuple[Array, bool]]
-) -> tuple[Array, bool]:
+def _combine(operation: np.ufunc, parts: list[tuple[Array, bool]]) -> tuple[Array, bool]:
     values, flags = zip(*parts, strict=True)
     return reduce(operation.outer, values).ravel(), all(flags)
 

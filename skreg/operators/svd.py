@@ -44,9 +44,7 @@ def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
         # NumPy's, not SciPy's: each has its own thread pool, and switching stalls.
         left, values, right_t = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
-        left, values, right_t = scipy.linalg.svd(
-            matrix, full_matrices=False, lapack_driver="gesvd"
-        )
+        left, values, right_t = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
     return left, values, right_t.T
 
 
@@ -97,7 +95,5 @@ def _jacobi_svd(wide: Array) -> tuple[Array, Array, Array]:
     # than rotations give. Each pass removes what the larger triplets still see of it.
     is_larger = values[:, None] > _WORTH_SCALING * values
     for _ in range(int(np.log10(values[0]) - np.log10(values[-1])) // 14 + 1):
-        right = right - right @ (
-            is_larger * (left.T @ (wide @ right)) / values[:, None]
-        )
+        right = right - right @ (is_larger * (left.T @ (wide @ right)) / values[:, None])
     return left, values, right

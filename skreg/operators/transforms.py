@@ -27,9 +27,7 @@ class TrigonometricBasis(Operator):
 class CosineBasis(TrigonometricBasis):
     """The DCT-II vectors ∏ cos(θ(j + ½)) with θ = πk/n, times optional signs."""
 
-    def __init__(
-        self, image_shape: tuple[int, ...], signs: Array | None = None
-    ) -> None:
+    def __init__(self, image_shape: tuple[int, ...], signs: Array | None = None) -> None:
         super().__init__(image_shape)
         self.signs = signs
 
@@ -91,9 +89,7 @@ def periodic_svd(kernel: Array, shape: tuple[int, ...]) -> Decomposition:
     nonzero = values > 0
     cos = np.divide(even, values, out=np.ones(shape), where=nonzero)
     sin = np.divide(odd, values, out=odd, where=nonzero)
-    return Decomposition(
-        ShiftedHartleyBasis(cos, sin), values.ravel(), HartleyBasis(shape)
-    )
+    return Decomposition(ShiftedHartleyBasis(cos, sin), values.ravel(), HartleyBasis(shape))
 
 
 def reflecting_svd(kernel: Array, shape: tuple[int, ...]) -> Decomposition:
@@ -104,9 +100,7 @@ def reflecting_svd(kernel: Array, shape: tuple[int, ...]) -> Decomposition:
         spectrum = fft.rfft(_wrap_axis(eigenvalues, 2 * length, axis), axis=axis)
         eigenvalues = spectrum.real.take(np.arange(length), axis=axis)
     signs = np.where(eigenvalues < 0, np.int8(-1), np.int8(1))
-    return Decomposition(
-        CosineBasis(shape, signs), np.abs(eigenvalues).ravel(), CosineBasis(shape)
-    )
+    return Decomposition(CosineBasis(shape, signs), np.abs(eigenvalues).ravel(), CosineBasis(shape))
 
 
 def offsets(length: int) -> Array:

@@ -50,9 +50,7 @@ class Diagnostic(Display):
     """A display of how a fit was regularized."""
 
     @classmethod
-    def from_estimator(
-        cls: type[Kind], estimator: Any, *, ax: Any = None, target: int = 0
-    ) -> Kind:
+    def from_estimator(cls: type[Kind], estimator: Any, *, ax: Any = None, target: int = 0) -> Kind:
         """Draw the picture for a fit.
 
         Parameters
@@ -94,10 +92,7 @@ def label_index_axis(ax: Any, count: int) -> None:
 
 def zoom(ax: Any, x: Array, y: Array) -> None:
     """Limit the view to these points, with the usual margins on the axes' scales."""
-    for axis, set_limits, values in (
-        (ax.xaxis, ax.set_xlim, x),
-        (ax.yaxis, ax.set_ylim, y),
-    ):
+    for axis, set_limits, values in ((ax.xaxis, ax.set_xlim, x), (ax.yaxis, ax.set_ylim, y)):
         scale = axis.get_transform()
         with np.errstate(divide="ignore"):
             places = scale.transform(np.asarray(values, dtype=np.float64))
@@ -111,7 +106,5 @@ def _new_axes() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError(
-            'skreg.plot needs matplotlib: pip install "skreg[plot]"'
-        ) from error
+        raise ImportError('skreg.plot needs matplotlib: pip install "skreg[plot]"') from error
     return plt.subplots(layout="constrained")[1]

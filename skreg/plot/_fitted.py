@@ -19,9 +19,7 @@ class FittedTarget:
         self.model, self.target = _unwrap(estimator), target
         count = len(np.atleast_2d(self.model.coef_))
         if not (isinstance(target, Integral) and 0 <= target < count):
-            raise ValueError(
-                f"target must be an integer from 0 to {count - 1}; got {target!r}."
-            )
+            raise ValueError(f"target must be an integer from 0 to {count - 1}; got {target!r}.")
 
     def get(self, name: str) -> Any:
         """This target's part of an attribute, or None if the fit lacks it."""

@@ -64,9 +64,7 @@ class PicardDisplay(Diagnostic):
         dots = {"linestyle": "none", "markersize": 4 if count <= 100 else 2}
         ax.plot(shown + 1, values, label="$s_i$", zorder=3)
         ax.plot(shown + 1, sizes, marker="o", label=r"$|u_i^\top y|$", **dots)
-        ax.plot(
-            shown + 1, sizes / values, marker="x", label=r"$|u_i^\top y|/s_i$", **dots
-        )
+        ax.plot(shown + 1, sizes / values, marker="x", label=r"$|u_i^\top y|/s_i$", **dots)
         ax.set_yscale("log", nonpositive="mask")
         if self.noise_std > 0:
             ax.axhline(self.noise_std, linestyle=":", label="noise level", **GUIDE)

@@ -89,8 +89,7 @@ class SolutionDisplay(Display):
         if shape is not None:
             if np.shape(shape) != (2,) or np.prod(shape) != coef.size:
                 raise ValueError(
-                    f"shape must be (height, width) with {coef.size} pixels; "
-                    f"got {shape!r}."
+                    f"shape must be (height, width) with {coef.size} pixels; got {shape!r}."
                 )
             coef = coef.reshape(shape)
         return cls(coef, fit.get("coef_std_"), x, truth, label).plot(ax)
@@ -113,9 +112,7 @@ class SolutionDisplay(Display):
         if self.coef_std is not None:
             reach = ndtri(0.975) * self.coef_std
             band = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
-            ax.fill_between(
-                x, self.coef - reach, self.coef + reach, label="95 % band", **band
-            )
+            ax.fill_between(x, self.coef - reach, self.coef + reach, label="95 % band", **band)
         if self.truth is not None:
             ax.plot(x, self.truth, linestyle="--", label="truth", zorder=3, **GUIDE)
         ax.set(xlabel="feature" if self.x is None else "$x$", ylabel="coefficient")
@@ -128,7 +125,6 @@ def _per_feature(values: ArrayLike | None, name: str, coef: Array) -> Array | No
     flat = np.ravel(values)
     if flat.size != coef.size:
         raise ValueError(
-            f"{name} must have one entry for each of the {coef.size} features; "
-            f"got {flat.size}."
+            f"{name} must have one entry for each of the {coef.size} features; got {flat.size}."
         )
     return flat

@@ -102,15 +102,11 @@ class Rule(BaseEstimator):
             elif family.discrete:
                 outcome = scan(current, goal, self._default_grid(family), columns, True)
             else:
-                outcome = scan_and_refine(
-                    current, goal, self._default_grid(family), columns
-                )
+                outcome = scan_and_refine(current, goal, self._default_grid(family), columns)
             params.append(np.broadcast_to(outcome.params, group.shape))
             tables.append(_tabulate(family, current, outcome, group, columns))
             doubts += self._doubts(family, outcome, group)
-        results = {
-            key: np.concatenate([table[key] for table in tables]) for key in tables[0]
-        }
+        results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
         return Selection(np.concatenate(params), results, doubts)
 
     def _for_target(self, index: int, n_targets: int) -> "Rule":
@@ -128,9 +124,7 @@ class Rule(BaseEstimator):
 
     def _pooled(self, score: Score, family: Family) -> Score:
         """The criterion of all targets together, as one column."""
-        return lambda params, _: score(params, family.all_targets).sum(
-            axis=1, keepdims=True
-        )
+        return lambda params, _: score(params, family.all_targets).sum(axis=1, keepdims=True)
 
     def _goal(self, family: Family) -> Goal:
         return Lowest()
@@ -138,9 +132,7 @@ class Rule(BaseEstimator):
     def _default_grid(self, family: Family) -> Array:
         return family.grid()
 
-    def _missed(
-        self, family: Family, outcome: Outcome, column: int, targets: Array
-    ) -> str | None:
+    def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str | None:
         """What to say when the goal was not met."""
         return None
 
@@ -197,9 +189,7 @@ class Rule(BaseEstimator):
                     f"{type(self).__name__}.criterion returned shape {values.shape}; it "
                     f"must return (n_params, n_targets) = {shape}, like path.residual_norm."
                 )
-            return np.broadcast_to(
-                np.nan_to_num(values, nan=np.inf, posinf=np.inf), shape
-            )
+            return np.broadcast_to(np.nan_to_num(values, nan=np.inf, posinf=np.inf), shape)
 
         return guarded
 
@@ -212,11 +202,7 @@ class Rule(BaseEstimator):
             grid = np.asarray(self.grid, dtype=np.float64)
         except (TypeError, ValueError):
             raise ValueError(message) from None
-        if (
-            grid.ndim != 1
-            or not grid.size
-            or not np.all(np.isfinite(grid) & (grid >= 0))
-        ):
+        if grid.ndim != 1 or not grid.size or not np.all(np.isfinite(grid) & (grid >= 0)):
             raise ValueError(message)
         if family.discrete and np.any(grid != np.round(grid)):
             raise ValueError(message)
@@ -225,14 +211,10 @@ class Rule(BaseEstimator):
     def _check_range(self, name: str, low: float, high: float = np.inf) -> None:
         value = getattr(self, name)
         if not (
-            isinstance(value, Real)
-            and np.isfinite(float(value))
-            and low < float(value) <= high
+            isinstance(value, Real) and np.isfinite(float(value)) and low < float(value) <= high
         ):
             limit = f" and at most {high:g}" if np.isfinite(high) else ""
-            raise ValueError(
-                f"{name} must be a number above {low:g}{limit}; got {value!r}."
-            )
+            raise ValueError(f"{name} must be a number above {low:g}{limit}; got {value!r}.")
 
 
 def _tabulate(
@@ -255,6 +237,4 @@ def _tabulate(
     if family.n_targets > 1:
         table["target"] = targets
     shape = (len(params), len(targets))
-    return {
-        key: np.broadcast_to(column, shape).T.ravel() for key, column in table.items()
-    }
+    return {key: np.broadcast_to(column, shape).T.ravel() for key, column in table.items()}

@@ -49,9 +49,7 @@ class CrossValidation(Rule):
         data = family.rows_for(self)
         splits = [(train, test) for train, test in self._splits(data) if test.size]
         if not splits or not all(train.size for train, _ in splits):
-            raise ValueError(
-                "cv must give splits with training and test rows of positive weight."
-            )
+            raise ValueError("cv must give splits with training and test rows of positive weight.")
         error = family.held_out_error(splits)
         repeats = family.n_observations / data.shape[0]
         n_tested = repeats * sum(len(test) for _, test in splits)
@@ -62,9 +60,7 @@ class CrossValidation(Rule):
         if self.cv is None or isinstance(self.cv, int | np.integer):
             count = 5 if self.cv is None else self.cv
             if not 2 <= count <= n_rows:
-                raise ValueError(
-                    f"cv must be between 2 and n_samples={n_rows}; got {count}."
-                )
+                raise ValueError(f"cv must be between 2 and n_samples={n_rows}; got {count}.")
             if data.groups is not None:
                 return list(GroupKFold(count).split(data.groups, groups=data.groups))
             if self.cv is None:

@@ -61,9 +61,7 @@ class Discrepancy(Rule):
         self.safety = safety
 
     def _select(self, family: Family) -> Selection:
-        if isinstance(family, FilteredFamily) and isinstance(
-            family.filter, ModifiedTikhonov
-        ):
+        if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
             family = FilteredFamily(family.spectrum, Tikhonov())
         return super()._select(family)
 
@@ -81,15 +79,10 @@ class Discrepancy(Rule):
         if family.discrete:
             return grid
         # At these ends the fit is least squares, or its unpenalized part, to rounding.
-        below, above = (
-            grid[0] * np.logspace(-6, -2, 3),
-            grid[-1] * np.logspace(2, 10, 5),
-        )
+        below, above = (grid[0] * np.logspace(-6, -2, 3), grid[-1] * np.logspace(2, 10, 5))
         return np.concatenate([below, grid, above])
 
-    def _missed(
-        self, family: Family, outcome: Outcome, column: int, targets: Array
-    ) -> str:
+    def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str:
         param = outcome.params[[column]]
         allowed = np.linalg.norm(self._allowed_residual(family)[targets])
         reached = np.linalg.norm(family.path(param, targets).residual_norm)
@@ -107,7 +100,5 @@ class Discrepancy(Rule):
             level = noise_level(family, self.noise_std)
             return self.safety * level * np.sqrt(family.n_observations)
         if self.noise_std is not None:
-            raise ValueError(
-                "Give Discrepancy either noise_norm or noise_std, not both."
-            )
+            raise ValueError("Give Discrepancy either noise_norm or noise_std, not both.")
         return self.safety * per_target(self.noise_norm, "noise_norm", family.n_targets)

@@ -36,15 +36,10 @@ def expected_error_ratio(family: FilteredFamily, params: Array) -> tuple[Array, 
     if not profile.values.size:
         return np.ones(len(params)), params
     distances = squared_distance(family)(grid, family.all_targets)
-    gaps = (
-        family.filter.split(profile.values, profile.ranks, params)[0].T
-        - posterior.factors[0]
-    )
+    gaps = family.filter.split(profile.values, profile.ranks, params)[0].T - posterior.factors[0]
     chosen = posterior.metric @ (gaps**2 * (profile.energy / posterior.size))
     # Errors below a millionth of the solution's size matter to no one.
-    size = posterior.metric @ (
-        posterior.factors[0] ** 2 * (profile.energy / posterior.size)
-    )
+    size = posterior.metric @ (posterior.factors[0] ** 2 * (profile.energy / posterior.size))
     floor = posterior.error_variance + 1e-12 * size + 1e-300
     ratio = np.sqrt((chosen + floor) / (distances.min(axis=0) + floor))
     return ratio, grid[distances.argmin(axis=0)]

@@ -74,12 +74,8 @@ class FilteredPath(Path):
         super().__init__(family, params, targets)
         self.family = family
         profile = family.spectrum.profile
-        self.profile = (
-            profile if targets is family.all_targets else profile.select(targets)
-        )
-        self.kept, self.lost = family.filter.split(
-            profile.values, profile.ranks, params
-        )
+        self.profile = profile if targets is family.all_targets else profile.select(targets)
+        self.kept, self.lost = family.filter.split(profile.values, profile.ranks, params)
 
     @cached_property
     def residual_norm(self) -> Array:
@@ -108,9 +104,7 @@ class FilteredPath(Path):
         if self.family.discrete:
             last = self.profile.ranks == self.params[:, None]
             return np.where(last.any(axis=1)[:, None], self._norm(1.0 * last), np.inf)
-        return self._norm(
-            self.kept * (self.lost if self.family.is_tikhonov else self.lost > 0)
-        )
+        return self._norm(self.kept * (self.lost if self.family.is_tikhonov else self.lost > 0))
 
     def residuals(self, column: int) -> Iterator[Array]:
         data, target = self.family.data, self.targets[column]
@@ -119,20 +113,14 @@ class FilteredPath(Path):
         step = max(_ENTRIES_AT_ONCE // max(data.shape), 1)
         for start in range(0, len(self.params), step):
             params = self.params[start : start + step]
-            kept, lost = self.family.filter.split(
-                spectrum.values, spectrum.ranks, params
-            )
+            kept, lost = self.family.filter.split(spectrum.values, spectrum.ranks, params)
             if spectrum.left_residual is not None:  # free of cancellation
-                yield spectrum.left_residual + times(
-                    spectrum.left, lost.T * spectrum.beta
-                )
+                yield spectrum.left_residual + times(spectrum.left, lost.T * spectrum.beta)
             else:
                 yield data.target(target).residuals(*spectrum.solve(kept.T))
 
     def _norm(self, factors: Array) -> Array:
         """‖factors · β/s‖, without squaring the units of X or y."""
         profile, size = self.profile, self.family.posterior.size[self.targets]
-        squares = (factors * (profile.unit / profile.values)) ** 2 @ (
-            profile.energy / size
-        )
+        squares = (factors * (profile.unit / profile.values)) ** 2 @ (profile.energy / size)
         return np.sqrt(squares) * (np.sqrt(size) / profile.unit)

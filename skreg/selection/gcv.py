@@ -45,6 +45,4 @@ class GCV(Rule):
         value = (path.residual_norm / path.residual_dof) ** 2
         if self.gamma == 1:
             return value
-        return value * (
-            self.gamma + (1 - self.gamma) * path.squared_dof / path.n_samples
-        )
+        return value * (self.gamma + (1 - self.gamma) * path.squared_dof / path.n_samples)

@@ -37,9 +37,7 @@ class LCurve(Rule):
 
     def criterion(self, path: Path) -> Array:
         if isinstance(path, FilteredPath) and path.family.is_tikhonov:
-            return -curvature(
-                path.kept, path.lost, path.profile.energy, path.profile.outside
-            )
+            return -curvature(path.kept, path.lost, path.profile.energy, path.profile.outside)
         return log_product(path)
 
     def _pooled(self, score: Score, family: Family) -> Score:
@@ -49,9 +47,7 @@ class LCurve(Rule):
 
         def pooled(params: Array, targets: Array) -> Array:
             path = family.path(params, targets)
-            return -curvature(
-                path.kept, path.lost, energy, family.spectrum.outside.sum()
-            )
+            return -curvature(path.kept, path.lost, energy, family.spectrum.outside.sum())
 
         return self._guarded(pooled)
 
@@ -62,9 +58,7 @@ class LCurve(Rule):
     def _default_grid(self, family: Family) -> Array:
         return family.inner_grid()
 
-    def _missed(
-        self, family: Family, outcome: Outcome, column: int, targets: Array
-    ) -> str:
+    def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str:
         return no_corner(self, outcome.params[column])
 
 

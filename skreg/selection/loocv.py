@@ -54,11 +54,7 @@ class LOOCV(Rule):
         def score(params: Array, targets: Array) -> Array:
             lost = family.filter.split(spectrum.values, spectrum.ranks, params)[1].T
             error = partial(_squared_error, geometry, lost, targets, repeats)
-            total = (
-                data.reduce(error, operator.add)
-                if spectrum.left is None
-                else error(data)
-            )
+            total = data.reduce(error, operator.add) if spectrum.left is None else error(data)
             return total / family.n_observations
 
         return score

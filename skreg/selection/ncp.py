@@ -37,20 +37,14 @@ class NCP(Rule):
     def _score(self, family: Family) -> Score:
         data = family.rows_for(self)
         if not data.in_memory:
-            raise ValueError(
-                "NCP needs all rows in memory. Use 'auto', 'gcv' or 'loo'."
-            )
+            raise ValueError("NCP needs all rows in memory. Use 'auto', 'gcv' or 'loo'.")
         if data.shape[0] < 4:
-            raise ValueError(
-                f"NCP needs at least 4 rows; got n_samples={data.shape[0]}."
-            )
+            raise ValueError(f"NCP needs at least 4 rows; got n_samples={data.shape[0]}.")
         return super()._score(family)
 
     def criterion(self, path: Path) -> Array:
         columns = [
-            np.concatenate(
-                [_distance_from_white(part) for part in path.residuals(column)]
-            )
+            np.concatenate([_distance_from_white(part) for part in path.residuals(column)])
             for column in range(len(path.targets))
         ]
         return np.transpose(columns)

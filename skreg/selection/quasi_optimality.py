@@ -36,10 +36,6 @@ class QuasiOptimality(Rule):
 
     def _default_grid(self, family: Family) -> Array:
         grid = family.inner_grid()
-        if isinstance(family, FilteredFamily) and isinstance(
-            family.filter, ModifiedTikhonov
-        ):
-            return (
-                grid[1:] if len(grid) > 1 else grid
-            )  # at the first, nothing is damped
+        if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
+            return grid[1:] if len(grid) > 1 else grid  # at the first, nothing is damped
         return grid

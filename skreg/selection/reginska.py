@@ -36,11 +36,7 @@ class Reginska(Rule):
     """
 
     def __init__(
-        self,
-        exponent: float = 1.0,
-        *,
-        grid: ArrayLike | None = None,
-        shared: bool = False,
+        self, exponent: float = 1.0, *, grid: ArrayLike | None = None, shared: bool = False
     ) -> None:
         super().__init__(grid=grid, shared=shared)
         self.exponent = exponent
@@ -52,9 +48,7 @@ class Reginska(Rule):
     def _goal(self, family: Family) -> Goal:
         return Dip()
 
-    def _missed(
-        self, family: Family, outcome: Outcome, column: int, targets: Array
-    ) -> str:
+    def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str:
         return no_corner(self, outcome.params[column])
 
 

@@ -42,6 +42,4 @@ class REML(Rule):
         profile = path.profile
         objective = path.lost @ profile.energy + profile.outside
         log_determinant = -np.log(path.lost) @ profile.counts
-        return (path.n_samples - profile.n_free) * np.log(objective) + log_determinant[
-            :, None
-        ]
+        return (path.n_samples - profile.n_free) * np.log(objective) + log_determinant[:, None]

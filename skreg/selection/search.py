@@ -25,9 +25,7 @@ class Outcome:
     values: Array  # (n_params, n_targets)
 
 
-def scan(
-    score: Score, goal: Goal, grid: Array, targets: Array, discrete: bool
-) -> Outcome:
+def scan(score: Score, goal: Goal, grid: Array, targets: Array, discrete: bool) -> Outcome:
     """Choose among the points of a grid."""
     values = score(grid, targets)
     index, found = goal.locate(values, discrete)
@@ -44,9 +42,7 @@ def scan_and_refine(score: Score, goal: Goal, grid: Array, targets: Array) -> Ou
         members = np.flatnonzero(inside & (index == point))
         low, high = np.log(grid[[point - goal.order, point + 1]])
         fine = np.linspace(low, high, _ZOOM_POINTS)
-        values = score(
-            np.exp(fine), targets if len(members) == len(index) else targets[members]
-        )
+        values = score(np.exp(fine), targets if len(members) == len(index) else targets[members])
         position = _interpolate(values, goal.order)
         params[members] = np.exp(low + position * (fine[1] - fine[0]))
     return Outcome(params, coarse.found, grid, coarse.values)
@@ -65,9 +61,7 @@ def _interpolate(values: Array, order: int) -> Array:
         slope = curve[1:] * powers[: len(curve) - 1]
         for _ in range(4):
             monomials = position ** np.arange(len(curve))[:, None]
-            step = np.sum(curve * monomials, axis=0) / np.sum(
-                slope * monomials[:-1], axis=0
-            )
+            step = np.sum(curve * monomials, axis=0) / np.sum(slope * monomials[:-1], axis=0)
             position = position - step
     return middle + np.where(np.abs(position - start) <= 1, position, start)
 
@@ -109,9 +103,7 @@ def _walk_downhill(at: Callable[[float], float]) -> float:
         if best > 1:
             break
     for step in (0.5, 0.25):
-        best = next(
-            (c for c in (best + step, best - step) if clearly_lower(c, best)), best
-        )
+        best = next((c for c in (best + step, best - step) if clearly_lower(c, best)), best)
     return best
 
 

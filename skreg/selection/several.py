@@ -53,28 +53,18 @@ def select_several(
         path = family.path(np.ones(1), family.all_targets)
         with np.errstate(all="ignore"):
             value, gradient = _criterion(inner, path, terms, alphas)
-        norms = (
-            np.hypot.reduce(path.residual_norm[0]),
-            np.hypot.reduce(path.solution_norm[0]),
-        )
+        norms = (np.hypot.reduce(path.residual_norm[0]), np.hypot.reduce(path.solution_norm[0]))
         history.append((*alphas, value, *norms, path.effective_dof[0, 0]))
         if not np.isfinite(value + gradient.sum()):  # an exact fit: nothing to choose
             return 0.0, np.zeros(len(shift))
         if isinstance(rule, Auto):
-            return value + np.sum(
-                shift**2
-            ) / _PRIOR_STD**2, gradient + 2 * shift / _PRIOR_STD**2
+            return value + np.sum(shift**2) / _PRIOR_STD**2, gradient + 2 * shift / _PRIOR_STD**2
         return value, gradient
 
     bounds = [(-_REACH, _REACH)] * len(terms)
     options = {"maxiter": 200, "ftol": 0.0, "gtol": 1e-5}
     result = minimize(
-        objective,
-        np.zeros(len(terms)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options=options,
+        objective, np.zeros(len(terms)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     alphas = start * np.exp(result.x)
     if isinstance(rule, Auto):
@@ -97,17 +87,12 @@ def _criterion(
     solution = (kept / spectrum.values)[:, None] * spectrum.beta
     basis = spectrum.leading_basis(len(kept))
     # Term j's share of the combined penalty, in the basis: the MⱼᵀMⱼ sum to I.
-    shares = [
-        np.sqrt(a) * times(t.matrix, basis) for a, t in zip(alphas, terms, strict=True)
-    ]
+    shares = [np.sqrt(a) * times(t.matrix, basis) for a, t in zip(alphas, terms, strict=True)]
     diagonals = np.array([column_norms(share) ** 2 for share in shares])
     criterion = rule.criterion(path)[0]
 
     if isinstance(rule, GCV):
-        d_squares = [
-            2 * np.sum((M @ (lost[:, None] * solution)) * (M @ solution))
-            for M in shares
-        ]
+        d_squares = [2 * np.sum((M @ (lost[:, None] * solution)) * (M @ solution)) for M in shares]
         gradient = np.array(d_squares) / np.sum(path.residual_norm**2)
         gradient -= 2 * diagonals @ (kept * lost) / path.residual_dof[0, 0]
         caution = rule.gamma * n + (1 - rule.gamma) * path.squared_dof[0, 0]

@@ -103,14 +103,10 @@ class SolvedFamily(Family):
                     test if inliers is None else test[inliers[test]]
                 )
                 trial = solve(param)
-                total += np.sum(
-                    rows.residuals(trial.coef[:, None], np.array(trial.intercept)) ** 2
-                )
+                total += np.sum(rows.residuals(trial.coef[:, None], np.array(trial.intercept)) ** 2)
             return total
 
-        return lambda params, targets: np.array(
-            [[error(p, j) for j in targets] for p in params]
-        )
+        return lambda params, targets: np.array([[error(p, j) for j in targets] for p in params])
 
 
 class SolvedPath(Path):
@@ -142,11 +138,7 @@ class SolvedPath(Path):
 
     @property
     def sensitivity(self) -> Array:
-        before = (
-            np.maximum(self.params - 1, 0)
-            if self.family.discrete
-            else self.params * 1.1
-        )
+        before = np.maximum(self.params - 1, 0) if self.family.discrete else self.params * 1.1
         step = 1 if self.family.discrete else np.log(1.1)
         neighbours = SolvedPath(self.family, before, self.targets)
         return neighbours.distances(self._collect("coef")) / step
@@ -155,26 +147,17 @@ class SolvedPath(Path):
         """From each fit to coefficients of shape ([n_params,] n_targets, n_features)."""
         others = np.broadcast_to(coef, (len(self.params), *coef.shape[-2:]))
         pairs = zip(self.trials, others, strict=True)
-        return np.array(
-            [safe_norms(([t.coef for t in row] - other).T) for row, other in pairs]
-        )
+        return np.array([safe_norms(([t.coef for t in row] - other).T) for row, other in pairs])
 
     def residuals(self, column: int) -> Iterator[Array]:
         target = self.targets[column]
-        data, inliers = (
-            self.family.rows.target(target),
-            self.family.pilots[target].inliers,
-        )
+        data, inliers = (self.family.rows.target(target), self.family.pilots[target].inliers)
         for row in self.trials:
-            residual = data.residuals(
-                row[column].coef[:, None], np.array(row[column].intercept)
-            )
+            residual = data.residuals(row[column].coef[:, None], np.array(row[column].intercept))
             yield residual if inliers is None else residual[inliers]
 
     def _collect(self, field: str) -> Array:
-        return np.array(
-            [[getattr(trial, field) for trial in row] for row in self.trials]
-        )
+        return np.array([[getattr(trial, field) for trial in row] for row in self.trials])
 
 
 def _remember(solve: Solver) -> Solver:

@@ -99,12 +99,8 @@ def posterior_covariance(
     baseline = np.sqrt((tally.n_observations + spectrum.centered) / tally.precision)
     shared = np.hstack(directions)
     return [
-        Covariance(
-            shared, along, float(other), spectrum.x_mean, float(noise * baseline)
-        )
-        for along, other, noise in zip(
-            np.vstack(stds).T, other_std, noise_std, strict=True
-        )
+        Covariance(shared, along, float(other), spectrum.x_mean, float(noise * baseline))
+        for along, other, noise in zip(np.vstack(stds).T, other_std, noise_std, strict=True)
     ]
 
 
@@ -113,6 +109,4 @@ def _unseen_directions(spectrum: Spectrum, basis: Array) -> Array:
     L = spectrum.regularizer
     seen = L.inverse_transpose(times(L.matrix.T, times(L.matrix, basis)))
     unseen = orthogonal_complement(np.linalg.qr(seen)[0])
-    return (
-        L.inverse(unseen) if spectrum.expand is None else times(spectrum.expand, unseen)
-    )
+    return L.inverse(unseen) if spectrum.expand is None else times(spectrum.expand, unseen)

@@ -92,9 +92,7 @@ class Data:
     @cached_property
     def weights(self) -> Array:
         """The sample weights, ones if none were given."""
-        return (
-            np.ones(len(self.Y)) if self.sample_weight is None else self.sample_weight
-        )
+        return np.ones(len(self.Y)) if self.sample_weight is None else self.sample_weight
 
     @cached_property
     def precision(self) -> Array:
@@ -106,9 +104,7 @@ class Data:
         weights = self.weights
         whole = bool(np.all(weights == np.round(weights)))
         has_sigma = self.sigma is not None
-        return Tally(
-            len(weights), weights.sum(), whole, self.precision.sum(), has_sigma
-        )
+        return Tally(len(weights), weights.sum(), whole, self.precision.sum(), has_sigma)
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -147,9 +143,7 @@ class Data:
         for start in range(0, n_rows, step):
             span = slice(start, start + step)
             X = to_dense(self.X[span if self.rows is None else self.rows[span]])
-            yield replace(
-                self._cut(span), X=X, rows=None, positions=self.row_numbers[span]
-            )
+            yield replace(self._cut(span), X=X, rows=None, positions=self.row_numbers[span])
 
     def reduce(self, summarize: Callable[["Data"], T], merge: Callable[[T, T], T]) -> T:
         """Summarize every block and merge the summaries, in the order of the rows."""

@@ -71,9 +71,7 @@ def _sketched(form: StandardForm) -> Triplets | None:
     span = sketch_range(form.matrix, form.matrix_scales, budget)
     if span is None:
         return None
-    left, values, right = ranked_svd(
-        span.T @ form.matrix, form.matrix_scales, form.level
-    )
+    left, values, right = ranked_svd(span.T @ form.matrix, form.matrix_scales, form.level)
     return span @ left, values, right
 
 

@@ -88,9 +88,7 @@ class Factor:
         """The factor of one of the targets."""
         one = slice(index, index + 1)
         y_mean = Mean(self.y_mean.origin[one], self.y_mean.shift[one])
-        return replace(
-            self, targets=self.targets[:, one], outside=self.outside[one], y_mean=y_mean
-        )
+        return replace(self, targets=self.targets[:, one], outside=self.outside[one], y_mean=y_mean)
 
 
 def center(values: Array, data: Data) -> tuple[Array, Mean]:
@@ -114,9 +112,7 @@ def row_factor(data: Data) -> Factor:
     matrix, x_mean = center(data.densified().X, data)
     targets, y_mean = center(data.Y, data)
     outside = np.zeros(data.n_targets)
-    return Factor(
-        matrix, targets, outside, x_mean, y_mean, data.tally, data.fit_intercept
-    )
+    return Factor(matrix, targets, outside, x_mean, y_mean, data.tally, data.fit_intercept)
 
 
 def qr_factor(data: Data) -> Factor:

@@ -44,18 +44,14 @@ class Fold:
         """The weighted test error, of shape (n_params, n_targets)."""
         factors = filter.factors(self.values, params)
         norms = [
-            column_norms(
-                self.design @ (factors * self.solution[:, [j]]) - self.targets[:, [j]]
-            )
+            column_norms(self.design @ (factors * self.solution[:, [j]]) - self.targets[:, [j]])
             for j in targets
         ]
         return np.transpose(norms) ** 2 + self.outside[targets]
 
 
 def dense_folds(
-    data: Data,
-    splits: list[tuple[Array, Array]],
-    diagonalize: Callable[[Factor], Spectrum],
+    data: Data, splits: list[tuple[Array, Array]], diagonalize: Callable[[Factor], Spectrum]
 ) -> list[Fold]:
     """All folds from a single pass over the rows."""
     tests = [np.sort(test) for _, test in splits]
@@ -66,19 +62,14 @@ def dense_folds(
     else:
         parts = _factors(data, tests + [np.sort(train) for train, _ in splits])
         trains = parts[len(tests) :]
-    return [
-        Fold.of(diagonalize(train), test)
-        for train, test in zip(trains, parts, strict=False)
-    ]
+    return [Fold.of(diagonalize(train), test) for train, test in zip(trains, parts, strict=False)]
 
 
 def _is_partition(splits: list[tuple[Array, Array]], n_rows: int) -> bool:
     def covers(*parts: Array) -> bool:
         return bool(np.all(np.bincount(np.concatenate(parts), minlength=n_rows) == 1))
 
-    return covers(*(test for _, test in splits)) and all(
-        covers(*pair) for pair in splits
-    )
+    return covers(*(test for _, test in splits)) and all(covers(*pair) for pair in splits)
 
 
 def _factors(data: Data, subsets: list[Array]) -> list[Factor]:
@@ -92,13 +83,9 @@ def _block_factors(subsets: list[Array], block: Data) -> dict[int, Factor]:
         near = rows[slice(*np.searchsorted(rows, [numbers[0], numbers[-1] + 1]))]
         places = np.searchsorted(numbers, near)
         inside.append(places[numbers[places] == near])
-    return {
-        i: row_factor(block.take(rows)) for i, rows in enumerate(inside) if rows.size
-    }
+    return {i: row_factor(block.take(rows)) for i, rows in enumerate(inside) if rows.size}
 
 
-def _merge_each(
-    first: dict[int, Factor], second: dict[int, Factor]
-) -> dict[int, Factor]:
+def _merge_each(first: dict[int, Factor], second: dict[int, Factor]) -> dict[int, Factor]:
     both = {i: merge(first[i], second[i]) for i in first.keys() & second.keys()}
     return first | second | both

@@ -59,18 +59,8 @@ def gram_factor(data: Data) -> Factor | None:
     cancelled = outside * values[0] <= 1e8 * EPS * total * values[-1]
     if cancelled.any():
         coef = inverse.T @ reduced[:, cancelled] / norms[:, None]
-        outside[cancelled] = _residual_squares(
-            data, x_mean, targets[:, cancelled], coef
-        )
-    return Factor(
-        lower.T * norms,
-        reduced,
-        outside,
-        x_mean,
-        y_mean,
-        data.tally,
-        data.fit_intercept,
-    )
+        outside[cancelled] = _residual_squares(data, x_mean, targets[:, cancelled], coef)
+    return Factor(lower.T * norms, reduced, outside, x_mean, y_mean, data.tally, data.fit_intercept)
 
 
 def _residual_squares(data: Data, x_mean: Mean, targets: Array, coef: Array) -> Array:
@@ -83,15 +73,11 @@ def _residual_squares(data: Data, x_mean: Mean, targets: Array, coef: Array) -> 
     return squares
 
 
-def wide_gram_svd(
-    matrix: Array, rank: int, floor: float
-) -> tuple[Array, Array, Matrix] | None:
+def wide_gram_svd(matrix: Array, rank: int, floor: float) -> tuple[Array, Array, Matrix] | None:
     """U, s and V of a wide matrix of known rank, from XXᵀ; V stays implicit."""
     squares, left = np.linalg.eigh(matrix @ matrix.T)
     squares, left = squares[::-1][:rank], np.ascontiguousarray(left[:, ::-1][:, :rank])
-    if rank < 1 or squares[-1] <= max(
-        squares[0] / _LARGEST_SQUARED_CONDITION, floor**2
-    ):
+    if rank < 1 or squares[-1] <= max(squares[0] / _LARGEST_SQUARED_CONDITION, floor**2):
         return None
     values = np.sqrt(squares)
     right = linear_map(

@@ -98,9 +98,7 @@ class Posterior:
             usual = _STEP * max(power, 1)
             step = max(usual, (high - low) / (_MOST_LEVELS + 0.5))
             levels = np.arange(low, high, step)
-            block = np.tile(
-                [power, decay, 0, np.log(prior * step / usual)], (len(levels), 1)
-            )
+            block = np.tile([power, decay, 0, np.log(prior * step / usual)], (len(levels), 1))
             block[:, 2] = levels
             rows.append(block)
         return np.vstack(rows)
@@ -117,17 +115,13 @@ class Posterior:
         log_inflation = np.logaddexp(0, log_snr)
         noise_share = np.exp(-log_inflation)
         # σ² profiled out, as a share of the target's sum of squares.
-        variance = (
-            noise_share @ (profile.energy / self.size) + profile.outside / self.size
-        )
+        variance = noise_share @ (profile.energy / self.size) + profile.outside / self.size
         log_variance = np.log(np.maximum(variance / n_penalized, 1e-300))
         log_evidence = self._hypotheses[:, 3] - 0.5 * log_inflation @ profile.counts
         log_posterior = log_evidence[:, None] - 0.5 * n_penalized * log_variance
 
         metric = self._metric(profile)
-        log_gain = np.log(
-            np.exp(log_snr - log_inflation) @ (profile.counts * metric) + metric[0]
-        )
+        log_gain = np.log(np.exp(log_snr - log_inflation) @ (profile.counts * metric) + metric[0])
         if profile.n_hidden:
             hidden = np.log(profile.n_hidden * metric[-1]) + log_snr[:, -1]
             log_gain = np.logaddexp(log_gain, hidden)

@@ -17,11 +17,7 @@ class RowGeometry:
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.n_free, self.beta = spectrum.n_free, spectrum.beta
-        self.x_mean, self.y_mean, self.offset = (
-            spectrum.x_mean,
-            spectrum.y_mean,
-            spectrum.offset,
-        )
+        self.x_mean, self.y_mean, self.offset = (spectrum.x_mean, spectrum.y_mean, spectrum.offset)
         self.constant = np.full(int(spectrum.centered), spectrum.tally.precision**-0.5)
         rank = len(spectrum.values)
         self.spans_rows = rank + self.n_free >= spectrum.tally.n_rows
@@ -52,6 +48,4 @@ class RowGeometry:
         """The first target's coefficients and intercept, from its coordinates."""
         constant, rest = np.split(coordinates, [len(self.constant)])
         coef = self.offset[:, 0] + self.basis[:, : len(rest)] @ rest
-        return coef, float(
-            self.y_mean[0] + constant @ self.constant - self.x_mean @ coef
-        )
+        return coef, float(self.y_mean[0] + constant @ self.constant - self.x_mean @ coef)

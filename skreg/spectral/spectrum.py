@@ -41,9 +41,7 @@ class Profile:
     @cached_property
     def tied_ranks(self) -> Array:
         """Ranks that equal singular values share, since their order means nothing."""
-        last = (
-            np.searchsorted(-self.values, -self.values * (1 - 1e-10), side="right") - 1
-        )
+        last = np.searchsorted(-self.values, -self.values * (1 - 1e-10), side="right") - 1
         return self.ranks[last]
 
     @cached_property
@@ -53,9 +51,7 @@ class Profile:
 
     def select(self, targets: Array | slice) -> "Profile":
         """The profile of some of the targets."""
-        return replace(
-            self, energy=self.energy[:, targets], outside=self.outside[targets]
-        )
+        return replace(self, energy=self.energy[:, targets], outside=self.outside[targets])
 
     def binned(self, n_bins: int) -> "Profile":
         """Pool neighbouring nodes into narrow logarithmic bins, if there are more."""
@@ -111,9 +107,7 @@ class Spectrum:
 
     def solve(self, factors: Array) -> tuple[Array, Array]:
         """Coefficients and intercepts for filter factors of shape (k, n_targets)."""
-        coef = self.offset + times(
-            self.basis, factors * self.beta / self.values[:, None]
-        )
+        coef = self.offset + times(self.basis, factors * self.beta / self.values[:, None])
         return coef, self.y_mean - self.x_mean @ coef
 
     def leading_basis(self, count: int) -> Array:
@@ -142,9 +136,7 @@ class Spectrum:
         if self.density is not None:
             nodes, node_counts = self.density
             order = np.argsort(-np.concatenate([nodes, values]), kind="stable")
-            at_nodes = (
-                np.interp(nodes, values[::-1], lengths[::-1]) if values.size else 1
-            )
+            at_nodes = np.interp(nodes, values[::-1], lengths[::-1]) if values.size else 1
             lengths = np.concatenate([at_nodes + 0 * nodes, lengths])[order]
             energy = np.vstack([np.zeros((len(nodes), energy.shape[1])), energy])[order]
             counts = np.concatenate([node_counts, 0 * counts])[order]
@@ -152,14 +144,7 @@ class Spectrum:
         n_hidden = max(self.regularizer.rank - round(counts.sum()), 0)
         n_observations = self.tally.n_observations
         return Profile(
-            values,
-            energy,
-            counts,
-            lengths,
-            self.outside,
-            n_observations,
-            self.n_free,
-            n_hidden,
+            values, energy, counts, lengths, self.outside, n_observations, self.n_free, n_hidden
         ).binned(_LONGEST_PROFILE)
 
     def _lengths(self) -> Array:

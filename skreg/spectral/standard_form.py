@@ -37,9 +37,7 @@ class StandardForm:
     @cached_property
     def inverse(self) -> WeightedPseudoinverse:
         """The way back from z to the coefficients."""
-        return WeightedPseudoinverse(
-            self.regularizer, self.factor.matrix, self.scales, self.level
-        )
+        return WeightedPseudoinverse(self.regularizer, self.factor.matrix, self.scales, self.level)
 
     @property
     def free_image(self) -> Array:
@@ -93,9 +91,7 @@ class StandardForm:
     def matrix_scales(self) -> Array:
         """The scales of a dense Ā's columns."""
         if isinstance(self.regularizer, Diagonal):
-            return np.abs(
-                self.regularizer.inverse_transpose(self.scales[:, None])[:, 0]
-            )
+            return np.abs(self.regularizer.inverse_transpose(self.scales[:, None])[:, 0])
         largest = column_norms(self.matrix).max(initial=0.0)
         return np.full(self.matrix.shape[1], largest)
 

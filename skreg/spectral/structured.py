@@ -57,18 +57,14 @@ def structured_spectrum(
     if seen.sum() + data.fit_intercept < n_rows:
         residual = root * (Y - times(svd.left, beta * seen[:, None]))
     free = np.flatnonzero(seen & (roughness == 0))
-    free_basis = times(
-        _columns(svd.right, free), np.diag(1 / (root * svd.singular_values[free]))
-    )
+    free_basis = times(_columns(svd.right, free), np.diag(1 / (root * svd.singular_values[free])))
     order = np.flatnonzero(seen & (roughness > 0))
     values = root * svd.singular_values[order] / roughness[order]
     descending = np.argsort(-values)
     order, values = order[descending], values[descending]
 
     offset = free_basis @ (root * beta[free])
-    basis = _columns(
-        svd.right, order, None if regularizer.is_identity else 1 / roughness[order]
-    )
+    basis = _columns(svd.right, order, None if regularizer.is_identity else 1 / roughness[order])
     return Spectrum(
         values=values,
         beta=root * beta[order],
@@ -94,11 +90,7 @@ def _baseline(svd: Decomposition, Y: Array) -> Array:
     strong = svd.singular_values > np.median(svd.singular_values)
     ones = np.ones(len(Y))
     trace = ones - svd.left @ (strong * (svd.left.T @ ones))
-    return (
-        trace @ Y / (trace @ trace)
-        if trace @ trace > 1e-12 * len(Y)
-        else Y.mean(axis=0)
-    )
+    return trace @ Y / (trace @ trace) if trace @ trace > 1e-12 * len(Y) else Y.mean(axis=0)
 
 
 def _columns(matrix: Matrix, index: Array, factors: Array | None = None) -> Matrix:

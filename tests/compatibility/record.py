@@ -20,15 +20,7 @@ from skreg.selection import GCV
 from tests.oracles import regression
 
 FOLDER = Path(__file__).parent
-MODULES = [
-    "",
-    ".datasets",
-    ".operators",
-    ".penalties",
-    ".plot",
-    ".selection",
-    ".spectral",
-]
+MODULES = ["", ".datasets", ".operators", ".penalties", ".plot", ".selection", ".spectral"]
 
 
 def public_objects():
@@ -41,8 +33,7 @@ def public_objects():
 def parameters(function):
     """Each parameter as in a definition, with its kind but without its annotation."""
     return [
-        f"{p.kind.name.lower()} {p.name}"
-        + ("" if p.default is p.empty else f"={p.default!r}")
+        f"{p.kind.name.lower()} {p.name}" + ("" if p.default is p.empty else f"={p.default!r}")
         for p in inspect.signature(function).parameters.values()
     ]
 
@@ -55,9 +46,7 @@ def signatures():
         elif inspect.isclass(item):
             found[name] = []
             for member, function in inspect.getmembers(item, inspect.isroutine):
-                is_ours = (getattr(function, "__module__", "") or "").startswith(
-                    "skreg"
-                )
+                is_ours = (getattr(function, "__module__", "") or "").startswith("skreg")
                 if is_ours and (member == "__init__" or not member.startswith("_")):
                     found[f"{name}.{member}"] = parameters(function)
     return found
@@ -66,9 +55,7 @@ def signatures():
 def models():
     X, y = regression(24, 6)
     fitted = [
-        skreg.TikhonovRegressor(GCV(grid=[0.01, 0.3, 10]), store_covariance=True).fit(
-            X, y
-        ),
+        skreg.TikhonovRegressor(GCV(grid=[0.01, 0.3, 10]), store_covariance=True).fit(X, y),
         skreg.TikhonovRegressor(1.0).partial_fit(X, y),
         skreg.TSVDRegressor(L=1).fit(X, y),
         skreg.ModifiedTikhonovRegressor().fit(X, y),
@@ -86,10 +73,7 @@ def models():
 
 if __name__ == "__main__":
     if sys.argv[1] == "signatures":
-        lines = [
-            f"{json.dumps(name)}: {json.dumps(value)}"
-            for name, value in signatures().items()
-        ]
+        lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in signatures().items()]
         (FOLDER / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     else:
         (FOLDER / f"models-{skreg.__version__}.pickle").write_bytes(

@@ -22,9 +22,7 @@ def test_the_public_interface_is_as_recorded():
     assert signatures() == json.loads((FOLDER / "signatures.json").read_text())
 
 
-@pytest.mark.parametrize(
-    "path", sorted(FOLDER.glob("models-*.pickle")), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("models-*.pickle")), ids=lambda path: path.stem)
 def test_stored_models_load_whole(path):
     stored = pickle.loads(path.read_bytes())
     X, y = stored["X"], stored["y"]
@@ -34,9 +32,7 @@ def test_stored_models_load_whole(path):
         assert model.summary()["route"] == model.solver_
         assert clone(model).fit(X, y).score(X, y) > 0.5
     with_covariance, stream = (model for model, *_ in stored["models"][:2])
-    assert np.all(
-        with_covariance.predict(X, return_std=True)[1] > with_covariance.noise_std_
-    )
+    assert np.all(with_covariance.predict(X, return_std=True)[1] > with_covariance.noise_std_)
     assert gap(stream.partial_fit(X, y).coef_, stacked(X, y, 0.5)[0]) < 1e-12
 
 
@@ -56,9 +52,7 @@ def test_fitted_models_hold_only_public_classes(tmp_path):
             Strict(io.BytesIO(pickle.dumps(model))).load(),
             joblib.load(tmp_path / "model"),
         ):
-            np.testing.assert_allclose(
-                twin.predict(current["X"]), predictions, rtol=1e-13
-            )
+            np.testing.assert_allclose(twin.predict(current["X"]), predictions, rtol=1e-13)
 
 
 def test_imports_run_one_way():
@@ -76,9 +70,7 @@ def test_imports_run_one_way():
     for depth, layer in enumerate(layers):
         for path in (Path(skreg.__file__).parent / layer).glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith(
-                    "skreg."
-                ):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("skreg."):
                     assert node.module.split(".")[1] not in layers[:depth], path
 
 

@@ -7,12 +7,7 @@ from scipy.optimize import LinearConstraint
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from skreg import (
-    GeneralFormTikhonov,
-    RobustPenaltyRegressor,
-    TikhonovRegressor,
-    TSVDRegressor,
-)
+from skreg import GeneralFormTikhonov, RobustPenaltyRegressor, TikhonovRegressor, TSVDRegressor
 from skreg.datasets import make_deconvolution, make_heat, make_shaw
 from skreg.penalties import L1, L2, Entropy, Fair, Huber, Logistic, Lp, Penalty
 from tests.oracles import differences, gap, regression, stacked
@@ -43,9 +38,7 @@ def check(model, X, y, Ls, weights=None, limits=lambda w: []):
     """The model's objective is no more than 1e-6 above that of CVXPY's solution."""
     model.fit(X, y, sample_weight=weights)
     weights = np.ones(len(y)) if weights is None else weights
-    penalties = (
-        model.penalty_ if isinstance(model.penalty_, tuple) else (model.penalty_,)
-    )
+    penalties = model.penalty_ if isinstance(model.penalty_, tuple) else (model.penalty_,)
     terms = list(zip(np.atleast_1d(model.alpha_), penalties, Ls, strict=True))
     prior = 0 if model.prior is None else model.prior
 
@@ -57,8 +50,7 @@ def check(model, X, y, Ls, weights=None, limits=lambda w: []):
         total = weights @ model.loss_.value(X @ coef + intercept - y)
         clip = {True: lambda z: np.maximum(z, 0), False: lambda z: z}
         return total + sum(
-            a * p.value(clip[isinstance(p, Entropy)](L @ (coef - prior))).sum()
-            for a, p, L in terms
+            a * p.value(clip[isinstance(p, Entropy)](L @ (coef - prior))).sum() for a, p, L in terms
         )
 
     ours = objective(model.coef_, model.intercept_)
@@ -114,19 +106,9 @@ def test_regression(loss, penalty):
 )
 def test_heat(loss, penalty, order, alpha, positive):
     model = RobustPenaltyRegressor(
-        alpha,
-        loss=loss,
-        penalty=penalty,
-        L=order,
-        positive=positive,
-        fit_intercept=False,
+        alpha, loss=loss, penalty=penalty, L=order, positive=positive, fit_intercept=False
     )
-    check(
-        model,
-        *contaminated(),
-        [differences(200, order)],
-        limits=lambda w: [w >= 0] * positive,
-    )
+    check(model, *contaminated(), [differences(200, order)], limits=lambda w: [w >= 0] * positive)
 
 
 @pytest.mark.parametrize(
@@ -138,13 +120,7 @@ def test_banded(loss, penalty, positive):
     model = RobustPenaltyRegressor(
         0.1, loss=loss, penalty=penalty, L=1, positive=positive, fit_intercept=False
     )
-    check(
-        model,
-        blur.X,
-        blur.y,
-        [differences(120, 1)],
-        limits=lambda w: [w >= 0] * positive,
-    )
+    check(model, blur.X, blur.y, [differences(120, 1)], limits=lambda w: [w >= 0] * positive)
     filled = clone(model).fit(blur.X + 1e-13, blur.y)
     assert model.effective_dof_ == pytest.approx(filled.effective_dof_, abs=0.1)
 
@@ -158,17 +134,9 @@ CONSTRAINTS = {
         {"positive": True, "constraints": LinearConstraint(np.ones((1, 8)), 1, 1)},
         lambda w: [w >= 0, cp.sum(w) == 1],
     ),
-    "increasing": (
-        {"constraints": LinearConstraint(D, 0, np.inf)},
-        lambda w: [D @ w >= 0],
-    ),
+    "increasing": ({"constraints": LinearConstraint(D, 0, np.inf)}, lambda w: [D @ w >= 0]),
     "repeated": (
-        {
-            "constraints": [
-                LinearConstraint(np.ones((2, 8)), 40, 40),
-                LinearConstraint(D, -1, 1),
-            ]
-        },
+        {"constraints": [LinearConstraint(np.ones((2, 8)), 40, 40), LinearConstraint(D, -1, 1)]},
         lambda w: [cp.sum(w) == 40, cp.abs(D @ w) <= 1],
     ),
 }
@@ -176,8 +144,7 @@ CONSTRAINTS = {
 
 @pytest.mark.parametrize("kind", CONSTRAINTS)
 @pytest.mark.parametrize(
-    ("loss", "penalty"),
-    [("l2", "l2"), ("huber", "l2"), ("l1", "l1"), ("fair", "logistic")],
+    ("loss", "penalty"), [("l2", "l2"), ("huber", "l2"), ("l1", "l1"), ("fair", "logistic")]
 )
 def test_constraints(kind, loss, penalty):
     options, limits = CONSTRAINTS[kind]
@@ -190,9 +157,7 @@ def test_constraints(kind, loss, penalty):
 
 
 def test_several_terms():
-    model = RobustPenaltyRegressor(
-        (2.0, 0.5, 3.0), penalty=("l1", "l2", "fair"), L=(1, 0, 2)
-    )
+    model = RobustPenaltyRegressor((2.0, 0.5, 3.0), penalty=("l1", "l2", "fair"), L=(1, 0, 2))
     check(model, *regression(), [differences(8, order) for order in (1, 0, 2)])
 
 
@@ -207,24 +172,11 @@ def test_wide(penalty):
 
 @pytest.mark.parametrize(
     ("loss", "penalty"),
-    [
-        ("huber", "l2"),
-        ("huber", "l1"),
-        ("logistic", "fair"),
-        ("l1", "l2"),
-        ("l2", "lp"),
-    ],
+    [("huber", "l2"), ("huber", "l1"), ("logistic", "fair"), ("l1", "l2"), ("l2", "lp")],
 )
 def test_admm_reaches_the_dense_optimum(loss, penalty):
     model = RobustPenaltyRegressor(
-        2.0,
-        loss=loss,
-        penalty=penalty,
-        L=1,
-        positive=True,
-        solver="admm",
-        tol=1e-7,
-        max_iter=9000,
+        2.0, loss=loss, penalty=penalty, L=1, positive=True, solver="admm", tol=1e-7, max_iter=9000
     )
     check(model, *regression(), [D], limits=lambda w: [w >= 0])
     assert model.solver_ == "admm"
@@ -250,10 +202,7 @@ def test_users_loss():
 
     X, y = regression()
     model = RobustPenaltyRegressor(0, loss=Pinball()).fit(X, y)
-    assert (
-        gap(model.coef_, QuantileRegressor(quantile=0.8, alpha=0).fit(X, y).coef_)
-        < 1e-6
-    )
+    assert gap(model.coef_, QuantileRegressor(quantile=0.8, alpha=0).fit(X, y).coef_) < 1e-6
 
 
 def test_lasso_has_exact_zeros():
@@ -264,14 +213,10 @@ def test_lasso_has_exact_zeros():
     lasso = Lasso(30 / len(y), tol=1e-14, max_iter=100_000).fit(X, y)
     np.testing.assert_allclose(model.coef_, lasso.coef_, atol=1e-8)
     assert np.array_equal(model.coef_ == 0, lasso.coef_ == 0)
-    assert model.effective_dof_ == pytest.approx(
-        np.count_nonzero(lasso.coef_) + 1, abs=1e-3
-    )
+    assert model.effective_dof_ == pytest.approx(np.count_nonzero(lasso.coef_) + 1, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    "loss", [L2(), Huber(1e9), Fair(1e12), Logistic(1e7)], ids=repr
-)
+@pytest.mark.parametrize("loss", [L2(), Huber(1e9), Fair(1e12), Logistic(1e7)], ids=repr)
 def test_a_large_threshold_is_tikhonov(loss):
     X, y = regression()
     model = RobustPenaltyRegressor(3.0, loss=loss, L=1).fit(X, y)
@@ -282,9 +227,7 @@ def test_stack_loss(reference):
     data = reference("stackloss")
     model = RobustPenaltyRegressor(0, loss="l1").fit(data["X"], data["y"])
     expected = [-39.689855, 0.831884, 0.573913, -0.060870]
-    np.testing.assert_allclose(
-        np.append(model.intercept_, model.coef_), expected, atol=1e-6
-    )
+    np.testing.assert_allclose(np.append(model.intercept_, model.coef_), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("loss", [L1(), Lp(1.3), Fair(1e-3)], ids=repr)
@@ -293,12 +236,11 @@ def test_robust_truncation(loss):
     model = TSVDRegressor(15, loss=loss, fit_intercept=False).fit(X, y)
     V = np.linalg.svd(X)[2][:15].T
     z, expression.links = cp.Variable(15), []
-    cp.Problem(
-        cp.Minimize(1e3 * cp.sum(expression(loss, X @ V @ z - y))), expression.links
-    ).solve(solver="CLARABEL")
+    cp.Problem(cp.Minimize(1e3 * cp.sum(expression(loss, X @ V @ z - y))), expression.links).solve(
+        solver="CLARABEL"
+    )
     assert (
-        loss.value(X @ model.coef_ - y).sum()
-        <= (1 + 1e-6) * loss.value(X @ V @ z.value - y).sum()
+        loss.value(X @ model.coef_ - y).sum() <= (1 + 1e-6) * loss.value(X @ V @ z.value - y).sum()
     )
     assert gap(V @ (V.T @ model.coef_), model.coef_) < 1e-9
 
@@ -321,11 +263,7 @@ def test_measured_distances(reference):
     )
     stack = np.vstack([deer["A"], differences(101, 2)])
     assert (
-        gap(
-            model.coef_,
-            optimize.nnls(stack, np.pad(deer["y"], (0, 99)), maxiter=5000)[0],
-        )
-        < 1e-9
+        gap(model.coef_, optimize.nnls(stack, np.pad(deer["y"], (0, 99)), maxiter=5000)[0]) < 1e-9
     )
     model.set_params(alpha="auto").fit(deer["A"], deer["y"])
     assert deer["r_nm"][model.coef_.argmax()] == pytest.approx(4.0, abs=0.1)
@@ -334,17 +272,14 @@ def test_measured_distances(reference):
 @pytest.mark.parametrize("alpha", [1e-4, "auto"])
 def test_measured_impedance(reference, alpha):
     eis = reference("eis_battery")
-    model = GeneralFormTikhonov(
-        alpha, L=np.arange(83) >= 2, positive=True, fit_intercept=False
-    )
+    model = GeneralFormTikhonov(alpha, L=np.arange(83) >= 2, positive=True, fit_intercept=False)
     model.fit(eis["A"], eis["y"])
     assert model.coef_[0] == pytest.approx(0.01517, rel=0.02)
     assert gap(model.predict(eis["A"]), eis["y"]) < 0.005
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{"penalty": "l1"}, {"loss": "fair"}, {"penalty": "l1", "solver": "admm"}],
+    "options", [{"penalty": "l1"}, {"loss": "fair"}, {"penalty": "l1", "solver": "admm"}]
 )
 def test_an_unfinished_fit_warns_and_keeps_its_iterate(options):
     X, y = regression()

@@ -27,9 +27,7 @@ def test_steady_heat_converges_to_a_harmonic_function(radius):
 def test_geomagnetic_kernel_is_the_second_derivative_of_the_potential():
     centres = [1 / 6, 1 / 2, 5 / 6]
     cells = np.array([(-z, y, x) for z in centres for y in centres for x in centres])
-    sensors = np.array(
-        [(z, y, x) for z in (1 / 3, 2 / 3) for y in centres for x in centres]
-    )
+    sensors = np.array([(z, y, x) for z in (1 / 3, 2 / 3) for y in centres for x in centres])
     step = 1e-4
     below, here, above = (
         1 / np.linalg.norm(sensors[:, np.newaxis] + [dz, 0, 0] - cells, axis=-1)

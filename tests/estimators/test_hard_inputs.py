@@ -58,9 +58,9 @@ def fit(model, *args, **kwargs):
 
 def powers():
     x = np.linspace(0, 1, 40)
-    return x[:, None] ** np.arange(1, 13), np.sin(6 * x) + 1e-3 * np.random.default_rng(
-        0
-    ).normal(size=40)
+    return x[:, None] ** np.arange(1, 13), np.sin(6 * x) + 1e-3 * np.random.default_rng(0).normal(
+        size=40
+    )
 
 
 @pytest.mark.parametrize("solver", ["auto", "svd", "qr", "krylov"])
@@ -68,11 +68,7 @@ def powers():
 def test_the_condition_number_is_not_squared(solver, alpha):
     X, y = powers()
     assert (
-        gap(
-            TikhonovRegressor(alpha, solver=solver).fit(X, y).coef_,
-            stacked(X, y, alpha)[0],
-        )
-        < 1e-6
+        gap(TikhonovRegressor(alpha, solver=solver).fit(X, y).coef_, stacked(X, y, alpha)[0]) < 1e-6
     )
 
 
@@ -98,9 +94,7 @@ def test_shaw_at_a_tiny_alpha(n, noise):
 def test_high_order_differences(order):
     shaw = make_shaw(400, 1e-3, random_state=0)
     model = GeneralFormTikhonov(1e-2, L=order, fit_intercept=False).fit(shaw.X, shaw.y)
-    expected = stacked(shaw.X, shaw.y, 1e-2, differences(400, order), intercept=False)[
-        0
-    ]
+    expected = stacked(shaw.X, shaw.y, 1e-2, differences(400, order), intercept=False)[0]
     assert gap(model.coef_, expected) < 1e-6
 
 
@@ -113,16 +107,11 @@ def test_rank_deficient_limit(model, n_rows):
     assert gap(fit(model, X, y).coef_, expected) < 1e-8
 
 
-@pytest.mark.parametrize(
-    "model", [*UNREGULARIZED[:-2], GeneralFormTikhonov(0)], ids=repr
-)
+@pytest.mark.parametrize("model", [*UNREGULARIZED[:-2], GeneralFormTikhonov(0)], ids=repr)
 @pytest.mark.parametrize("scale", [1e7, 1e20, 1e-30])
 @pytest.mark.parametrize("n_features", [2, 40])
 def test_no_hidden_rank_cutoff(model, scale, n_features, rng):
-    plain, units = (
-        rng.normal(size=(3000, n_features)),
-        np.resize([scale, 1], n_features),
-    )
+    plain, units = (rng.normal(size=(3000, n_features)), np.resize([scale, 1], n_features))
     for rows in (100, 3000):
         coef = fit(model, plain[:rows] * units, plain[:rows].sum(axis=1)).coef_
         np.testing.assert_allclose(coef * units, 1, rtol=1e-7)
@@ -151,16 +140,11 @@ def test_storage_does_not_change_the_answer(model, storage, rng):
     X = rng.normal(size=(200, 12)) * (rng.random((200, 12)) < 0.3)
     y = X.sum(axis=1) + 0.1 * rng.normal(size=200)
     X *= np.logspace(0, 5, 12)
-    assert (
-        gap(fit(model, storage(X), y).predict(storage(X)), fit(model, X, y).predict(X))
-        < 1e-6
-    )
+    assert gap(fit(model, storage(X), y).predict(storage(X)), fit(model, X, y).predict(X)) < 1e-6
 
 
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
-@pytest.mark.parametrize(
-    "model", DEFAULTS + [TikhonovRegressor(rule) for rule in RULES], ids=repr
-)
+@pytest.mark.parametrize("model", DEFAULTS + [TikhonovRegressor(rule) for rule in RULES], ids=repr)
 def test_rows_of_zero_weight_are_absent(model):
     X, y = regression(12, 8)
     y[::2] = 1e6
@@ -188,22 +172,12 @@ def test_a_column_of_targets_stays_a_column(model):
     "model",
     DEFAULTS
     + [TikhonovRegressor(rule) for rule in RULES]
-    + [
-        RobustPenaltyRegressor("gcv", loss=loss, penalty="huber")
-        for loss in ("lp", "logistic")
-    ],
+    + [RobustPenaltyRegressor("gcv", loss=loss, penalty="huber") for loss in ("lp", "logistic")],
     ids=repr,
 )
 @pytest.mark.parametrize(
     ("x_unit", "y_unit"),
-    [
-        (1e-3, 1e4),
-        (1e8, 1e-9),
-        (1e100, 1e100),
-        (1e-100, 1),
-        (1, 1e-100),
-        (1e-100, 1e100),
-    ],
+    [(1e-3, 1e4), (1e8, 1e-9), (1e100, 1e100), (1e-100, 1), (1, 1e-100), (1e-100, 1e100)],
 )
 def test_units(model, x_unit, y_unit):
     X, y = regression(40, 10, noise=2)
@@ -268,9 +242,7 @@ def test_the_scale_may_collapse(loss, alpha, place, outlier):
 @pytest.mark.parametrize("intercept", [False, True])
 def test_the_null_space_is_not_penalized(model, intercept):
     line = np.linspace(3, 8, 50)
-    fitted = fit(
-        clone(model).set_params(L=2, fit_intercept=intercept), np.eye(50), line
-    )
+    fitted = fit(clone(model).set_params(L=2, fit_intercept=intercept), np.eye(50), line)
     np.testing.assert_allclose(fitted.predict(np.eye(50)), line, rtol=1e-8)
     # An intercept and a constant cannot be told apart; the least norm decides.
     assert fitted.intercept_ == pytest.approx(line.mean() * intercept, abs=1e-6)
@@ -328,9 +300,7 @@ def test_degenerate_problems(model, name, intercept):
         else {"fit_intercept": intercept}
     )
     fitted = fit(clone(model).set_params(**options), X, y)
-    assert np.isfinite(
-        [*fitted.coef_, fitted.intercept_, getattr(fitted, "noise_std_", 0)]
-    ).all()
+    assert np.isfinite([*fitted.coef_, fitted.intercept_, getattr(fitted, "noise_std_", 0)]).all()
     if name in ("zero X", "zero y") or (
         intercept and name in ("constant X", "constant y", "one row")
     ):
@@ -356,8 +326,7 @@ def test_degenerate_problems_under_every_rule(estimator, rule, name):
 
 
 @pytest.mark.parametrize(
-    "estimator",
-    [GeneralFormTikhonov, TSVDRegressor, RobustPenaltyRegressor, IterativeRegressor],
+    "estimator", [GeneralFormTikhonov, TSVDRegressor, RobustPenaltyRegressor, IterativeRegressor]
 )
 @pytest.mark.parametrize(
     "L",

@@ -81,16 +81,13 @@ def test_forms_of_x(estimator, form):
     ],
 )
 def test_forms_of_y(form):
-    model = TikhonovRegressor(1.0).fit(
-        X, form(Y), sample_weight=pd.Series(np.ones(30, int))
-    )
+    model = TikhonovRegressor(1.0).fit(X, form(Y), sample_weight=pd.Series(np.ones(30, int)))
     assert model.predict(X).shape == np.shape(np.asarray(form(Y)))
     assert gap(model.coef_.ravel(), stacked(X, Y, 1.0)[0]) < 1e-12
 
 
 @pytest.mark.parametrize(
-    "form",
-    [np.asarray, np.ndarray.tolist, sparse.csr_matrix, sparse.dia_array, pd.DataFrame],
+    "form", [np.asarray, np.ndarray.tolist, sparse.csr_matrix, sparse.dia_array, pd.DataFrame]
 )
 @pytest.mark.parametrize(
     "L",
@@ -99,11 +96,7 @@ def test_forms_of_y(form):
 )
 def test_forms_of_the_penalty(form, L):
     assert (
-        gap(
-            GeneralFormTikhonov(2.0, L=form(L)).fit(X, Y).coef_,
-            stacked(X, Y, 2.0, L)[0],
-        )
-        < 1e-12
+        gap(GeneralFormTikhonov(2.0, L=form(L)).fit(X, Y).coef_, stacked(X, Y, 2.0, L)[0]) < 1e-12
     )
 
 
@@ -132,10 +125,7 @@ def spoiled(values, bad):
         ({"X": spoiled(X, 1j)}, "Complex.*Stack"),
         ({"X": np.ma.masked_equal(X, 0)}, "masked.*Drop"),
         ({"X": pd.DataFrame(X).assign(town="x")}, "OneHotEncoder"),
-        (
-            {"X": pd.DataFrame({"day": pd.date_range("2020", periods=30)})},
-            "'day'.*dates",
-        ),
+        ({"X": pd.DataFrame({"day": pd.date_range("2020", periods=30)})}, "'day'.*dates"),
         ({"X": pd.DataFrame(X).astype("Int64").replace(0, pd.NA)}, "X contains NaN"),
         ({"X": pd.DataFrame(X).astype(object).replace(0, pd.NA)}, "X contains NaN"),
         ({"X": X[:, 0]}, "X must be 2-D"),
@@ -196,15 +186,9 @@ ONES = np.ones((1, 4))
         (RobustPenaltyRegressor(loss="tukey"), "loss must be"),
         (RobustPenaltyRegressor(loss=Fair(0)), "beta must be"),
         (RobustPenaltyRegressor(penalty=Lp(0.5)), "p must be"),
-        (
-            RobustPenaltyRegressor(penalty=("l1", "l2"), L=(0, 1, 2)),
-            "one entry for each L",
-        ),
+        (RobustPenaltyRegressor(penalty=("l1", "l2"), L=(0, 1, 2)), "one entry for each L"),
         (RobustPenaltyRegressor(bounds=3), "bounds must be"),
-        (
-            RobustPenaltyRegressor(bounds=(None, -1), positive=True),
-            "bounds are infeasible",
-        ),
+        (RobustPenaltyRegressor(bounds=(None, -1), positive=True), "bounds are infeasible"),
         (
             RobustPenaltyRegressor(
                 constraints=LinearConstraint(ONES, -1e-12, -1e-12), positive=True
@@ -235,16 +219,9 @@ def test_a_count_beyond_the_rank_warns():
 @pytest.mark.parametrize("estimator", [GeneralFormTikhonov, RobustPenaltyRegressor])
 def test_the_callers_arrays_stay_intact(solver, intercept, estimator):
     A, y = regression()
-    given = {
-        "X": np.asfortranarray(A),
-        "y": y,
-        "L": differences(8, 1),
-        "prior": np.ones(8),
-    }
+    given = {"X": np.asfortranarray(A), "y": y, "L": differences(8, 1), "prior": np.ones(8)}
     before = copy.deepcopy(given)
-    model = estimator(
-        L=given["L"], prior=given["prior"], solver=solver, fit_intercept=intercept
-    )
+    model = estimator(L=given["L"], prior=given["prior"], solver=solver, fit_intercept=intercept)
     model.fit(given["X"], y)
     for name, values in given.items():
         np.testing.assert_array_equal(values, before[name])

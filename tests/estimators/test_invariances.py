@@ -19,23 +19,14 @@ hypothesis = pytest.importorskip("hypothesis")
 st = hypothesis.strategies
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 
-quick = hypothesis.settings(
-    max_examples=60, derandomize=True, deadline=None, database=None
-)
+quick = hypothesis.settings(max_examples=60, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 2**16)
 problems = st.builds(
-    regression,
-    st.integers(8, 50),
-    st.integers(3, 20),
-    st.sampled_from([0.1, 1, 5]),
-    seeds,
+    regression, st.integers(8, 50), st.integers(3, 20), st.sampled_from([0.1, 1, 5]), seeds
 )
 models = st.sampled_from(
     [
-        *(
-            TikhonovRegressor(rule)
-            for rule in ("auto", "gcv", "loo", "reml", "discrepancy")
-        ),
+        *(TikhonovRegressor(rule) for rule in ("auto", "gcv", "loo", "reml", "discrepancy")),
         TikhonovRegressor(positive=True),
         TSVDRegressor(),
         ModifiedTikhonovRegressor(),
@@ -64,19 +55,14 @@ def test_units(model, problem, x_exponent, y_exponent):
 def test_order_of_rows(model, problem, seed):
     X, y = problem
     order = np.random.default_rng(seed).permutation(len(y))
-    assert (
-        gap(predictions(model, X[order], y[order], at=X), predictions(model, X, y))
-        < 1e-5
-    )
+    assert gap(predictions(model, X[order], y[order], at=X), predictions(model, X, y)) < 1e-5
 
 
 @quick
 @hypothesis.given(models, problems, seeds)
 def test_whole_weights_are_repeats(model, problem, seed):
     X, y = problem
-    counts = np.random.default_rng(seed).integers(0, 4, len(y)) + (
-        np.arange(len(y)) < 5
-    )
+    counts = np.random.default_rng(seed).integers(0, 4, len(y)) + (np.arange(len(y)) < 5)
     repeated = predictions(model, X.repeat(counts, axis=0), y.repeat(counts), at=X)
     assert gap(predictions(model, X, y, counts), repeated) < 1e-5
 
@@ -92,9 +78,7 @@ def test_many_targets_are_separate_fits(model, problem):
 
 @quick
 @hypothesis.given(
-    models,
-    problems,
-    st.sampled_from([sparse.csr_array, sparse.csc_matrix, np.asfortranarray]),
+    models, problems, st.sampled_from([sparse.csr_array, sparse.csc_matrix, np.asfortranarray])
 )
 def test_storage(model, problem, storage):
     X, y = problem
@@ -115,8 +99,7 @@ def test_the_chosen_route_agrees_with_the_svd(shape, decades, alpha, order, seed
     X = U * np.logspace(0, -(decades**2) / 10, rank) @ V.T
     y = X @ rng.normal(size=shape[1]) + 1e-3 * rng.normal(size=shape[0])
     fast, slow = (
-        GeneralFormTikhonov(alpha, L=order, solver=solver).fit(X, y)
-        for solver in ("auto", "svd")
+        GeneralFormTikhonov(alpha, L=order, solver=solver).fit(X, y) for solver in ("auto", "svd")
     )
     # GCV can choose an α at which rounding decides the solution on any route.
     hypothesis.assume(slow.alpha_ > 1e-14 * slow.singular_values_[0] ** 2)

@@ -56,14 +56,11 @@ def test_solutions(toolbox, name, key):
 
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 @pytest.mark.parametrize(
-    ("name", "rule"),
-    [(n, r) for n in NAMES for r in CHOICES if n != "heat" or r.startswith("gcv")],
+    ("name", "rule"), [(n, r) for n in NAMES for r in CHOICES if n != "heat" or r.startswith("gcv")]
 )
 def test_chosen_parameters(toolbox, name, rule):
     model = CHOICES[rule].fit(toolbox[f"{name}_A"], toolbox[f"{name}_y"])
-    assert np.sqrt(model.alpha_) == pytest.approx(
-        toolbox[f"{name}_{rule}_lambda_tight"], rel=1e-4
-    )
+    assert np.sqrt(model.alpha_) == pytest.approx(toolbox[f"{name}_{rule}_lambda_tight"], rel=1e-4)
 
 
 def test_lcurve_finds_the_higher_of_two_peaks(toolbox):
@@ -75,9 +72,7 @@ def test_lcurve_finds_the_higher_of_two_peaks(toolbox):
 def test_discrepancy(toolbox, name):
     model = TikhonovRegressor(Discrepancy(toolbox[f"{name}_noise_norm"]), **PLAIN)
     model.fit(toolbox[f"{name}_A"], toolbox[f"{name}_y"])
-    assert np.sqrt(model.alpha_) == pytest.approx(
-        toolbox[f"{name}_discrep_lambda"], rel=1e-8
-    )
+    assert np.sqrt(model.alpha_) == pytest.approx(toolbox[f"{name}_discrep_lambda"], rel=1e-8)
     assert gap(model.coef_, toolbox[f"{name}_discrep_x"]) < 1e-8
 
 
@@ -85,9 +80,7 @@ def test_discrepancy(toolbox, name):
     ("name", "count"), [("shaw", 6), ("heat", 18), ("gravity", 6), ("baart", 3)]
 )
 def test_gcv_counts(toolbox, name, count):
-    model = TSVDRegressor("gcv", **PLAIN).fit(
-        toolbox[f"{name}_A"], toolbox[f"{name}_y"]
-    )
+    model = TSVDRegressor("gcv", **PLAIN).fit(toolbox[f"{name}_A"], toolbox[f"{name}_y"])
     assert model.n_components_ == count
 
 
@@ -107,8 +100,6 @@ def test_certified_digits(reference, estimator, name, digits):
 @pytest.mark.parametrize("name", ["longley", "filip", "pontius"])
 def test_certified_standard_deviations(reference, name):
     nist = reference("nist_strd")
-    model = TikhonovRegressor(0, store_covariance=True).fit(
-        nist[f"{name}_X"], nist[f"{name}_y"]
-    )
+    model = TikhonovRegressor(0, store_covariance=True).fit(nist[f"{name}_X"], nist[f"{name}_y"])
     np.testing.assert_allclose(model.coef_std_, nist[f"{name}_beta_sd"][1:], rtol=1e-5)
     assert model.noise_std_ == pytest.approx(nist[f"{name}_resid_sd"], rel=1e-6)

@@ -24,9 +24,7 @@ from skreg.selection import GCV, CrossValidation, Discrepancy, LCurve
 from tests.oracles import gap, regression
 
 ESTIMATORS = [
-    getattr(skreg, name)
-    for name in skreg.__all__
-    if hasattr(getattr(skreg, name), "fit")
+    getattr(skreg, name) for name in skreg.__all__ if hasattr(getattr(skreg, name), "fit")
 ]
 each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS)
 
@@ -40,27 +38,17 @@ def test_check_estimator(estimator):
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 def test_rules_as_values_and_nested_parameters():
     X, y = regression()
-    pipeline = make_pipeline(
-        StandardScaler(), GeneralFormTikhonov(Discrepancy(noise_std=0.5))
-    )
+    pipeline = make_pipeline(StandardScaler(), GeneralFormTikhonov(Discrepancy(noise_std=0.5)))
     grids = [
-        {
-            "generalformtikhonov__L": [0, 1, 2],
-            "generalformtikhonov__alpha": [GCV(), LCurve(), 0.1],
-        },
+        {"generalformtikhonov__L": [0, 1, 2], "generalformtikhonov__alpha": [GCV(), LCurve(), 0.1]},
         {"generalformtikhonov__alpha__safety": [1.0, 5.0]},
     ]
     scores = (
-        GridSearchCV(pipeline, grids, error_score="raise")
-        .fit(X, y)
-        .cv_results_["mean_test_score"]
+        GridSearchCV(pipeline, grids, error_score="raise").fit(X, y).cv_results_["mean_test_score"]
     )
     assert scores[-1] < scores[-2] - 0.03
     assert (
-        clone(RobustPenaltyRegressor(loss=Huber()))
-        .set_params(loss__beta=2.0)
-        .fit(X, y)
-        .loss_.beta
+        clone(RobustPenaltyRegressor(loss=Huber())).set_params(loss__beta=2.0).fit(X, y).loss_.beta
         == 2
     )
 
@@ -76,9 +64,7 @@ def test_parallel_cross_validation():
 @each_estimator
 def test_meta_estimators(estimator):
     X, y = regression(100)
-    scaled = TransformedTargetRegressor(estimator(), transformer=StandardScaler()).fit(
-        X, y
-    )
+    scaled = TransformedTargetRegressor(estimator(), transformer=StandardScaler()).fit(X, y)
     assert gap(scaled.predict(X), estimator().fit(X, y).predict(X)) < 1e-6
     assert BaggingRegressor(estimator(), 3, random_state=0).fit(X, y).score(X, y) > 0.8
 
@@ -100,17 +86,13 @@ def test_metadata_routing(estimator):
         )
     rows = routed["indices"]["train"][0]
     np.testing.assert_allclose(
-        routed["estimator"][0].coef_,
-        estimator().fit(X[rows], y[rows], sigma=sigma[rows]).coef_,
+        routed["estimator"][0].coef_, estimator().fit(X[rows], y[rows], sigma=sigma[rows]).coef_
     )
 
 
 def test_groups_reach_a_rule_through_a_pipeline():
     X, y = regression(noise=3)
-    groups, model = (
-        np.arange(60) // 10,
-        TikhonovRegressor(CrossValidation(GroupKFold(3))),
-    )
+    groups, model = (np.arange(60) // 10, TikhonovRegressor(CrossValidation(GroupKFold(3))))
     piped = make_pipeline(clone(model)).fit(X, y, tikhonovregressor__groups=groups)
     assert piped[-1].alpha_ == model.fit(X, y, groups=groups).alpha_
 
@@ -125,9 +107,7 @@ def test_threads_and_global_state(estimator):
 
     before = state()
     with ThreadPoolExecutor(3) as pool:
-        together = list(
-            pool.map(lambda problem: estimator().fit(*problem).coef_, problems)
-        )
+        together = list(pool.map(lambda problem: estimator().fit(*problem).coef_, problems))
     np.testing.assert_allclose(
         together, [estimator().fit(*problem).coef_ for problem in problems], atol=1e-9
     )

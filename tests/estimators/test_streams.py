@@ -36,9 +36,7 @@ def hard_problem(kind, n_rows=600):
     rng = np.random.default_rng(0)
     if kind == "powers":
         x = rng.random(n_rows)
-        return x[:, None] ** np.arange(1, 12), np.sin(5 * x) + 1e-3 * rng.normal(
-            size=n_rows
-        )
+        return x[:, None] ** np.arange(1, 12), np.sin(5 * x) + 1e-3 * rng.normal(size=n_rows)
     X, y = regression(n_rows)
     return X + 1e9, y
 
@@ -57,9 +55,7 @@ def stream(model, X, y, size, **per_row):
 @pytest.mark.parametrize("kind", ["powers", "offset"])
 def test_hard_streams(model, kind):
     X, y = hard_problem(kind)
-    assert (
-        gap(stream(clone(model), X, y, 170).coef_, clone(model).fit(X, y).coef_) < 1e-5
-    )
+    assert gap(stream(clone(model), X, y, 170).coef_, clone(model).fit(X, y).coef_) < 1e-5
 
 
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
@@ -68,10 +64,7 @@ def test_hard_streams(model, kind):
 @pytest.mark.parametrize("intercept", [True, False])
 def test_weighted_streams_of_many_targets(model, size, storage, intercept, rng):
     X, Y = regression(30, noise=2, n_targets=2)
-    per_row = {
-        "sample_weight": np.append(np.arange(29) % 3, 0.5),
-        "sigma": rng.uniform(1, 2, 30),
-    }
+    per_row = {"sample_weight": np.append(np.arange(29) % 3, 0.5), "sigma": rng.uniform(1, 2, 30)}
     model = clone(model).set_params(fit_intercept=intercept)
     streamed, whole = (
         stream(clone(model), storage(X), Y, size, **per_row),
@@ -85,9 +78,7 @@ def test_weighted_streams_of_many_targets(model, size, storage, intercept, rng):
 @pytest.mark.parametrize("first", ["fit", "partial_fit"])
 def test_a_pickled_stream_goes_on_past_bad_chunks(first):
     X, y = regression()
-    model = pickle.loads(
-        pickle.dumps(getattr(TikhonovRegressor(2.0), first)(X[:30], y[:30]))
-    )
+    model = pickle.loads(pickle.dumps(getattr(TikhonovRegressor(2.0), first)(X[:30], y[:30])))
     before = model.predict(X)
     for chunk, message in [
         ((X * np.nan, y), "X contains NaN"),
@@ -102,11 +93,7 @@ def test_a_pickled_stream_goes_on_past_bad_chunks(first):
 
 def test_the_caller_may_reuse_its_buffer():
     X, y = regression(10)
-    model, rows, targets = (
-        TikhonovRegressor(1.0, fit_intercept=False),
-        X[:2].copy(),
-        y[:2].copy(),
-    )
+    model, rows, targets = (TikhonovRegressor(1.0, fit_intercept=False), X[:2].copy(), y[:2].copy())
     for start in range(0, 10, 2):
         rows[:], targets[:] = X[start : start + 2], y[start : start + 2]
         model.partial_fit(rows, targets)
@@ -130,11 +117,7 @@ def test_a_fit_without_a_factor_is_not_silently_forgotten():
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
 @pytest.mark.parametrize(
     "model",
-    [
-        TikhonovRegressor(),
-        TikhonovRegressor("loo", solver="qr"),
-        RobustPenaltyRegressor(),
-    ],
+    [TikhonovRegressor(), TikhonovRegressor("loo", solver="qr"), RobustPenaltyRegressor()],
     ids=repr,
 )
 def test_memory_maps_are_read_in_blocks(dtype, model, tmp_path, rng):
@@ -158,17 +141,12 @@ def client():
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with (
-        distributed.LocalCluster(**options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         yield client
 
 
 @pytest.mark.xdist_group("cluster")
-@pytest.mark.filterwarnings(
-    "ignore::UserWarning:distributed", "ignore::ResourceWarning"
-)
+@pytest.mark.filterwarnings("ignore::UserWarning:distributed", "ignore::ResourceWarning")
 @pytest.mark.usefixtures("client")
 class TestCluster:
     @pytest.mark.parametrize(
@@ -189,9 +167,7 @@ class TestCluster:
         X, y = hard_problem(kind)
         y[::40] += 1.0 * isinstance(model, RobustPenaltyRegressor)
         weights = np.linspace(0.5, 2, len(y))
-        lazy = clone(model).fit(
-            da.from_array(X, (130, 5)), da.from_array(y, 250), weights
-        )
+        lazy = clone(model).fit(da.from_array(X, (130, 5)), da.from_array(y, 250), weights)
         assert gap(lazy.coef_, clone(model).fit(X, y, weights).coef_) < 1e-5
 
     def test_frames_and_lazy_prediction(self):
@@ -199,14 +175,10 @@ class TestCluster:
         import pandas as pd
 
         X, Y = regression(200, 3, n_targets=2)
-        frame = pd.DataFrame(np.hstack([X, Y]), columns=list("abcuv")).assign(
-            row=range(200)
-        )
+        frame = pd.DataFrame(np.hstack([X, Y]), columns=list("abcuv")).assign(row=range(200))
         lazy = dd.from_pandas(frame, npartitions=5)
         lazy = lazy[lazy["row"] >= 50]  # leaves one partition empty
-        model = TikhonovRegressor(store_covariance=True).fit(
-            lazy[list("abc")], lazy[list("uv")]
-        )
+        model = TikhonovRegressor(store_covariance=True).fit(lazy[list("abc")], lazy[list("uv")])
         local = TikhonovRegressor(store_covariance=True).fit(X[50:], Y[50:])
         assert list(model.feature_names_in_) == list("abc")
         pairs = zip(
@@ -219,12 +191,7 @@ class TestCluster:
         with pytest.raises(ValueError, match="same order"):
             model.predict(lazy[list("cba")])
         single = TikhonovRegressor().fit(lazy[list("abc")], lazy["u"])
-        assert (
-            gap(
-                single.predict(lazy[list("abc")]).compute(), local.predict(X[50:])[:, 0]
-            )
-            < 1e-9
-        )
+        assert gap(single.predict(lazy[list("abc")]).compute(), local.predict(X[50:])[:, 0]) < 1e-9
 
     def test_refusals(self):
         import dask.array as da
@@ -257,9 +224,7 @@ class TestCluster:
 
         closer = threading.Thread(target=close_one)
         closer.start()
-        model = TikhonovRegressor().fit(
-            da.from_array(X, (100, 8)).map_blocks(read, meta=X[:0]), y
-        )
+        model = TikhonovRegressor().fit(da.from_array(X, (100, 8)).map_blocks(read, meta=X[:0]), y)
         closer.join()
         assert len(client.scheduler_info()["workers"]) == 1
         assert gap(model.coef_, TikhonovRegressor().fit(X, y).coef_) < 1e-10

@@ -36,14 +36,10 @@ def test_covariance_is_the_posterior(shape, order):
     variance = np.sum((y - H @ y) ** 2) / (len(y) - np.trace(H))
     covariance, rows = variance * root @ root.T, np.column_stack([new, np.ones(5)])
     assert gap(model.covariance_.toarray(), covariance[:-1, :-1]) < 1e-7
-    np.testing.assert_allclose(
-        model.coef_std_, np.sqrt(np.diag(covariance))[:-1], rtol=1e-7
-    )
+    np.testing.assert_allclose(model.coef_std_, np.sqrt(np.diag(covariance))[:-1], rtol=1e-7)
     expected = np.sqrt(variance + np.diag(rows @ covariance @ rows.T))
     for held in (new, sparse.csr_array(new)):
-        np.testing.assert_allclose(
-            model.predict(held, return_std=True)[1], expected, rtol=1e-7
-        )
+        np.testing.assert_allclose(model.predict(held, return_std=True)[1], expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -100,9 +96,7 @@ def test_the_path_is_the_separate_fits(model, name, params, n_targets):
 
 def test_the_path_factors_once(monkeypatch):
     calls, original = [], np.linalg.svd
-    monkeypatch.setattr(
-        np.linalg, "svd", lambda *a, **k: calls.append(1) or original(*a, **k)
-    )
+    monkeypatch.setattr(np.linalg, "svd", lambda *a, **k: calls.append(1) or original(*a, **k))
     regularization_path(TikhonovRegressor(), *regression(), np.logspace(-3, 3, 20))
     assert len(calls) == 1
 

@@ -14,13 +14,7 @@ from skreg import (
     TSVDRegressor,
     regularization_path,
 )
-from skreg.datasets import (
-    make_deriv2,
-    make_gaussian_blur,
-    make_gravity,
-    make_phillips,
-    make_shaw,
-)
+from skreg.datasets import make_deriv2, make_gaussian_blur, make_gravity, make_phillips, make_shaw
 from skreg.selection import GCV, Discrepancy
 from tests.oracles import differences, gap, regression, stacked
 
@@ -42,9 +36,7 @@ def test_iterates_are_optimal_in_their_space(method, definite):
     X, y = definite
     step = X @ X if method in ("lsqr", "cgls") else X
     first = y if method in ("cg", "minres", "gmres") else X @ y
-    V = np.linalg.qr(
-        np.transpose([np.linalg.matrix_power(step, k) @ first for k in range(3)])
-    )[0]
+    V = np.linalg.qr(np.transpose([np.linalg.matrix_power(step, k) @ first for k in range(3)]))[0]
     z = (
         np.linalg.solve(V.T @ X @ V, V.T @ y)
         if method == "cg"
@@ -58,15 +50,11 @@ def test_iterates_are_optimal_in_their_space(method, definite):
 def test_preconditioned_cg_is_scipys(definite):
     X, y = definite
     expected = cg(X, y, M=np.diag(1 / np.diag(X)), maxiter=3, rtol=0)[0]
-    assert (
-        gap(plain(3, method="cg", preconditioner="jacobi").fit(X, y).coef_, expected)
-        < 1e-10
-    )
+    assert gap(plain(3, method="cg", preconditioner="jacobi").fit(X, y).coef_, expected) < 1e-10
 
 
 @pytest.mark.parametrize(
-    ("method", "part"),
-    [("jacobi", lambda X: np.diag(np.diag(X))), ("gauss-seidel", np.tril)],
+    ("method", "part"), [("jacobi", lambda X: np.diag(np.diag(X))), ("gauss-seidel", np.tril)]
 )
 def test_stationary_iterates(method, part, definite):
     X, y = definite
@@ -95,10 +83,7 @@ def test_the_limit_solves_a_weighted_system(method, intercept, definite):
 def test_preconditioned_limit(method, choice, definite):
     X, y = definite
     assert (
-        gap(
-            plain(20, method=method, preconditioner=choice).fit(X, y).coef_,
-            np.linalg.solve(X, y),
-        )
+        gap(plain(20, method=method, preconditioner=choice).fit(X, y).coef_, np.linalg.solve(X, y))
         < 1e-8
     )
 
@@ -106,10 +91,7 @@ def test_preconditioned_limit(method, choice, definite):
 @pytest.mark.parametrize("options", [{"L": 2}, {"preconditioner": "subspace"}, {}])
 def test_the_limit_is_least_squares(options):
     X, y = regression(80, 40)
-    assert (
-        gap(IterativeRegressor(40, **options).fit(X, y).coef_, stacked(X, y, 0)[0])
-        < 1e-8
-    )
+    assert gap(IterativeRegressor(40, **options).fit(X, y).coef_, stacked(X, y, 0)[0]) < 1e-8
 
 
 @pytest.mark.parametrize("method", KRYLOV)
@@ -121,43 +103,32 @@ def test_a_breakdown_gives_the_exact_answer(method, y):
 
 
 @pytest.mark.parametrize("method", ["lsqr", "mr2", "rrgmres"])
-@pytest.mark.parametrize(
-    "rule", ["auto", "gcv", "discrepancy", "given", "lcurve", "upre", "ncp"]
-)
+@pytest.mark.parametrize("rule", ["auto", "gcv", "discrepancy", "given", "lcurve", "upre", "ncp"])
 @pytest.mark.parametrize("make", [make_shaw, make_phillips, make_deriv2, make_gravity])
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 def test_rules_stop_near_the_best_iterate(method, rule, make):
     problem = make(120, noise=0.01, random_state=1)
-    model = plain(
-        Discrepancy(problem.noise_norm) if rule == "given" else rule, method=method
-    )
+    model = plain(Discrepancy(problem.noise_norm) if rule == "given" else rule, method=method)
     errors = np.linalg.norm(
-        regularization_path(model, problem.X, problem.y, range(25)) - problem.coef,
-        axis=1,
+        regularization_path(model, problem.X, problem.y, range(25)) - problem.coef, axis=1
     )
     model.fit(problem.X, problem.y)
     assert (
-        np.linalg.norm(model.coef_ - problem.coef)
-        < (1.6 if rule == "auto" else 5) * errors.min()
+        np.linalg.norm(model.coef_ - problem.coef) < (1.6 if rule == "auto" else 5) * errors.min()
     )
     if rule == "given":
         residuals = model.cv_results_["residual_norm"][model.n_iter_ - 1 :]
         assert residuals[0] > 1.01 * problem.noise_norm >= residuals[1]
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"inner": TikhonovRegressor()}], ids=["plain", "hybrid"]
-)
+@pytest.mark.parametrize("options", [{}, {"inner": TikhonovRegressor()}], ids=["plain", "hybrid"])
 def test_no_adjoint_is_needed(options):
     shaw = make_shaw(200, noise=1e-3, random_state=0)
     X = LinearOperator(shaw.X.shape, matvec=shaw.X.dot, dtype=float)
     model = plain(method="rrgmres", **options).fit(X, shaw.y)
     assert gap(model.coef_, shaw.coef) < 0.1
     assert gap(model.predict(X), shaw.y) < 2e-3
-    assert (
-        gap(IterativeRegressor(6, method="gmres").fit(X, shaw.y).predict(X), shaw.y)
-        < 0.01
-    )
+    assert gap(IterativeRegressor(6, method="gmres").fit(X, shaw.y).predict(X), shaw.y) < 0.01
     with pytest.raises(ValueError, match="adjoint"):
         plain().fit(X, shaw.y)
 
@@ -179,14 +150,9 @@ def test_no_adjoint_is_needed(options):
 @pytest.mark.parametrize("n_iter", [30, "auto"])
 def test_hybrids_survive_too_many_iterations(method, inner, n_iter):
     problem = make_phillips(120, noise=0.01, random_state=0)
+    assert gap(plain(30, method=method).fit(problem.X, problem.y).coef_, problem.coef) > 1
     assert (
-        gap(plain(30, method=method).fit(problem.X, problem.y).coef_, problem.coef) > 1
-    )
-    assert (
-        gap(
-            plain(n_iter, method=method, inner=inner).fit(problem.X, problem.y).coef_,
-            problem.coef,
-        )
+        gap(plain(n_iter, method=method, inner=inner).fit(problem.X, problem.y).coef_, problem.coef)
         < 0.15
     )
 
@@ -196,27 +162,17 @@ def test_hybrids_survive_too_many_iterations(method, inner, n_iter):
 def test_a_full_hybrid_is_tikhonov(method, order, definite):
     X, y = definite
     model = plain(20, method=method, inner=GeneralFormTikhonov(3.0, L=order)).fit(X, y)
-    assert (
-        gap(model.coef_, stacked(X, y, 3.0, differences(20, order), intercept=False)[0])
-        < 1e-9
-    )
+    assert gap(model.coef_, stacked(X, y, 3.0, differences(20, order), intercept=False)[0]) < 1e-9
 
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {},
-        {"n_iter": "gcv"},
-        {"inner": TikhonovRegressor()},
-        {"method": "mr2", "n_iter": "gcv"},
-    ],
+    [{}, {"n_iter": "gcv"}, {"inner": TikhonovRegressor()}, {"method": "mr2", "n_iter": "gcv"}],
     ids=str,
 )
 def test_an_image_needs_far_more_freedom_than_iterations(options):
     blur = make_gaussian_blur(64, noise=0.01, random_state=0)
-    best = gap(
-        TikhonovRegressor(fit_intercept=False).fit(blur.X, blur.y).coef_, blur.coef
-    )
+    best = gap(TikhonovRegressor(fit_intercept=False).fit(blur.X, blur.y).coef_, blur.coef)
     assert gap(plain(**options).fit(blur.X, blur.y).coef_, blur.coef) < 1.15 * best
 
 

@@ -16,13 +16,7 @@ from skreg import (
     TikhonovRegressor,
     TSVDRegressor,
 )
-from skreg.datasets import (
-    make_deriv2,
-    make_gaussian_blur,
-    make_heat,
-    make_phillips,
-    make_shaw,
-)
+from skreg.datasets import make_deriv2, make_gaussian_blur, make_heat, make_phillips, make_shaw
 from skreg.operators import (
     Convolution,
     Gradient,
@@ -80,13 +74,11 @@ def test_tikhonov(kind, penalty, solver, options, rng):
     weights = rng.integers(0, 4, len(y)) / 2 if options == "weights" else None
     sigma = 0.5 if options == "sigma" else None
     intercept = options in ("intercept", "weights")
-    model = GeneralFormTikhonov(
-        0.03, L=L, prior=prior, fit_intercept=intercept, solver=solver
-    ).fit(X, y, weights, sigma)
-    dense = X @ np.eye(N)
-    coef, level = stacked(
-        dense, y, 0.03 * (sigma or 1) ** 2, entries(L), weights, prior, intercept
+    model = GeneralFormTikhonov(0.03, L=L, prior=prior, fit_intercept=intercept, solver=solver).fit(
+        X, y, weights, sigma
     )
+    dense = X @ np.eye(N)
+    coef, level = stacked(dense, y, 0.03 * (sigma or 1) ** 2, entries(L), weights, prior, intercept)
     assert gap(model.coef_, coef) < 1e-6
     assert gap(model.predict(X), dense @ coef + level) < 1e-6
 
@@ -111,9 +103,7 @@ def test_structure_gives_the_exact_spectrum(kind, L, intercept, rule, rng):
         for A in (X, X @ np.eye(N))
     )
     assert model.solver_ == "structured"
-    np.testing.assert_allclose(
-        model.singular_values_, dense.singular_values_, rtol=1e-9
-    )
+    np.testing.assert_allclose(model.singular_values_, dense.singular_values_, rtol=1e-9)
     assert gap(model.coef_, dense.coef_) < 1e-6
     assert model.effective_dof_ == pytest.approx(dense.effective_dof_)
 
@@ -139,16 +129,7 @@ def test_structure_gives_the_exact_spectrum(kind, L, intercept, rule, rng):
             tol=1e-5,
         ),
     ],
-    ids=[
-        "tsvd",
-        "arpack",
-        "arpack L",
-        "modified",
-        "projected",
-        "positive",
-        "robust",
-        "admm",
-    ],
+    ids=["tsvd", "arpack", "arpack L", "modified", "projected", "positive", "robust", "admm"],
 )
 def test_other_estimators(kind, model, rng):
     X = INPUTS[kind]
@@ -160,9 +141,7 @@ def test_other_estimators(kind, model, rng):
     is_slow = model.solver == "admm" or (
         isinstance(model, ModifiedTikhonovRegressor) and model.solver == "krylov"
     )
-    assert gap(model.fit(X, y).predict(X), dense.predict(X)) < (
-        1e-3 if is_slow else 1e-4
-    )
+    assert gap(model.fit(X, y).predict(X), dense.predict(X)) < (1e-3 if is_slow else 1e-4)
 
 
 def test_pylops_operators(rng):
@@ -194,12 +173,8 @@ def test_pylops_operators(rng):
 def test_preconditioners_keep_the_solution(kind, L, choice, rng):
     X = INPUTS[kind]
     y = rng.normal(size=X.shape[0])
-    model = GeneralFormTikhonov(1e-3, L=L, solver="krylov", preconditioner=choice).fit(
-        X, y
-    )
-    assert (
-        gap(model.coef_, stacked(X @ np.eye(N), y, 1e-3, differences(N, L))[0]) < 1e-6
-    )
+    model = GeneralFormTikhonov(1e-3, L=L, solver="krylov", preconditioner=choice).fit(X, y)
+    assert gap(model.coef_, stacked(X @ np.eye(N), y, 1e-3, differences(N, L))[0]) < 1e-6
 
 
 def test_the_tikhonov_preconditioner_needs_few_iterations():
@@ -207,18 +182,14 @@ def test_the_tikhonov_preconditioner_needs_few_iterations():
     L = Gradient(blur.shape)
     model = GeneralFormTikhonov(1e-6, L=L, fit_intercept=False).fit(blur.X, blur.y)
     assert model.n_iter_ <= 10
-    gradient = blur.X.T @ (blur.X @ model.coef_ - blur.y) + 1e-6 * (
-        L.T @ (L @ model.coef_)
-    )
+    gradient = blur.X.T @ (blur.X @ model.coef_ - blur.y) + 1e-6 * (L.T @ (L @ model.coef_))
     assert np.linalg.norm(gradient) < 1e-7 * 1e-6 * np.linalg.norm(model.coef_)
 
 
 def test_the_subspace_preconditioner_on_heat():
     heat = make_heat(1024)
     exact = stacked(heat.X, heat.y, 1e-10, intercept=False)[0]
-    model = TikhonovRegressor(
-        1e-10, preconditioner="subspace", max_iter=33, fit_intercept=False
-    )
+    model = TikhonovRegressor(1e-10, preconditioner="subspace", max_iter=33, fit_intercept=False)
     with pytest.warns(ConvergenceWarning):
         assert gap(model.fit(heat.X, heat.y).coef_, exact) < 1e-3
     assert gap(model.set_params(max_iter=None).fit(heat.X, heat.y).coef_, exact) < 1e-7
@@ -227,32 +198,19 @@ def test_the_subspace_preconditioner_on_heat():
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 @pytest.mark.parametrize("make", [make_shaw, make_phillips, make_deriv2, make_heat])
 @pytest.mark.parametrize(
-    "rule",
-    ["auto", GCV(gamma=0.1), "discrepancy", "given", "lcurve", "reginska", "reml"],
-    ids=str,
+    "rule", ["auto", GCV(gamma=0.1), "discrepancy", "given", "lcurve", "reginska", "reml"], ids=str
 )
 def test_rules_on_the_projection_choose_as_on_the_whole(make, rule):
     problem = make(400, noise=0.01, random_state=0)
-    is_exact = rule in (
-        "given",
-        "lcurve",
-        "reginska",
-    )  # the others count by Monte Carlo
+    is_exact = rule in ("given", "lcurve", "reginska")  # the others count by Monte Carlo
     rule = Discrepancy(problem.noise_norm) if rule == "given" else rule
     projected, dense = (
-        TikhonovRegressor(rule, solver=solver, fit_intercept=False).fit(
-            problem.X, problem.y
-        )
+        TikhonovRegressor(rule, solver=solver, fit_intercept=False).fit(problem.X, problem.y)
         for solver in ("krylov", "svd")
     )
-    assert projected.alpha_ == pytest.approx(
-        dense.alpha_, rel=0.01 if is_exact else 0.3
-    )
+    assert projected.alpha_ == pytest.approx(dense.alpha_, rel=0.01 if is_exact else 0.3)
     assert (
-        gap(
-            projected.coef_,
-            stacked(problem.X, problem.y, projected.alpha_, intercept=False)[0],
-        )
+        gap(projected.coef_, stacked(problem.X, problem.y, projected.alpha_, intercept=False)[0])
         < 1e-6
     )
     assert projected.n_iter_ < 150
@@ -261,9 +219,7 @@ def test_rules_on_the_projection_choose_as_on_the_whole(make, rule):
 def test_quadrature_bounds_enclose_the_norms():
     heat = make_heat(300, noise=0.01, random_state=0)
     results = (
-        TikhonovRegressor(solver="krylov", fit_intercept=False)
-        .fit(heat.X, heat.y)
-        .cv_results_
+        TikhonovRegressor(solver="krylov", fit_intercept=False).fit(heat.X, heat.y).cv_results_
     )
     U, s, _ = np.linalg.svd(heat.X)
     usable = results["parameter"] > 1e-14
@@ -287,9 +243,7 @@ def test_choices_for_an_image_are_near_the_best(rule, L):
     blur = make_gaussian_blur(48, noise=0.02, random_state=0, sigma=1.5)
 
     def error(alpha, X):
-        model = GeneralFormTikhonov(
-            alpha, L=L, fit_intercept=False, solver="krylov", tol=1e-4
-        )
+        model = GeneralFormTikhonov(alpha, L=L, fit_intercept=False, solver="krylov", tol=1e-4)
         return gap(model.fit(X, blur.y).coef_, blur.coef)
 
     best = min(error(alpha, blur.X) for alpha in np.logspace(-4, -1, 13))
@@ -302,25 +256,18 @@ def test_choices_for_an_image_are_near_the_best(rule, L):
 def test_shared_choice_on_the_krylov_route():
     X, Y = regression(300, 40, noise=3, n_targets=3)
     projected, dense = (
-        TikhonovRegressor(GCV(shared=True), solver=s).fit(X, Y)
-        for s in ("krylov", "svd")
+        TikhonovRegressor(GCV(shared=True), solver=s).fit(X, Y) for s in ("krylov", "svd")
     )
     np.testing.assert_allclose(projected.alpha_, dense.alpha_, rtol=0.05)
-    assert (
-        gap(projected.coef_, TikhonovRegressor(projected.alpha_).fit(X, Y).coef_) < 1e-7
-    )
+    assert gap(projected.coef_, TikhonovRegressor(projected.alpha_).fit(X, Y).coef_) < 1e-7
 
 
 @pytest.mark.parametrize(
-    "model",
-    [TikhonovRegressor(), TikhonovRegressor(1.0), RobustPenaltyRegressor(1.0)],
-    ids=repr,
+    "model", [TikhonovRegressor(), TikhonovRegressor(1.0), RobustPenaltyRegressor(1.0)], ids=repr
 )
 def test_a_large_sparse_matrix_stays_sparse(model, rng):
     picks = rng.integers(0, [[20_000], [5_000]], (2, 100_000))
-    X = sparse.csr_array(
-        (rng.normal(size=100_000), tuple(picks)), shape=(20_000, 5_000)
-    )
+    X = sparse.csr_array((rng.normal(size=100_000), tuple(picks)), shape=(20_000, 5_000))
     coef = rng.normal(size=5_000)
     y = X @ coef + 1 + 0.5 * rng.normal(size=20_000)
     tracemalloc.start()
@@ -343,11 +290,7 @@ def test_weighted_pseudoinverse(penalty):
     L = entries(PENALTIES[penalty])
     inverse = np.linalg.pinv(L, rcond=1e-10)
     projector = np.eye(N) - inverse @ L
-    fit_null = (
-        np.linalg.pinv(DENSE @ projector, rcond=1e-9)
-        if projector.any()
-        else 0 * DENSE.T
-    )
+    fit_null = np.linalg.pinv(DENSE @ projector, rcond=1e-9) if projector.any() else 0 * DENSE.T
     expected = (np.eye(N) - fit_null @ DENSE) @ inverse
     operator = weighted_pseudoinverse(PENALTIES[penalty], aslinearoperator(DENSE))
     assert gap(operator @ np.eye(len(L)), expected) < 1e-8

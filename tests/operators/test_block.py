@@ -8,12 +8,8 @@ from skreg.operators import Gradient, block
 
 def test_equals_numpy_block(rng, check_operator):
     A, B, C = (rng.standard_normal(shape) for shape in [(2, 4), (2, 1), (3, 2)])
-    X = block(
-        [[A, sparse.csr_array(B), None], [Gradient(4), None, aslinearoperator(C)]]
-    )
-    dense = np.block(
-        [[A, B, np.zeros((2, 2))], [np.diff(np.eye(4), axis=0), np.zeros((3, 1)), C]]
-    )
+    X = block([[A, sparse.csr_array(B), None], [Gradient(4), None, aslinearoperator(C)]])
+    dense = np.block([[A, B, np.zeros((2, 2))], [np.diff(np.eye(4), axis=0), np.zeros((3, 1)), C]])
     A[:] = 0  # the operator has its own copy
     check_operator(X, dense)
     check_operator(block([[X], [X]]), np.vstack([dense, dense]))
@@ -39,6 +35,4 @@ def test_bad_input(rows, message):
 
 def test_repr():
     X = block([[np.eye(2), None], [None, Gradient(3)]])
-    assert (
-        repr(X) == "block([[<2x2 array>, None], [None, Gradient(shape=(3,), order=1)]])"
-    )
+    assert repr(X) == "block([[<2x2 array>, None], [None, Gradient(shape=(3,), order=1)]])"

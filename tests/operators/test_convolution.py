@@ -32,21 +32,15 @@ def by_definition(kernel, shape, boundary):
     dense = np.zeros((size, size + 1))
     for index in np.ndindex(kernel.shape):
         sources = pixels
-        for axis, (j, width, n) in enumerate(
-            zip(index, kernel.shape, shape, strict=True)
-        ):
-            beyond = {
-                "zero": 0 * sources,
-                "periodic": sources,
-                "reflect": np.flip(sources, axis),
-            }[boundary]
+        for axis, (j, width, n) in enumerate(zip(index, kernel.shape, shape, strict=True)):
+            beyond = {"zero": 0 * sources, "periodic": sources, "reflect": np.flip(sources, axis)}[
+                boundary
+            ]
             positions = np.arange(n) + width // 2 - j
             inside = (positions >= 0) & (positions < n)
             if boundary == "zero":
                 positions = np.where(inside, positions, n)
-            sources = np.concatenate([sources, beyond], axis).take(
-                positions, axis, mode="wrap"
-            )
+            sources = np.concatenate([sources, beyond], axis).take(positions, axis, mode="wrap")
         dense[np.arange(size), sources.ravel()] += kernel[index]
     return dense[:, 1:]
 
@@ -55,9 +49,7 @@ def by_definition(kernel, shape, boundary):
 @every_size
 def test_equals_the_definition(widths, shape, boundary, rng, check_operator):
     kernel = rng.standard_normal(widths)
-    check_operator(
-        Convolution(kernel, shape, boundary), by_definition(kernel, shape, boundary)
-    )
+    check_operator(Convolution(kernel, shape, boundary), by_definition(kernel, shape, boundary))
 
 
 @every_boundary
@@ -92,10 +84,7 @@ def test_svd(widths, shape, boundary, kind, rng, check_svd):
         kernel = reduce(np.multiply.outer, map(rng.standard_normal, widths))
     elif kind != "general":
         kernel = np.full(widths, 0.1 * (kind == "box"))
-    X, dense = (
-        Convolution(kernel, shape, boundary),
-        by_definition(kernel, shape, boundary),
-    )
+    X, dense = (Convolution(kernel, shape, boundary), by_definition(kernel, shape, boundary))
     check_svd(X.svd(), dense)
     check_svd((-X / 4).svd(), -dense / 4)
 

@@ -9,12 +9,9 @@ from skreg.operators import Convolution, Kronecker, factorize
 from skreg.operators.structure import exact_svd
 
 
+@pytest.mark.parametrize("kind", [np.asarray, sparse.coo_matrix, aslinearoperator, factorize])
 @pytest.mark.parametrize(
-    "kind", [np.asarray, sparse.coo_matrix, aslinearoperator, factorize]
-)
-@pytest.mark.parametrize(
-    "shapes",
-    [[(4, 3)], [(3, 3), (4, 4)], [(5, 2), (3, 4)], [(2, 3), (4, 2), (1, 3), (2, 1)]],
+    "shapes", [[(4, 3)], [(3, 3), (4, 4)], [(5, 2), (3, 4)], [(2, 3), (4, 2), (1, 3), (2, 1)]]
 )
 def test_equals_numpy_kron(shapes, kind, rng, check_operator, check_svd):
     factors = [rng.standard_normal(shape) for shape in shapes]
@@ -41,9 +38,7 @@ def test_nested_products_are_flattened(rng, check_operator):
 
 def test_equal_factors_are_decomposed_once(rng, monkeypatch):
     calls, svd = [], np.linalg.svd
-    monkeypatch.setattr(
-        np.linalg, "svd", lambda *a, **k: calls.append(1) or svd(*a, **k)
-    )
+    monkeypatch.setattr(np.linalg, "svd", lambda *a, **k: calls.append(1) or svd(*a, **k))
     A = rng.standard_normal((4, 4))
     X = Kronecker(A, A.T, A.copy())
     assert X.svd() is X.svd()

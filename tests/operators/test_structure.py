@@ -80,10 +80,7 @@ def test_kronecker_bases(rng):
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_matrix, aslinearoperator])
 def test_any_penalty_is_exact_in_a_small_basis(kind, rng):
-    for X in (
-        factorize(rng.random((9, 12))),
-        Convolution(np.eye(2), (3, 4), "periodic"),
-    ):
+    for X in (factorize(rng.random((9, 12))), Convolution(np.eye(2), (3, 4), "periodic")):
         assert not check_against_dense(X.svd(), kind(rng.random((5, 12))))[1]
         assert check_against_dense(X.svd(), kind(3 * np.eye(12)))[1]
         assert not check_against_dense(X.svd(), Gradient((4, 3)))[1]

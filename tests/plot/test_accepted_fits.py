@@ -12,25 +12,15 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skreg import (
-    IterativeRegressor,
-    RefinedRegressor,
-    TikhonovRegressor,
-    TSVDRegressor,
-    plot,
-)
+from skreg import IterativeRegressor, RefinedRegressor, TikhonovRegressor, TSVDRegressor, plot
 
-every_display = pytest.mark.parametrize(
-    "kind", [getattr(plot, n) for n in plot.__all__]
-)
+every_display = pytest.mark.parametrize("kind", [getattr(plot, n) for n in plot.__all__])
 
 
 def assert_same_lines(first, second):
     assert first.ax_.lines
     for a, b in zip(first.ax_.lines, second.ax_.lines, strict=True):
-        np.testing.assert_allclose(
-            a.get_xydata(), b.get_xydata(), rtol=1e-4, atol=1e-12
-        )
+        np.testing.assert_allclose(a.get_xydata(), b.get_xydata(), rtol=1e-4, atol=1e-12)
 
 
 @every_display
@@ -45,9 +35,7 @@ def test_search_over_a_pipeline(problem, kind):
 
 
 @every_display
-@pytest.mark.parametrize(
-    "model", [TSVDRegressor(), RefinedRegressor(penalty="l2")], ids=repr
-)
+@pytest.mark.parametrize("model", [TSVDRegressor(), RefinedRegressor(penalty="l2")], ids=repr)
 def test_one_of_several_targets(problem, rng, kind, model):
     Y = np.column_stack([problem.y, 3 * problem.y + rng.standard_normal(32)])
     both, alone = clone(model).fit(problem.X, Y), clone(model).fit(problem.X, Y[:, 1])
@@ -87,7 +75,5 @@ def test_without_matplotlib():
         "import sys; sys.modules['matplotlib'] = None; import numpy, skreg; "
         "skreg.plot.SolutionDisplay(numpy.ones(3)).plot()"
     )
-    result = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True
-    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "skreg[plot]"' in result.stderr.splitlines()[-1]

@@ -4,13 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize, minimize_scalar
 from sklearn.linear_model import Ridge, RidgeCV
-from sklearn.model_selection import (
-    GridSearchCV,
-    GroupKFold,
-    KFold,
-    ShuffleSplit,
-    TimeSeriesSplit,
-)
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 
 from skreg import (
     GeneralFormTikhonov,
@@ -21,16 +15,7 @@ from skreg import (
 )
 from skreg.datasets import make_phillips, make_shaw
 from skreg.penalties import Huber
-from skreg.selection import (
-    GCV,
-    LOOCV,
-    REML,
-    UPRE,
-    CrossValidation,
-    Discrepancy,
-    Reginska,
-    Rule,
-)
+from skreg.selection import GCV, LOOCV, REML, UPRE, CrossValidation, Discrepancy, Reginska, Rule
 from tests.oracles import differences, gap, hat_matrix, regression, stacked
 
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
@@ -46,10 +31,7 @@ def restricted_deviance(X, y, penalty):
     K = np.linalg.svd(fixed)[0][:, fixed.shape[1] :]
     random = K.T @ X @ vectors[:, ~free] / np.sqrt(values[~free])
     covariance, z = np.eye(K.shape[1]) + random @ random.T, K.T @ y
-    return (
-        len(z) * np.log(z @ np.linalg.solve(covariance, z))
-        + np.linalg.slogdet(covariance)[1]
-    )
+    return len(z) * np.log(z @ np.linalg.solve(covariance, z)) + np.linalg.slogdet(covariance)[1]
 
 
 def gcv(X, y, alpha, L, gamma=1.0):
@@ -78,11 +60,7 @@ def test_criteria_and_table(shape, order):
         (Reginska(2), np.log(residuals * sizes**2)),
         (Discrepancy(noise_std=0.5, safety=1.1), residuals**2 - n * 0.55**2),
     ]:
-        results = (
-            GeneralFormTikhonov(rule.set_params(grid=GRID), L=order)
-            .fit(X, y)
-            .cv_results_
-        )
+        results = GeneralFormTikhonov(rule.set_params(grid=GRID), L=order).fit(X, y).cv_results_
         np.testing.assert_allclose(results["criterion"], expected, rtol=1e-7)
     for name, column in [
         ("parameter", GRID),
@@ -96,16 +74,11 @@ def test_criteria_and_table(shape, order):
 def test_the_search_refines_to_the_minimum():
     X, y = regression(30, 8, noise=2)
     best = minimize_scalar(
-        lambda t: restricted_deviance(X, y, np.exp(t) * np.eye(8)),
-        bracket=(-2, 2),
-        tol=1e-10,
+        lambda t: restricted_deviance(X, y, np.exp(t) * np.eye(8)), bracket=(-2, 2), tol=1e-10
     )
     model = TikhonovRegressor("reml").fit(X, y)
     assert model.alpha_ == pytest.approx(np.exp(best.x), rel=1e-5)
-    assert (
-        model.cv_results_["parameter"][model.cv_results_["criterion"].argmin()]
-        == model.alpha_
-    )
+    assert model.cv_results_["parameter"][model.cv_results_["criterion"].argmin()] == model.alpha_
 
 
 @pytest.mark.parametrize("shape", [*SHAPES, (3000, 40)])
@@ -132,16 +105,9 @@ def test_leave_one_out_with_weights_and_a_penalty(shape, solver, rng):
     model = GeneralFormTikhonov(LOOCV(grid=[3.0]), L=2, prior=prior, solver=solver).fit(
         X, y, weights
     )
-    fits = [
-        stacked(X, y, 3.0, L, weights * (np.arange(len(y)) != i), prior)
-        for i in range(len(y))
-    ]
-    errors = np.array(
-        [X[i] @ coef + level - y[i] for i, (coef, level) in enumerate(fits)]
-    )
-    assert model.cv_results_["criterion"][0] == pytest.approx(
-        np.mean(weights * errors**2)
-    )
+    fits = [stacked(X, y, 3.0, L, weights * (np.arange(len(y)) != i), prior) for i in range(len(y))]
+    errors = np.array([X[i] @ coef + level - y[i] for i, (coef, level) in enumerate(fits)])
+    assert model.cv_results_["criterion"][0] == pytest.approx(np.mean(weights * errors**2))
 
 
 @pytest.mark.parametrize(
@@ -161,28 +127,21 @@ def test_leave_one_out_with_weights_and_a_penalty(shape, solver, rng):
 def test_cross_validation_is_a_grid_search(cv, shape, estimator, options):
     X, y = regression(*shape)
     groups = np.arange(len(y)) % 6 if isinstance(cv, GroupKFold) else None
-    search = GridSearchCV(
-        Ridge(), {"alpha": GRID}, cv=cv, scoring="neg_mean_squared_error"
-    ).fit(X, y, groups=groups)
-    model = estimator(CrossValidation(cv, grid=GRID), **options).fit(
+    search = GridSearchCV(Ridge(), {"alpha": GRID}, cv=cv, scoring="neg_mean_squared_error").fit(
         X, y, groups=groups
     )
+    model = estimator(CrossValidation(cv, grid=GRID), **options).fit(X, y, groups=groups)
     assert model.alpha_ == search.best_params_["alpha"]
     rtol = 1e-2 if "solver" in options else 1e-6
     np.testing.assert_allclose(
-        model.cv_results_["criterion"],
-        -search.cv_results_["mean_test_score"],
-        rtol=rtol,
+        model.cv_results_["criterion"], -search.cv_results_["mean_test_score"], rtol=rtol
     )
 
 
 def test_cross_validation_of_counts_over_many_blocks():
     X, y = regression(30_000, 20, noise=20)
     search = GridSearchCV(
-        TSVDRegressor(),
-        {"n_components": [3, 20]},
-        cv=KFold(3),
-        scoring="neg_mean_squared_error",
+        TSVDRegressor(), {"n_components": [3, 20]}, cv=KFold(3), scoring="neg_mean_squared_error"
     ).fit(X, y)
     model = TSVDRegressor(CrossValidation(KFold(3), grid=[3, 20])).fit(X, y)
     np.testing.assert_allclose(
@@ -195,9 +154,7 @@ def test_given_splits_count_the_callers_rows():
     weights, splits = np.arange(60) % 3 > 0, list(KFold(3).split(X))
     model = TikhonovRegressor(CrossValidation(splits)).fit(X, y, weights)
     assert model.alpha_ == pytest.approx(
-        TikhonovRegressor(CrossValidation(splits))
-        .fit(X, y + 1e6 * ~weights, weights)
-        .alpha_
+        TikhonovRegressor(CrossValidation(splits)).fit(X, y + 1e6 * ~weights, weights).alpha_
     )
 
 
@@ -208,25 +165,18 @@ def test_discrepancy_for_each_filter():
     assert np.linalg.norm(standard.predict(X) - y) == pytest.approx(
         1.01 * problem.noise_norm, rel=1e-9
     )
-    assert (
-        ModifiedTikhonovRegressor(rule, fit_intercept=False).fit(X, y).alpha_
-        == standard.alpha_
-    )
+    assert ModifiedTikhonovRegressor(rule, fit_intercept=False).fit(X, y).alpha_ == standard.alpha_
     count = TSVDRegressor(rule, fit_intercept=False).fit(X, y).n_components_
     tails = np.sqrt(np.cumsum((np.linalg.svd(X)[0].T @ y)[::-1] ** 2))[::-1]
     assert tails[count] <= 1.01 * problem.noise_norm < tails[count - 1]
     estimated = TikhonovRegressor("discrepancy", fit_intercept=False).fit(X, y)
-    assert np.linalg.norm(estimated.predict(X) - y) == pytest.approx(
-        problem.noise_norm, rel=0.05
-    )
+    assert np.linalg.norm(estimated.predict(X) - y) == pytest.approx(problem.noise_norm, rel=0.05)
 
 
 def test_sigma_is_enough_for_the_discrepancy_principle(rng):
     shaw, sigma = make_shaw(100), rng.uniform(0.01, 0.1, 100)
     y = shaw.y + 0.9 * sigma * rng.normal(size=100)
-    model = TikhonovRegressor("discrepancy", fit_intercept=False).fit(
-        shaw.X, y, sigma=sigma
-    )
+    model = TikhonovRegressor("discrepancy", fit_intercept=False).fit(shaw.X, y, sigma=sigma)
     assert np.mean(((model.predict(shaw.X) - y) / sigma) ** 2) == pytest.approx(1.01**2)
 
 
@@ -239,16 +189,14 @@ def test_discrepancy_for_convex_fits(options):
         Discrepancy(problem.noise_norm), loss="l2", fit_intercept=False, **options
     )
     residual = model.fit(problem.X, problem.y).predict(problem.X) - problem.y
-    assert np.linalg.norm(residual) == pytest.approx(
-        1.01 * problem.noise_norm, rel=2e-3
-    )
+    assert np.linalg.norm(residual) == pytest.approx(1.01 * problem.noise_norm, rel=2e-3)
 
 
 def test_shared_discrepancy_pools_the_residuals():
     X, Y = regression(n_targets=3)
-    model = TikhonovRegressor(
-        Discrepancy(noise_std=[0.5, 0.6, 0.7], safety=1, shared=True)
-    ).fit(X, Y)
+    model = TikhonovRegressor(Discrepancy(noise_std=[0.5, 0.6, 0.7], safety=1, shared=True)).fit(
+        X, Y
+    )
     assert np.ptp(model.alpha_) == 0
     assert np.sum((model.predict(X) - Y) ** 2) == pytest.approx(60 * 1.1)
 
@@ -258,10 +206,7 @@ class Akaike(Rule):
         self.price = price
 
     def criterion(self, path):
-        return (
-            2 * path.n_samples * np.log(path.residual_norm)
-            + self.price * path.effective_dof
-        )
+        return 2 * path.n_samples * np.log(path.residual_norm) + self.price * path.effective_dof
 
 
 def test_a_users_rule():
@@ -272,12 +217,12 @@ def test_a_users_rule():
         return 60 * np.log(np.sum((y - H @ y) ** 2)) + 3 * np.trace(H)
 
     best = np.exp(minimize_scalar(direct, bracket=(0, 3)).x)
-    assert TikhonovRegressor(Akaike()).set_params(alpha__price=3).fit(
-        X, y
-    ).alpha_ == pytest.approx(best, rel=1e-4)
-    assert RobustPenaltyRegressor(Akaike(3), loss=Huber(1e6)).fit(
-        X, y
-    ).alpha_ == pytest.approx(best, rel=0.4)
+    assert TikhonovRegressor(Akaike()).set_params(alpha__price=3).fit(X, y).alpha_ == pytest.approx(
+        best, rel=1e-4
+    )
+    assert RobustPenaltyRegressor(Akaike(3), loss=Huber(1e6)).fit(X, y).alpha_ == pytest.approx(
+        best, rel=0.4
+    )
 
 
 def grouped():
@@ -297,9 +242,7 @@ def test_several_penalties_reach_the_joint_optimum(Ls, rule):
     matrices = [np.diag(1.0 * L) if L.ndim == 1 else L for L in Ls]
 
     def stack(logs):
-        return np.vstack(
-            [np.exp(t / 2) * L for t, L in zip(logs, matrices, strict=True)]
-        )
+        return np.vstack([np.exp(t / 2) * L for t, L in zip(logs, matrices, strict=True)])
 
     def direct(logs):
         L = stack(logs)

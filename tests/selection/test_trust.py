@@ -33,10 +33,7 @@ def test_the_default_is_near_the_best(suite, order, median, share, rng):
         ) / np.linalg.norm(noise, axis=0)
         L = differences(48, order)
         alphas = np.linalg.norm(X, 2) ** 2 * np.logspace(-14, 5, 100)
-        path = [
-            np.linalg.pinv(np.vstack([X, np.sqrt(a) * L]))[:, : len(X)] @ Y
-            for a in alphas
-        ]
+        path = [np.linalg.pinv(np.vstack([X, np.sqrt(a) * L]))[:, : len(X)] @ Y for a in alphas]
         least = np.linalg.norm(path - coef[:, None], axis=1).min(axis=0)
         found = GeneralFormTikhonov(L=order, fit_intercept=False).fit(X, Y).coef_
         ratios += list(np.linalg.norm(found - coef, axis=1) / least)
@@ -51,22 +48,15 @@ def test_outliers_cost_a_robust_fit_little():
         y, rows = heat.y.copy(), rng.choice(200, 6, replace=False)
         y[rows] += rng.choice([-1, 1], 6) * heat.y.max()
         errors["clean"].append(
-            gap(
-                GeneralFormTikhonov(L=2, fit_intercept=False).fit(heat.X, heat.y).coef_,
-                heat.coef,
-            )
+            gap(GeneralFormTikhonov(L=2, fit_intercept=False).fit(heat.X, heat.y).coef_, heat.coef)
         )
         for loss in list(errors)[1:]:
-            model = RobustPenaltyRegressor(loss=loss, L=2, fit_intercept=False).fit(
-                heat.X, y
-            )
+            model = RobustPenaltyRegressor(loss=loss, L=2, fit_intercept=False).fit(heat.X, y)
             errors[loss].append(gap(model.coef_, heat.coef))
             assert model.outliers_[rows].all()
             assert model.outliers_.sum() < 14
             assert model.weights_[rows].max() < 0.05 < 0.5 < np.median(model.weights_)
-            assert model.scale_ == pytest.approx(
-                heat.noise_norm / np.sqrt(200), rel=0.35
-            )
+            assert model.scale_ == pytest.approx(heat.noise_norm / np.sqrt(200), rel=0.35)
     assert max(map(np.median, errors.values())) <= 1.3 * np.median(errors["clean"])
 
 
@@ -98,10 +88,7 @@ def test_every_rule_with_every_method(rule, estimator, options):
 
 @pytest.mark.parametrize("rule", ["auto", "gcv", "loo", "cv", "reml", "upre"])
 def test_ordinary_fits_are_silent(rule):
-    for X, y in [
-        load_diabetes(return_X_y=True),
-        *(regression(200, 10, seed=s) for s in range(5)),
-    ]:
+    for X, y in [load_diabetes(return_X_y=True), *(regression(200, 10, seed=s) for s in range(5))]:
         assert TikhonovRegressor(rule).fit(X, y).score(X, y) > 0.5
 
 
@@ -111,9 +98,7 @@ def test_the_end_of_a_grid():
     assert caught[0].filename == __file__
 
 
-@pytest.mark.parametrize(
-    "estimator", [TikhonovRegressor, TSVDRegressor, ModifiedTikhonovRegressor]
-)
+@pytest.mark.parametrize("estimator", [TikhonovRegressor, TSVDRegressor, ModifiedTikhonovRegressor])
 @pytest.mark.parametrize("n_rows", [10, 40])
 def test_no_corner(estimator, n_rows, rng):
     X = np.linalg.qr(rng.normal(size=(n_rows, 10)))[0]
@@ -124,14 +109,10 @@ def test_no_corner(estimator, n_rows, rng):
 def test_a_grid_that_misses_the_corner():
     shaw = make_shaw(64, 0.01, 0)
     with pytest.warns(SelectionWarning, match="no corner within the grid"):
-        TikhonovRegressor(LCurve(grid=[0.1, 1, 10, 100]), fit_intercept=False).fit(
-            shaw.X, shaw.y
-        )
+        TikhonovRegressor(LCurve(grid=[0.1, 1, 10, 100]), fit_intercept=False).fit(shaw.X, shaw.y)
 
 
-@pytest.mark.parametrize(
-    "estimator", [TikhonovRegressor, TSVDRegressor, ModifiedTikhonovRegressor]
-)
+@pytest.mark.parametrize("estimator", [TikhonovRegressor, TSVDRegressor, ModifiedTikhonovRegressor])
 def test_no_root(estimator):
     X, y = regression(50, 5)
     coef, level = stacked(X, y, 0)
@@ -139,12 +120,9 @@ def test_no_root(estimator):
     with pytest.warns(SelectionWarning, match=f"no root.*0.101 is below.*{least:.4g}"):
         assert gap(estimator(Discrepancy(0.1)).fit(X, y).coef_, coef) < 1e-12
     with pytest.warns(
-        SelectionWarning,
-        match=f"no root.*1010 is above.*{np.linalg.norm(y - y.mean()):.4g}",
+        SelectionWarning, match=f"no root.*1010 is above.*{np.linalg.norm(y - y.mean()):.4g}"
     ):
-        np.testing.assert_allclose(
-            estimator(Discrepancy(1000)).fit(X, y).predict(X), y.mean()
-        )
+        np.testing.assert_allclose(estimator(Discrepancy(1000)).fit(X, y).predict(X), y.mean())
 
 
 def test_a_failure_of_gcv_is_reported(recwarn):
@@ -153,12 +131,9 @@ def test_a_failure_of_gcv_is_reported(recwarn):
         shaw = make_shaw(32, 0.01, seed)
         recwarn.clear()
         error = gap(
-            TikhonovRegressor("gcv", fit_intercept=False).fit(shaw.X, shaw.y).coef_,
-            shaw.coef,
+            TikhonovRegressor("gcv", fit_intercept=False).fit(shaw.X, shaw.y).coef_, shaw.coef
         )
         failures += error > 3
         if error > 3 or error < 0.2:
-            assert any("far from where" in str(w.message) for w in recwarn) == (
-                error > 3
-            )
+            assert any("far from where" in str(w.message) for w in recwarn) == (error > 3)
     assert failures >= 3

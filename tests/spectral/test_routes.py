@@ -8,12 +8,7 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 
-from skreg import (
-    AccuracyWarning,
-    ModifiedTikhonovRegressor,
-    TikhonovRegressor,
-    TSVDRegressor,
-)
+from skreg import AccuracyWarning, ModifiedTikhonovRegressor, TikhonovRegressor, TSVDRegressor
 from skreg.datasets import make_deriv2, make_shaw
 from tests.oracles import gap, regression
 
@@ -37,9 +32,7 @@ def conditioned(shape, condition, noise=0.01):
         (make_deriv2(300, 0.01, 0), "svd"),
     ],
 )
-@pytest.mark.parametrize(
-    "estimator", [TikhonovRegressor, TSVDRegressor, ModifiedTikhonovRegressor]
-)
+@pytest.mark.parametrize("estimator", [TikhonovRegressor, TSVDRegressor, ModifiedTikhonovRegressor])
 def test_shortcuts_are_taken_only_where_they_are_accurate(problem, route, estimator):
     X, y = problem if isinstance(problem, tuple) else (problem.X, problem.y)
     fast, slow = estimator().fit(X, y), estimator(solver="svd").fit(X, y)
@@ -69,10 +62,7 @@ def test_tall_data_is_not_copied(solver, rng):
 def test_alpha_is_ridges(rng):
     X, Y = regression(n_targets=2)
     weights, alphas = rng.uniform(0, 2, 60), np.array([0.5, 20.0])
-    model, peer = (
-        TikhonovRegressor(alphas).fit(X, Y, weights),
-        Ridge(alphas).fit(X, Y, weights),
-    )
+    model, peer = (TikhonovRegressor(alphas).fit(X, Y, weights), Ridge(alphas).fit(X, Y, weights))
     np.testing.assert_allclose(model.coef_, peer.coef_)
     np.testing.assert_allclose(model.intercept_, peer.intercept_)
 
@@ -80,14 +70,9 @@ def test_alpha_is_ridges(rng):
 def test_truncation_is_principal_component_regression():
     X, y = regression()
     peer = make_pipeline(PCA(3), LinearRegression()).fit(X, y)
-    for model in (
-        TSVDRegressor(3),
-        TSVDRegressor(threshold=0.999 * peer[0].singular_values_[-1]),
-    ):
+    for model in (TSVDRegressor(3), TSVDRegressor(threshold=0.999 * peer[0].singular_values_[-1])):
         np.testing.assert_allclose(model.fit(X, y).predict(X), peer.predict(X))
-        np.testing.assert_allclose(
-            np.abs(model.components_), np.abs(peer[0].components_)
-        )
+        np.testing.assert_allclose(np.abs(model.components_), np.abs(peer[0].components_))
 
 
 def test_the_modified_filter_solves_its_normal_equations():
