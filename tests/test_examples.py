@@ -4,10 +4,8 @@ from importlib import import_module
 from pathlib import Path
 
 import matplotlib
-import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # What each notebook's prose claims, to be checked in its kernel after the last cell.
@@ -97,6 +95,7 @@ def test_deblur_photograph(run):
 
 
 def test_parquet_cluster(run):
+    pytest.importorskip("distributed")
     model, error = run("parquet_cluster", n_files=4, n_rows=2000)
     assert error < 0.05
     assert model.intercept_ == pytest.approx(5, abs=0.1)
@@ -118,10 +117,11 @@ def test_error_bars(run):
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda p: p.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel draws inline
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     notebook.cells.append(nbformat.v4.new_code_cell(f"assert {CLAIMS[path.stem]}"))
-    NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
+    nbclient.NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     kinds = {kind for output in outputs for kind in output.get("data", {})}

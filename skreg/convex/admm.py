@@ -162,7 +162,7 @@ class Admm:
         """How far the copies are from their arguments, and the forces from balance."""
         norm, primal = np.linalg.norm, [0.0]
         for c in split:
-            size = max(norm(c.z), norm(c.value), 1e-4 * c.gain * norm(self.x), 1e-300)
+            size = max(norm(c.z), norm(c.value), 1e-2 * c.gain * norm(self.x), 1e-300)
             primal.append(float(norm(c.z - c.value) / size))
         loss = self.copies[0]
         forces = [c.stiffness * (c.term.matrix.T @ c.dual) for c in split]

@@ -12,8 +12,9 @@ from skreg.estimators.base import LinearEstimator
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import Doubts, collected_warnings
 from skreg.fitting.filtering import filter_projection
-from skreg.fitting.iteration import System, choose_count, describe, iteration_cap
+from skreg.fitting.iteration import choose_count, describe
 from skreg.fitting.setup import Fit
+from skreg.fitting.system import System
 from skreg.iterative.bases import growing_sizes
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import times
@@ -32,7 +33,7 @@ def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
     selection = Selection(np.zeros(1)) if adaptive else selection or choose_count([system])
     # Choosing the count has run the basis ahead, and the inner fit must not see that.
     projector = system.fresh_projector()
-    cap = min(iteration_cap(system), setup.max_iter or iteration_cap(system))
+    cap = min(system.cap, setup.max_iter or system.cap)
 
     run, z, settled = projector.runs[0], np.zeros(system.matrix.shape[1]), True
     fitted = None

@@ -13,8 +13,9 @@ from skreg.estimators.arguments import (
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
 from skreg.estimators.hybrid import fit_hybrid
-from skreg.fitting.iteration import System, choose_count, fit_iterate
+from skreg.fitting.iteration import choose_count, fit_iterate
 from skreg.fitting.setup import Fit, Setup
+from skreg.fitting.system import System
 from skreg.iterative.methods import METHODS
 from skreg.operators.adapters import transpose_gap
 from skreg.selection.base import Selection

@@ -9,6 +9,7 @@ from skreg._typing import Array
 from skreg.estimators.arrays import is_dask
 from skreg.estimators.inputs import check_design, check_groups, chunk_data
 from skreg.spectral.data import Data
+from skreg.spectral.distributed import DistributedData
 
 
 def lazy_data(
@@ -16,8 +17,6 @@ def lazy_data(
 ) -> tuple[Data, bool]:
     """Lazy training data whose chunks are checked on the workers, and whether y is 1-D."""
     import dask.array as da
-
-    from skreg.spectral.distributed import DistributedData
 
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")

@@ -76,8 +76,8 @@ class Projector:
         for run in self.runs:
             run.grow(size)
 
-    def spectrum(self, count: bool = True) -> Spectrum:
-        """The spectrum so far; without ``count``, good for solving but not for rules."""
+    def spectrum(self) -> Spectrum:
+        """The spectrum so far."""
         parts = [Ritz.of(run) for run in self.runs]
         values = np.concatenate([part.values for part in parts])
         order = np.argsort(-values, kind="stable")
@@ -99,7 +99,7 @@ class Projector:
             outside=np.array([part.outside for part in parts]),
             basis=linear_map((self.form.regularizer.n_features, len(order)), forward, adjoint),
             route="krylov",
-            density=self._density(parts[0]) if count else None,
+            density=self._density(parts[0]),
         )
 
     def _density(self, ritz: Ritz) -> tuple[Array, Array]:

@@ -37,6 +37,8 @@ def rounding_level(size: float) -> float:
 
 def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """Return U, s and V (not Vᵀ), from ``gesvd`` where ``gesdd`` fails."""
+    if not matrix.size:
+        return matrix[:, :0], np.zeros(0), matrix.T[:, :0]
     if matrix.shape[0] < matrix.shape[1]:
         right, values, left = thin_svd(matrix.T)  # LAPACK is faster on tall input
         return left, values, right

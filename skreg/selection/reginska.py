@@ -28,11 +28,12 @@ class Reginska(Rule):
     Examples
     --------
     >>> from skreg import TikhonovRegressor
-    >>> from sklearn.datasets import load_diabetes
+    >>> from skreg.datasets import make_shaw
     >>> from skreg.selection import Reginska
-    >>> X, y = load_diabetes(return_X_y=True)
-    >>> round(TikhonovRegressor(Reginska()).fit(X, y).effective_dof_)
-    11
+    >>> shaw = make_shaw(100, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(Reginska(), fit_intercept=False)
+    >>> round(model.fit(shaw.X, shaw.y).effective_dof_)
+    6
     """
 
     def __init__(

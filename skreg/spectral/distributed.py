@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, TypeVar
 
-import dask
 import numpy as np
 
 from skreg.spectral.data import Data
@@ -28,6 +27,8 @@ class DistributedData(Data):
     in_memory = False
 
     def reduce(self, summarize: Callable[[Data], T], merge: Callable[[T, T], T]) -> T:
+        import dask
+
         starts = np.cumsum([0, *self.X.chunks[0]]).tolist()
         parts: list[Any] = [self.X, self.Y, self.sample_weight, self.sigma]
         columns = [

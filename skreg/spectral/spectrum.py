@@ -7,7 +7,7 @@ import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
-from skreg.operators.regularizer import Regularizer
+from skreg.operators.regularizer import Diagonal, Regularizer
 from skreg.operators.svd import column_norms
 from skreg.spectral.data import Tally
 
@@ -152,4 +152,9 @@ class Spectrum:
             return self.lengths
         if self.regularizer.is_identity or not isinstance(self.basis, np.ndarray):
             return np.ones(len(self.values))
-        return column_norms(self.basis) ** 2
+        lengths = column_norms(self.basis) ** 2
+        if not isinstance(self.regularizer, Diagonal) and lengths.size:
+            # Vectors near rounding level differ between routes; a choice must not.
+            resolved = np.count_nonzero(self.values > 1e-8 * self.values[0])
+            lengths[resolved:] = lengths[resolved - 1]
+        return lengths

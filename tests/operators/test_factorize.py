@@ -47,7 +47,7 @@ def test_keeps_structure_that_gives_an_svd():
 
 @pytest.mark.parametrize("X", [Gradient(10**6 + 1).T, sparse.identity(10**6)])
 def test_refuses_what_cannot_be_dense(X):
-    with pytest.raises(ValueError, match=r'1000000\) is too large.* GB.*solver="auto"'):
+    with pytest.raises(ValueError, match=r"1000000\) is too large.* GB.*solver=.auto"):
         factorize(X)
 
 

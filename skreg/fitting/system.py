@@ -1,0 +1,170 @@
+"""One target's problem in the form that an iterative method works on."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from skreg._typing import Array
+from skreg.fitting.setup import Setup
+from skreg.iterative.bases import basis_cap
+from skreg.iterative.matrix_free import intercept_direction, operator_form, product_noise
+from skreg.iterative.methods import METHODS, Iterates, KrylovIterates, StationaryIterates
+from skreg.iterative.preconditioners import for_least_squares, for_square, splitting_inverse
+from skreg.iterative.projected import Projector
+from skreg.operators.adapters import times, typical_scales
+from skreg.operators.regularizer import identity, project_out
+from skreg.operators.svd import ranked_svd, safe_norm, safe_norms
+from skreg.selection.filtered import FilteredFamily
+from skreg.selection.solved import Trial
+from skreg.spectral.data import Data
+from skreg.spectral.factor import row_factor
+from skreg.spectral.filters import Tikhonov
+from skreg.spectral.standard_form import StandardForm
+
+_STATIONARY_STEPS = 10_000
+# Without an α of its own, the Tikhonov preconditioner damps below this share of ‖X‖².
+_DAMPING = 1e-2
+
+
+class System:
+    """One target's problem as Az ≈ b, with the coefficients offset + back @ z."""
+
+    def __init__(self, data: Data, setup: Setup, method: str) -> None:
+        self.data, self.setup, self.name, self.method = (data, setup, method, METHODS[method])
+        regularizer, choice = setup.terms[0], setup.preconditioner
+        if isinstance(data.X, np.ndarray):
+            factor = row_factor(data)
+            self.form = form = StandardForm(factor, regularizer, None, factor.scales)
+        else:
+            self.form = form = operator_form(data, regularizer, None)
+        self.matrix, self.back = aslinearoperator(form.matrix), form.inverse
+        self.target, self.offset = form.targets[:, 0], form.offset[:, 0]
+        self._curve: tuple[int, Array, Array, bool] | None = None
+        self.fixed_basis, self.test_space = form.free_basis, None
+        damping = _DAMPING * typical_scales(data.X)[0] ** 2
+
+        if self.method.square:
+            roots = np.sqrt(data.precision)
+            weigh, unweigh = (aslinearoperator(sparse.diags(d)) for d in (roots, 1 / roots))
+            if self.method.process == "stationary":
+                right = splitting_inverse(method, data.matrix) @ unweigh
+            elif choice is not None:
+                right = aslinearoperator(for_square(choice, data, damping)) @ unweigh
+            else:  # weights on both sides keep a symmetric X symmetric
+                right = weigh if regularizer.is_identity else form.inverse.T @ weigh
+            self.matrix, self.back = self.matrix @ right, self.back @ right
+            self.test_space = unweigh @ self.back if self.method.galerkin else None
+        elif choice is not None:
+            preconditioner = for_least_squares(
+                choice,
+                data,
+                self.matrix,
+                regularizer,
+                damping * (choice == "tikhonov" if isinstance(choice, str) else 0),
+            )
+            self.offset = preconditioner.start(self.target)
+            self.target = self.target - self.matrix @ self.offset
+            self.back = aslinearoperator(preconditioner.operator)
+            self.matrix = self.matrix @ self.back
+            if preconditioner.basis is not None:
+                self.fixed_basis = preconditioner.basis
+
+    @property
+    def cap(self) -> int:
+        """The most iterations that a rule may try."""
+        return (
+            _STATIONARY_STEPS
+            if self.method.process == "stationary"
+            else basis_cap(self.matrix.shape)
+        )
+
+    @property
+    def n_fixed(self) -> int:
+        """The parameters that are fitted before the first iteration."""
+        return self.fixed_basis.shape[1] + self.data.fit_intercept
+
+    @cached_property
+    def iterates(self) -> Iterates:
+        if self.method.process == "stationary":
+            return StationaryIterates(self.matrix, self.target)
+        return KrylovIterates(self.projector.runs[0], self.test_space)
+
+    @cached_property
+    def projector(self) -> Projector:
+        return self.fresh_projector()
+
+    def fresh_projector(self) -> Projector:
+        """The method's Krylov runs, for a spectrum in the coordinates z."""
+        factor = replace(self.form.factor, matrix=self.matrix, targets=self.target[:, None])
+        n_unknowns = self.matrix.shape[1]
+        factor = replace(
+            factor,
+            x_mean=replace(factor.x_mean, origin=np.zeros(n_unknowns), shift=np.zeros(n_unknowns)),
+        )
+        form = StandardForm(factor, identity(n_unknowns), None, np.ones(n_unknowns))
+        fixed = np.hstack([intercept_direction(self.data), self.form.free_image])
+        start = partial(self.method.project, self.matrix, noise=self._noise)
+        return Projector(form, fixed, start)
+
+    def trial(self, z: Array, dof: float) -> Trial:
+        """The fit that the unknowns z stand for."""
+        data, coef = self.data, self.offset + times(self.back, z)
+        residual = data.Y[:, 0] - data.matrix @ coef
+        intercept = np.average(residual, weights=data.precision) if data.fit_intercept else 0.0
+        norm = float(np.linalg.norm(np.sqrt(data.precision) * (residual - intercept)))
+        size = safe_norm(times(self.setup.terms[0].matrix, coef))
+        return Trial(coef, float(intercept), norm, norm, float(size), dof)
+
+    def solve(self, count: float, with_dof: bool = True) -> Trial:
+        count = self.iterates.reach(int(count))
+        z = self.iterates[count]
+        trial = self.trial(z, self.n_fixed)
+        if not (with_dof and count):
+            return trial
+        if self.method.process == "stationary":
+            dof = np.mean([signs @ (self.matrix @ twin[count]) for signs, twin in self._twins])
+        else:
+            dof = max(self._equivalent_dof(count, trial.residual_norm), count)
+        most = min(self.matrix.shape[1], self.data.tally.n_rows - self.n_fixed)
+        return replace(trial, effective_dof=self.n_fixed + float(np.clip(dof, 0, most)))
+
+    def components(self, basis: Array) -> Array:
+        """Orthonormal rows that span the fixed directions and a basis of z."""
+        span = np.hstack([self.fixed_basis, times(self.back, basis.T)])
+        is_plain = self.back is self.form.inverse and self.setup.terms[0].is_identity
+        return span.T.copy() if is_plain else ranked_svd(span / safe_norms(span).clip(1e-300))[0].T
+
+    @cached_property
+    def _noise(self) -> float:
+        return product_noise(self.form, self.back)
+
+    @cached_property
+    def _twins(self) -> list[tuple[Array, Iterates]]:
+        """A stationary method is linear in y, so runs on random signs give its trace."""
+        n_rows = len(self.target)
+        signs = np.random.default_rng(1).choice([-1.0, 1.0], (4 if n_rows < 5000 else 1, n_rows))
+        signs = project_out(intercept_direction(self.data), signs.T).T
+        return [(row, StationaryIterates(self.matrix, row)) for row in signs]
+
+    def _equivalent_dof(self, count: int, residual_norm: float) -> float:
+        """The degrees of freedom of the Tikhonov fit with the same residual.
+
+        A Krylov iterate is not linear in y, and its own derivative is too erratic for
+        a rule. The basis runs ahead, so that it resolves that fit.
+        """
+        ahead = min(count + count // 4 + 4, self.cap)
+        if self._curve is None or (self._curve[0] < ahead and not self._curve[3]):
+            self.projector.grow(min(ahead + ahead // 4, self.cap))
+            family = FilteredFamily(self.projector.spectrum(), Tikhonov())
+            path = family.path(family.grid(), family.all_targets)
+            dof = path.effective_dof[:, 0] - family.spectrum.n_free
+            self._curve = (
+                self.projector.size,
+                path.residual_norm[:, 0],
+                dof,
+                self.projector.exhausted,
+            )
+        return float(np.interp(residual_norm, self._curve[1], self._curve[2]))
