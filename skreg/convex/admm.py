@@ -26,8 +26,8 @@ _MOST_INNER_STEPS = 20
 _CHECK_EVERY = 10
 _POLISH_WORK = 1e7  # iterations times vector length: a few seconds
 # Stiffnesses are tuned so that the dual residual is this many times the primal one,
-# and are left alone in the end, since convergence is proved only for fixed ones.
-_PRIMAL_EMPHASIS, _LAST_BALANCE = 10.0, 1000
+# ever more rarely, since convergence is proved only for fixed ones.
+_PRIMAL_EMPHASIS = 10.0
 
 
 @dataclass
@@ -41,6 +41,7 @@ class _Copy:
     dual: Array
     gain: float  # by how much the term's matrix typically stretches a vector
     z: Array  # the argument at the current x
+    tuning: float = 1.0  # the factor by which the stiffness has been changed
 
     @property
     def weight(self) -> Array | float:
@@ -50,8 +51,15 @@ class _Copy:
 class Admm:
     """Keeps its copies and multipliers between calls, so that a path starts warm."""
 
-    def __init__(self, start: Array, unit: float, preconditioning: Preconditioning) -> None:
+    def __init__(
+        self,
+        start: Array,
+        unit: float,
+        preconditioning: Preconditioning,
+        column_norms: Array | float = 1.0,
+    ) -> None:
         self.x, self.unit, self.preconditioning = start.copy(), unit, preconditioning
+        self.column_norms = column_norms  # so that forces on small columns count too
         self.copies: list[_Copy] = []
 
     def solve(
@@ -65,6 +73,7 @@ class Admm:
         self._adopt(problem)
         split = [copy for copy in self.copies if copy.prox is not None]
         inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
+        next_balance = 0.0
         self._refresh()
         while n_iter < max_iter and error > (1e-3 * tol if n_iter < affordable else tol):
             n_iter += 1
@@ -78,7 +87,8 @@ class Admm:
             primal, dual = self._residuals(split)
             error, n_steps = max(*primal, dual), None
             report(f"residual {error:.1e}")
-            if n_iter <= _LAST_BALANCE and self._balance(split, primal, dual):
+            if n_iter >= next_balance and self._balance(split, primal, dual):
+                next_balance = 1.5 * n_iter
                 inverse = self._inverse()
         x = _projection(problem.constraints)(self.x, 1.0) if problem.constraints else self.x
         return Optimum(x, n_iter, error <= tol, lambda: np.nan, "admm")
@@ -103,7 +113,9 @@ class Admm:
             stiffness = weight * mean_curvature(term.penalty, z if z.any() else self.unit * image)
             if not weight:  # the constraints: a fraction of the loss's own curvature
                 stiffness = 0.1 * self.copies[0].stiffness * self.copies[0].gain ** 2
-            self.copies.append(_Copy(term, prox, stiffness or 1.0, z, 0 * z, gain, z))
+            stiffness = stiffness or 1.0
+            dual = term.weight * term.penalty.derivative(z) / stiffness * term.penalty.smooth
+            self.copies.append(_Copy(term, prox, stiffness, z, dual, gain, z))
 
     def _inverse(self) -> Matrix:
         return self.preconditioning([copy.stiffness for copy in self.copies])
@@ -162,26 +174,39 @@ class Admm:
         """How far the copies are from their arguments, and the forces from balance."""
         norm, primal = np.linalg.norm, [0.0]
         for c in split:
-            size = max(norm(c.z), norm(c.value), 1e-2 * c.gain * norm(self.x), 1e-300)
-            primal.append(float(norm(c.z - c.value) / size))
+            length = max(norm(c.z), norm(c.value), 1e-2 * c.gain * norm(self.x), 1e-300)
+            primal.append(float(norm(c.z - c.value) / length))
         loss = self.copies[0]
         forces = [c.stiffness * (c.term.matrix.T @ c.dual) for c in split]
         pull = loss.weight * (loss.z if loss.prox is None else loss.dual)
-        floor = 1e-9 * loss.stiffness * loss.gain * norm(loss.term.shift)
-        size = max(*map(norm, forces), norm(loss.term.matrix.T @ pull), floor, 1e-300)
-        return primal, float(norm(sum(forces) - self._quadratic_force) / size)
+        imbalance, floor = (
+            sum(forces) - self._quadratic_force,
+            1e-9 * loss.stiffness * loss.term.shift,
+        )
+        forces += [loss.term.matrix.T @ pull, loss.term.matrix.T @ floor]
+        size = max(*map(self._strength, forces), 1e-300)
+        # Against active constraints the loss pulls hard, while a weak penalty alone
+        # decides the free coefficients; the imbalance must be small beside that.
+        penalties = [c for c in self.copies[1:] if np.any(c.term.weight)]
+        if penalties:
+            pulls = (c.term.matrix.T @ (c.weight * (c.dual if c.prox else c.z)) for c in penalties)
+            size = max(*map(self._strength, pulls), 1e-2 * size)
+        return primal, self._strength(imbalance) / size
+
+    def _strength(self, force: Array) -> float:
+        return float(np.linalg.norm(force / self.column_norms))
 
     def _balance(self, split: list[_Copy], primal: list[float], dual: float) -> bool:
         """Stiffen the copies that lag behind, and loosen those that hold x back."""
         changed = False
         for copy, lag in zip(split, primal[1:], strict=True):
             factor = float(np.clip(np.sqrt(_PRIMAL_EMPHASIS * lag / (dual + 1e-300)), 0.25, 4))
+            # A smooth term's own curvature is already about right.
+            reach = 10 if copy.term.penalty.smooth and np.any(copy.term.weight) else 1000
+            factor = float(np.clip(copy.tuning * factor, 1 / reach, reach)) / copy.tuning
             if lag and not 0.6 < factor < 1.7:
-                copy.stiffness, copy.dual, changed = (
-                    copy.stiffness * factor,
-                    copy.dual / factor,
-                    True,
-                )
+                copy.stiffness, copy.dual = copy.stiffness * factor, copy.dual / factor
+                copy.tuning, changed = copy.tuning * factor, True
         return changed
 
 

@@ -21,7 +21,7 @@ from skreg.convex.sweeps import Sweeper
 from skreg.convex.unseen import unseen_term
 from skreg.fitting.setup import Setup
 from skreg.fitting.source import Source
-from skreg.iterative.matrix_free import operator_factor
+from skreg.iterative.matrix_free import column_squares, operator_factor
 from skreg.iterative.preconditioners import SpectralInverse
 from skreg.operators.adapters import (
     explicit,
@@ -41,7 +41,7 @@ from skreg.spectral.factor import Factor
 DENSE_TOL, DENSE_MAX_ITER = 1e-10, 200
 ADMM_TOL, ADMM_MAX_ITER = 1e-3, 5000
 # While a rule compares fits, this much accuracy is enough.
-_SEARCH_TOL, _ADMM_SEARCH_TOL = 1e-7, 1e-2
+_SEARCH_TOL, _ADMM_SEARCH_TOL = 1e-7, 5e-3
 
 
 class Backend(ABC):
@@ -243,11 +243,16 @@ class OperatorBackend(GeneralBackend):
         self.data = data = source.rows
         regularizers = [*setup.terms, identity(data.shape[1])]
         self.spectral = SpectralInverse.of(data.X, regularizers)
+        column_norms: Array | float = 1.0
         if self.spectral is None:
-            matrices = [data.matrix, *(term.matrix for term in regularizers)]
-            self.diagonals = [_diagonal(matrix) for matrix in matrices]
+            self.diagonals = [
+                column_squares(data) * data.shape[0] / data.tally.precision,
+                *(_diagonal(L.matrix) for L in regularizers),
+            ]
+            squares = np.append(self.diagonals[0], [data.shape[0] * self.lever**2] * self.n_extra)
+            column_norms = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
         self.active: Array = np.zeros(0)
-        self.admm = Admm(self.x, self.unit, self._inverse)
+        self.admm = Admm(self.x, self.unit, self._inverse, column_norms)
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Optimum:
         problem = self._problem(alphas, loss)
@@ -260,7 +265,10 @@ class OperatorBackend(GeneralBackend):
         found = self.admm.solve(
             problem, tol, max_iter, self.setup.report, polish=final and not self.setup.tol
         )
-        return replace(found, dof=lambda: self._divergence(problem, min(found.n_iter, 30)))
+        return replace(
+            found,
+            dof=lambda: self._divergence(problem, min(found.n_iter, 100 if not final else 30)),
+        )
 
     def _divergence(self, problem: Problem, n_iter: int) -> float:
         """How much of a random nudge to y the fit follows."""

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skreg._typing import Array
 from skreg.convex.problem import Optimum
 from skreg.convex.scale import OUTLIER_SCALES, robust_scale, robust_weights
-from skreg.fitting.backends import SpectralBackend
+from skreg.fitting.backends import OperatorBackend, SpectralBackend
 from skreg.fitting.filtering import add_covariance, components
 from skreg.fitting.model import Model
 from skreg.fitting.pilot import standardized_residuals
@@ -87,6 +87,19 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
                 np.ones(1) if several else params, _rescaled(fit.results, first), doubts
             )
 
+    start = first.start  # before the backend, which then begins at the pilot
+    is_rough = isinstance(first.backend, OperatorBackend)
+    only_constrained = all(penalty._quadratic for penalty in setup.penalties)
+    if (
+        is_rough
+        and only_constrained
+        and type(rule) is Auto
+        and rule.grid is None
+        and len(models) == 1
+    ):
+        # Constraints move the best α little, less than rough fits could measure.
+        return Selection(np.array([start]), _rescaled(first.estimate.fit.results, first))
+
     def pilot(target: int) -> Pilot:
         model = models[target]
         coef = model.solve(model.start)[0].coef if setup.is_ridge and type(rule) is Auto else None
@@ -107,6 +120,8 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
         pilot,
         counts,
     )
+    if is_rough:  # at a far smaller α, ADMM hardly moves and looks converged
+        family.reach = 3
     return rule._select(family)
 
 

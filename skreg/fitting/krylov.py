@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
@@ -11,14 +12,19 @@ from skreg.exceptions import SelectionWarning
 from skreg.fitting.filtering import apply_filter, choose
 from skreg.fitting.setup import Fit, Setup
 from skreg.iterative.bases import GolubKahan, basis_cap, growing_sizes
-from skreg.iterative.matrix_free import intercept_direction, operator_form
+from skreg.iterative.matrix_free import (
+    column_squares,
+    has_unlike_columns,
+    intercept_direction,
+    operator_form,
+)
 from skreg.iterative.projected import Projector, leading_spectrum
 from skreg.iterative.quadrature import norm_bounds
 from skreg.iterative.tikhonov import StackedSolver, choose_preconditioner
-from skreg.operators.adapters import typical_scales
+from skreg.operators.adapters import scale_rows, typical_scales
 from skreg.operators.regularizer import identity
 from skreg.operators.structure import approximate_svd
-from skreg.operators.svd import EPS, safe_norm, thin_svd
+from skreg.operators.svd import EPS, safe_norm, safe_norms, thin_svd
 from skreg.selection import Auto, CrossValidation
 from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
@@ -63,6 +69,7 @@ def fit_krylov(data: Data, setup: Setup) -> Fit:
         isinstance(setup.rule, CrossValidation)
         or not regularizer.has_inverse
         or (not regularizer.is_identity and approximate_svd(data.X) is not None)
+        or (setup.solver == "auto" and sparse.issparse(data.X) and has_unlike_columns(data))
     ):
         return _fit_stacked(data, setup, _select_by_solving(data, setup))
     return _fit_projected(data, setup)
@@ -111,6 +118,13 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
     fit.each["n_iter"] = np.array([max(run.size, 1) for run in projector.runs])
     if not solved and is_tikhonov:
         fit = _fit_stacked(data, setup, selection, fit)
+    if setup.rule is not None and not projector.exhausted and _signal_goes_on(family, selection):
+        message = (
+            "The data still hold signal where the chosen alpha treats them as noise, and the "
+            "Krylov basis cannot see how far it goes. Scale the columns of X to equal norms, "
+            "give alpha as a number, or use solver='qr'."
+        )
+        fit.doubts.append((message, SelectionWarning))
     if not (settled and (solved or is_tikhonov)):
         message = (
             f"The Krylov basis reached its limit of {cap} vectors before "
@@ -120,6 +134,19 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
         )
         fit.doubts.append((message, ConvergenceWarning))
     return fit
+
+
+def _signal_goes_on(family: FilteredFamily, selection: Selection) -> bool:
+    """Whether the damped components are clearly larger than those beyond the basis."""
+    profile = family.spectrum.profile
+    damped = Tikhonov().split(profile.values, profile.ranks, selection.params)[1] ** 8
+    counts, beyond = damped @ profile.counts, profile.n_observations - profile.counts.sum()
+    energy = np.sum(damped * profile.energy.T, axis=1)
+    return bool(
+        np.any(
+            (np.minimum(counts, beyond) > 100) & (energy * beyond > 2 * counts * profile.outside)
+        )
+    )
 
 
 def _is_bounded(run: GolubKahan, alpha: float) -> bool:
@@ -188,11 +215,7 @@ def _select_by_solving(data: Data, setup: Setup) -> Selection:
             return setup.rule._select(family)
         starts, noise = Auto()._select(family).params, family.noise_std
     else:
-        plain = fit_krylov(
-            data, replace(setup, parameter=Auto(), terms=[identity(data.shape[1])], tol=1e-2)
-        )
-        starts = plain.each["alpha"] / typical_scales(regularizer.matrix)[0] ** 2
-        noise = plain.each["noise_std"]
+        starts, noise = _pilot_on_unit_columns(data, setup)
 
     def make_solver(target: int, rows: Array | None) -> Solver:
         subset = data if rows is None else data.take(rows)
@@ -211,7 +234,7 @@ def _select_by_solving(data: Data, setup: Setup) -> Selection:
 
         return solve
 
-    name = "Tikhonov regularization of a large operator with this L"
+    name = "a large problem that is searched by solving"
     return setup.rule._select(
         SolvedFamily(
             name,
@@ -222,6 +245,25 @@ def _select_by_solving(data: Data, setup: Setup) -> Selection:
             lambda j: Pilot(noise[j], starts[j]),
         )
     )
+
+
+def _pilot_on_unit_columns(data: Data, setup: Setup) -> tuple[Array, Array]:
+    """A first α and the noise level, from the easiest problem for a Krylov basis."""
+    squares = column_squares(data)
+    norms = np.sqrt(np.where(squares > 0, squares, 1.0))
+    X = scale_rows(1 / norms, data.matrix.T).T
+    plain = Setup(
+        Auto(), [identity(len(norms))], solver="krylov", tol=1e-2, max_iter=setup.max_iter
+    )
+    fit = fit_krylov(replace(data, X=X, rows=None), plain)
+    # The α at which the same coefficients, in their own units, cost as much.
+    shrinkage = safe_norms(fit.each["coef"].T) / np.maximum(
+        safe_norms((fit.each["coef"] / norms).T), 1e-300
+    )
+    gain = typical_scales(setup.terms[0].matrix)[0] or 1.0
+    return fit.each["alpha"] * (np.where(shrinkage > 0, shrinkage, 1.0) / gain) ** 2, fit.each[
+        "noise_std"
+    ]
 
 
 def _fit_truncated(data: Data, setup: Setup) -> Fit:

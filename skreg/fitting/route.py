@@ -5,6 +5,7 @@ from scipy import sparse
 
 from skreg.fitting.setup import Setup
 from skreg.fitting.source import Source
+from skreg.iterative.matrix_free import has_unlike_columns
 from skreg.operators.factorize import Factorized
 from skreg.operators.structure import exact_svd
 from skreg.selection import LOOCV, NCP, CrossValidation
@@ -18,7 +19,7 @@ DENSE_SOLVERS = ("svd", "qr", "gram", "sketch")
 _FIXED_SIDE, _RULE_SIDE, _OTHER_SIDE = 256, 1000, 2500
 _SMALL_ENTRIES = 25_000_000
 # A sparse matrix with this few columns is read a block of rows at a time.
-_BLOCKWISE_WIDTH = 1000
+_BLOCKWISE_WIDTH, _AFFORDABLE_WORK = 1000, 2e11
 
 
 def choose_route(data: Data, setup: Setup) -> Source:
@@ -57,6 +58,9 @@ def choose_route(data: Data, setup: Setup) -> Source:
         )
     small = min(data.shape) <= side and np.prod(data.shape, dtype=float) <= _SMALL_ENTRIES
     small |= isinstance(X, Factorized) or (sparse.issparse(X) and data.shape[1] <= _BLOCKWISE_WIDTH)
+    if sparse.issparse(X) and not small and data.shape[1] <= _OTHER_SIDE:
+        # Only a factorization is indifferent to the columns' units.
+        small = data.shape[0] * data.shape[1] ** 2 <= _AFFORDABLE_WORK and has_unlike_columns(data)
     if (spectral or not small) and exact_svd(X) is not None:
         # Whether the penalty, weights and intercept keep the structure shows later.
         return Source(data, "structured", wants_rows=wants_rows, is_small=small)

@@ -1,9 +1,16 @@
 """Centring, weights and the standard form, for an X that is only ever applied."""
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import has_adjoint, linear_map, scale_rows, typical_scales
+from skreg.operators.adapters import (
+    has_adjoint,
+    linear_map,
+    scale_rows,
+    squared_column_norms,
+    typical_scales,
+)
 from skreg.operators.regularizer import Regularizer, project_out
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, Mean, center
@@ -49,3 +56,20 @@ def product_noise(form: StandardForm, back: Matrix | None = None) -> float:
     back = form.inverse if back is None else back
     gain = typical_scales(back)[0] if back.shape[1] else 0.0
     return float(form.level * np.median(form.scales) * gain)
+
+
+def column_squares(data: Data) -> Array:
+    """The centred, weighted columns' squared norms; for an operator, their mean."""
+    X = scale_rows(np.sqrt(data.precision), data.matrix)
+    if isinstance(X, LinearOperator):
+        return typical_scales(X) ** 2
+    squares = squared_column_norms(X)
+    offsets = (X.T @ intercept_direction(data)) ** 2
+    return np.maximum(squares - offsets.sum(axis=1), 1e-14 * squares)
+
+
+def has_unlike_columns(data: Data) -> bool:
+    """Whether the columns' norms differ so much that a Krylov basis would crawl."""
+    squares = column_squares(data)
+    squares = squares[squares > 0]
+    return bool(squares.size and squares.max() > 1e3 * np.quantile(squares, 0.1))

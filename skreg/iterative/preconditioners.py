@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from skreg._typing import Array, Matrix
+from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import (
     explicit,
     linear_map,
@@ -64,7 +65,8 @@ def for_least_squares(
 
     X = scale_rows(np.sqrt(data.precision), data.matrix)
     if choice == "jacobi":
-        diagonal = squared_column_norms(X) + alpha * squared_column_norms(regularizer.matrix)
+        squares = squared_column_norms(X) if isinstance(X, LinearOperator) else column_squares(data)
+        diagonal = squares + alpha * squared_column_norms(regularizer.matrix)
         return Preconditioner(sparse.diags(np.where(diagonal > 0, diagonal, np.inf) ** -0.5))
     X, L = explicit(X), explicit(regularizer.matrix)
     normal = sparse.csr_array(X.T @ X) + alpha * sparse.csr_array(L.T @ L)

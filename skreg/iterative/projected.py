@@ -119,7 +119,13 @@ class Projector:
             part = Ritz.of(probe)
             nodes.append(part.values)
             counts.append(part.beta**2)
-        return np.concatenate(nodes), np.concatenate(counts)
+        # An estimate must not count more singular values than there are.
+        room, estimated = (
+            min(self.form.matrix.shape) - len(known_values),
+            sum(map(np.sum, counts[1:])),
+        )
+        shrink = min(room / estimated, 1.0) if estimated else 1.0
+        return np.concatenate(nodes), np.concatenate([counts[0], *(shrink * c for c in counts[1:])])
 
     def _converged(self, ritz: Ritz) -> tuple[Array, Array]:
         """Ritz pairs that are singular pairs: these are counted, not estimated."""

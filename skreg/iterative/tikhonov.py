@@ -5,6 +5,7 @@ from scipy import sparse
 
 from skreg._typing import Array
 from skreg.iterative.least_squares import Solution, cgls
+from skreg.iterative.matrix_free import column_squares
 from skreg.iterative.preconditioners import for_least_squares
 from skreg.operators.adapters import stack_rows
 from skreg.operators.regularizer import project_out
@@ -26,7 +27,7 @@ class StackedSolver:
     """Solves one stack for any right-hand side."""
 
     def __init__(self, data: Data, form: StandardForm, alpha: float, choice: object) -> None:
-        self.form, self.n_rows = form, data.shape[0]
+        self.form, self.squares = form, column_squares(data)
         penalty = form.regularizer.matrix * np.sqrt(alpha)
         self.matrix = stack_rows([form.factor.matrix, penalty])
         self.preconditioner = for_least_squares(choice, data, self.matrix, form.regularizer, alpha)
@@ -55,6 +56,14 @@ class StackedSolver:
 
     def effective_dof(self, max_iter: int) -> float:
         """Hutchinson's estimate of the trace of the map from y to the fit."""
-        signs = np.random.default_rng(1).choice([-1.0, 1.0], self.n_rows)
-        fitted = self.form.factor.matrix @ self.solve(signs, 1e-2, max_iter).x
-        return float(signs @ fitted) + self.form.factor.centered
+        X, rng = self.form.factor.matrix, np.random.default_rng(1)
+        # The estimate is least noisy in the smaller space, where the map is nearer to I.
+        if X.shape[1] < X.shape[0] and self.form.regularizer.is_identity:
+            signs = rng.choice([-1.0, 1.0], X.shape[1])
+            norms = np.sqrt(self.squares + 1e-300 * (self.squares == 0))
+            signs *= self.squares > 0
+            trace = (signs * norms) @ self.solve(X @ (signs / norms), 1e-3, max_iter).x
+        else:
+            signs = rng.choice([-1.0, 1.0], X.shape[0])
+            trace = signs @ (X @ self.solve(signs, 1e-2, max_iter).x)
+        return float(np.clip(trace, 0, min(X.shape))) + self.form.factor.centered

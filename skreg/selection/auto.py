@@ -9,9 +9,9 @@ from skreg.selection.family import Family, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.solved import SolvedFamily
 
-# What a degree of freedom costs, in noise variances. Unbiased prediction needs 2,
-# but the coefficients of an ill-posed problem need more caution than its predictions.
-_DOF_PRICE = 5.0
+# Unbiased prediction prices a degree of freedom at 2 noise variances. The gain from
+# fitting noise scatters like √dof, and this many times that is added as a margin.
+_MARGIN = 16.0
 
 
 class Auto(Rule):
@@ -25,7 +25,7 @@ class Auto(Rule):
 
     With constraints or a penalty that is not quadratic there is no spectrum. The
     rule then starts from the quadratic problem's choice and minimizes
-    ‖Xw − y‖²/σ² + 5·dof, with σ from the same model.
+    ‖Xw − y‖²/σ² + 2·dof + 16√dof, with σ from the same model.
 
     Parameters
     ----------
@@ -58,6 +58,6 @@ class Auto(Rule):
             if pilots[0].coef is not None:
                 return path.distances(np.array([pilots[j].coef for j in targets]))
             misfit = (path.residual_norm / family.noise_std[targets]) ** 2
-            return misfit + _DOF_PRICE * path.effective_dof
+            return misfit + 2 * path.effective_dof + _MARGIN * np.sqrt(np.abs(path.effective_dof))
 
         return score

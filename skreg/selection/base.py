@@ -17,8 +17,8 @@ from skreg.selection.search import Outcome, scan, scan_and_refine, walk
 
 # A named rule is reported when its expected error is this many times the default's.
 _FAR_OFF = 4.0
-# Without a spectrum, it is reported when its α is this share of the pilot's.
-_FAR_BELOW = 1e-5
+# Without a spectrum, it is reported when its α is this many decades from the pilot's.
+_FAR_DECADES = 5
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Rule(BaseEstimator):
                 outcome = scan(current, goal, grid, columns, family.discrete)
             elif family.starts is not None:
                 start = float(np.exp(np.log(family.starts[group]).mean()))
-                outcome = walk(current, goal, start, columns)
+                outcome = walk(current, goal, start, columns, family.reach)
             elif family.discrete:
                 outcome = scan(current, goal, self._default_grid(family), columns, True)
             else:
@@ -164,12 +164,15 @@ class Rule(BaseEstimator):
                     f"{ratio[worst]:.3g} times as large. Try 'auto', and look at "
                     "skreg.plot.PicardDisplay."
                 ]
-        if family.starts is not None and self._second_opinion and self.grid is None:
+        if family.starts is not None and self.grid is None:
             start = family.starts[targets[0]]
-            if outcome.params[0] < _FAR_BELOW * start:
+            decades = np.log10(outcome.params[0] / start)
+            # A short reach means rough fits, and a search that ends there has failed.
+            has_failed = family.reach < _FAR_DECADES and not outcome.found.all() and decades < 0
+            if has_failed or (self._second_opinion and abs(decades) > _FAR_DECADES):
                 return [
                     f"{name} chose {outcome.params[0]:.4g}, far from where the data put it "
-                    f"(near {start:.3g}), and probably regularizes too little. Try 'auto'."
+                    f"(near {start:.3g}). Compare the fit with that value, or with 'auto'."
                 ]
         return []
 

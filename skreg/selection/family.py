@@ -89,6 +89,7 @@ class Family(ABC):
     has_sigma: bool
     # Where each target's search starts if every fit is costly; None to try them all.
     starts: Array | None = None
+    reach = 8  # how many decades from there it may go
 
     @abstractmethod
     def grid(self) -> Array:

@@ -8,11 +8,10 @@ from scipy.optimize import brentq
 
 from skreg._typing import Array
 from skreg.selection.family import Score
-from skreg.selection.goals import Goal
+from skreg.selection.goals import Dip, Goal
 
 _ZOOM_POINTS = 33
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
-_FARTHEST_DECADE = 8
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def _interpolate(values: Array, order: int) -> Array:
     return middle + np.where(np.abs(position - start) <= 1, position, start)
 
 
-def walk(score: Score, goal: Goal, start: float, targets: Array) -> Outcome:
+def walk(score: Score, goal: Goal, start: float, targets: Array, reach: int) -> Outcome:
     """Search by decades from a starting α, in about ten fits, for one column."""
     seen: dict[float, float] = {}
 
@@ -76,17 +75,19 @@ def walk(score: Score, goal: Goal, start: float, targets: Array) -> Outcome:
         return seen[decade]
 
     if goal.order:
-        best = _walk_downhill(at)
-        found = abs(best) < _FARTHEST_DECADE - 1 and min(seen) < best < max(seen)
+        best = _walk_downhill(at, reach)
+        found = abs(best) < reach - 0.5
+        if isinstance(goal, Dip) and not found:  # an end of the range is no corner
+            best = 0.0
     else:
-        best, found = _walk_to_root(at)
+        best, found = _walk_to_root(at, reach)
     decades = sorted(seen)
     tried = np.array([start * 10**decade for decade in decades])
     values = np.array([[seen[decade]] for decade in decades])
     return Outcome(tried[[decades.index(best)]], np.array([found]), tried, values)
 
 
-def _walk_downhill(at: Callable[[float], float]) -> float:
+def _walk_downhill(at: Callable[[float], float], reach: int) -> float:
     def clearly_lower(candidate: float, best: float) -> bool:
         # Smaller gains are the solver's tolerance, and would not be repeatable.
         return at(candidate) < at(best) - 1e-6 * min(abs(at(best)), 1e300)
@@ -95,7 +96,7 @@ def _walk_downhill(at: Callable[[float], float]) -> float:
     for direction in (1, -1):
         ahead = 1
         # Looking two decades ahead steps over the kinks that active sets leave.
-        while ahead <= 2 and abs(best + direction * ahead) <= _FARTHEST_DECADE:
+        while ahead <= 2 and abs(best + direction * ahead) <= reach:
             if clearly_lower(best + direction * ahead, best):
                 best, ahead = best + direction * ahead, 1
             else:
@@ -107,9 +108,9 @@ def _walk_downhill(at: Callable[[float], float]) -> float:
     return best
 
 
-def _walk_to_root(at: Callable[[float], float]) -> tuple[float, bool]:
+def _walk_to_root(at: Callable[[float], float], reach: int) -> tuple[float, bool]:
     direction, previous = (1 if at(0.0) <= 0 else -1), 0.0
-    for distance in (1, 2, 4, _FARTHEST_DECADE):
+    for distance in (1, 2, 4, max(reach, 5)):
         decade = float(direction * distance)
         if (at(decade) <= 0) != (at(previous) <= 0):
             root = brentq(at, previous, decade, xtol=2e-3)

@@ -123,7 +123,12 @@ class Posterior:
         metric = self._metric(profile)
         log_gain = np.log(np.exp(log_snr - log_inflation) @ (profile.counts * metric) + metric[0])
         if profile.n_hidden:
-            hidden = np.log(profile.n_hidden * metric[-1]) + log_snr[:, -1]
+            # The unseen directions continue the sequence, so that it makes no difference
+            # which side of the numerical rank a singular value falls on.
+            seen = max(profile.ranks[-1], 1)
+            decayed = seen**2 * (1 / (seen + 0.5) - 1 / (seen + profile.n_hidden + 0.5))
+            count = np.where(self._hypotheses[:, 1] > 0, decayed, profile.n_hidden)
+            hidden = np.log(count * metric[-1]) + log_snr[:, -1]
             log_gain = np.logaddexp(log_gain, hidden)
         log_error = log_variance + log_gain[:, None]
         # What matters is the error relative to the least possible one, so a

@@ -13,6 +13,7 @@ from skreg import (
     GeneralFormTikhonov,
     ModifiedTikhonovRegressor,
     RobustPenaltyRegressor,
+    SelectionWarning,
     TikhonovRegressor,
     TSVDRegressor,
 )
@@ -120,13 +121,7 @@ def test_structure_gives_the_exact_spectrum(kind, L, intercept, rule, rng):
         TikhonovRegressor(0.1, positive=True),
         RobustPenaltyRegressor(0.1, loss=Huber(0.5)),
         RobustPenaltyRegressor(
-            1.0,
-            loss=Huber(0.5),
-            penalty="l1",
-            L=Gradient(SHAPE),
-            bounds=(-1, 1),
-            solver="admm",
-            tol=1e-5,
+            1.0, loss=Huber(0.5), penalty="l1", L=Gradient(SHAPE), bounds=(-1, 1), solver="admm"
         ),
     ],
     ids=["tsvd", "arpack", "arpack L", "modified", "projected", "positive", "robust", "admm"],
@@ -295,3 +290,40 @@ def test_weighted_pseudoinverse(penalty):
     operator = weighted_pseudoinverse(PENALTIES[penalty], aslinearoperator(DENSE))
     assert gap(operator @ np.eye(len(L)), expected) < 1e-8
     assert gap(operator.T @ np.eye(N), expected.T) < 1e-8
+
+
+def unlike_columns(n_rows, n_features):
+    rng = np.random.default_rng(0)
+    picks = rng.integers(0, [[n_rows], [n_features]], (2, 40 * n_features))
+    X = sparse.csr_array((rng.normal(size=picks.shape[1]), tuple(picks)), (n_rows, n_features))
+    y = X @ rng.normal(size=n_features) + 0.1 * rng.normal(size=n_rows)
+    return X @ sparse.diags(np.logspace(0, 5, n_features)), y
+
+
+@pytest.mark.parametrize(
+    "model", [TikhonovRegressor(), TikhonovRegressor("gcv"), RobustPenaltyRegressor(1.0)], ids=repr
+)
+def test_a_large_sparse_matrix_with_unlike_columns(model):
+    X, y = unlike_columns(9000, 3000)
+    assert np.std(clone(model).fit(X, y).predict(X) - y) < 0.11
+
+
+def test_an_operator_that_hides_such_columns_gets_a_warning():
+    X, y = unlike_columns(9000, 3000)
+    with pytest.warns(SelectionWarning, match="Scale the columns"):
+        TikhonovRegressor().fit(aslinearoperator(X), y)
+
+
+@pytest.mark.parametrize("rule", ["auto", "gcv"])
+@pytest.mark.parametrize(
+    ("options", "gain"),
+    [({}, 0.9), ({"penalty": "l1", "L": Gradient((56, 56))}, 0.2)],
+    ids=["positive", "variation"],
+)
+def test_convex_choices_for_an_image_on_black(rule, options, gain):
+    blur = make_gaussian_blur(56, 0.02, 0, sigma=1.5, image=np.pad(np.ones((28, 28)), 14))
+    plain = gap(TikhonovRegressor(fit_intercept=False).fit(blur.X, blur.y).coef_, blur.coef)
+    model = RobustPenaltyRegressor(rule, loss="l2", positive=True, fit_intercept=False, **options)
+    assert gap(model.fit(blur.X, blur.y).coef_, blur.coef) < gain * plain
+    assert model.solver_ == "admm"
+    assert model.coef_.min() >= 0

@@ -106,6 +106,13 @@ def test_no_corner(estimator, n_rows, rng):
         estimator("lcurve", fit_intercept=False).fit(X, rng.normal(size=n_rows))
 
 
+def test_no_corner_under_constraints():
+    X, y = regression(120, 5, noise=4)
+    with pytest.warns(SelectionWarning, match="no corner"):
+        model = RobustPenaltyRegressor("lcurve", loss="l2", bounds=(-9, 9)).fit(X, y)
+    assert model.score(X, y) > 0.9 * TikhonovRegressor().fit(X, y).score(X, y)
+
+
 def test_a_grid_that_misses_the_corner():
     shaw = make_shaw(64, 0.01, 0)
     with pytest.warns(SelectionWarning, match="no corner within the grid"):
