@@ -23,7 +23,7 @@ Preconditioning = Callable[[Sequence[float]], Matrix]
 
 _RELAXATION = 1.7
 _MOST_INNER_STEPS = 20
-_CHECK_EVERY = 10
+_CHECK_EVERY, _ROUGH_ITERATIONS = 10, 400
 _POLISH_WORK = 1e7  # iterations times vector length: a few seconds
 # Stiffnesses are tuned so that the dual residual is this many times the primal one,
 # ever more rarely, since convergence is proved only for fixed ones.
@@ -78,7 +78,9 @@ class Admm:
         while n_iter < max_iter and error > (1e-3 * tol if n_iter < affordable else tol):
             n_iter += 1
             # The number of inner steps is found now and then, and kept in between.
-            n_steps = self._update_x(inverse, n_steps, 0.3 if split else 1e-4)
+            # A run that drags on is held up by what rough steps miss, so it gets finer ones.
+            reduction = (0.3 if n_iter <= _ROUGH_ITERATIONS else 0.01) if split else 1e-4
+            n_steps = self._update_x(inverse, n_steps, reduction)
             for copy in split:
                 self._update_copy(copy)
             if split and n_iter % _CHECK_EVERY:
