@@ -63,11 +63,11 @@ def fit_krylov(data: Data, setup: Setup) -> Fit:
     regularizer, is_tikhonov = setup.terms[0], isinstance(setup.filter, Tikhonov)
     if setup.rule is None:
         preconditioned = _preconditioner(data, setup, setup.values[0, 0]) is not None
-        if is_tikhonov and (preconditioned or not regularizer.has_inverse):
+        if is_tikhonov and (preconditioned or not regularizer.has_quick_inverse):
             return _fit_stacked(data, setup, Selection(setup.values[:, 0]))
     elif is_tikhonov and (
         isinstance(setup.rule, CrossValidation)
-        or not regularizer.has_inverse
+        or not regularizer.has_quick_inverse
         or (not regularizer.is_identity and approximate_svd(data.X) is not None)
         or (setup.solver == "auto" and sparse.issparse(data.X) and has_unlike_columns(data))
     ):

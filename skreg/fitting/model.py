@@ -277,4 +277,4 @@ class Model:
 
 
 def _least(penalty: Penalty) -> float:
-    return -1 / np.e if penalty._nonnegative else 0.0
+    return -np.exp(-1.0) if penalty._nonnegative else 0.0

@@ -47,7 +47,7 @@ class StackedSolver:
             start = self.preconditioner.start(stacked)
         operator = self.preconditioner.operator
         found = cgls(self.matrix, stacked, start, operator, self.curvature, tol, max_iter)
-        if not self.form.regularizer.has_inverse:
+        if not self.form.regularizer.has_quick_inverse:
             return found
         # Least norm: nothing along directions that neither X nor L can see.
         null_space, x = self.form.regularizer.null_space, found.x

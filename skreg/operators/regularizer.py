@@ -11,8 +11,8 @@ from skreg.operators.adapters import stack_rows, to_dense
 from skreg.operators.gradient import Gradient
 from skreg.operators.svd import column_norms, ranked_svd
 
-# The widest L without structure whose dense SVD is taken.
-FACTOR_LIMIT = 5000
+# The widest L without structure whose dense SVD is taken: at all, and by choice.
+FACTOR_LIMIT, _QUICK_LIMIT = 5000, 1500
 
 
 class Regularizer:
@@ -32,6 +32,12 @@ class Regularizer:
     def has_inverse(self) -> bool:
         """Whether the inverse and the null space are affordable."""
         return self.n_features <= FACTOR_LIMIT
+
+    @property
+    def has_quick_inverse(self) -> bool:
+        """Whether they are also cheaper than the iterations that they would save."""
+        is_structured = type(self) is not Regularizer
+        return self.has_inverse and (is_structured or self.n_features <= _QUICK_LIMIT)
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:

@@ -181,6 +181,13 @@ def test_the_tikhonov_preconditioner_needs_few_iterations():
     assert np.linalg.norm(gradient) < 1e-7 * 1e-6 * np.linalg.norm(model.coef_)
 
 
+def test_two_penalties_on_an_image():
+    blur = make_gaussian_blur(48, noise=0.01, random_state=0)
+    X, L = blur.X, Gradient(blur.shape)
+    w = GeneralFormTikhonov((1e-3, 2e-3), L=(0, L), fit_intercept=False).fit(X, blur.y).coef_
+    assert gap(X.T @ (blur.y - X @ w), 1e-3 * w + 2e-3 * (L.T @ (L @ w))) < 1e-6
+
+
 def test_the_subspace_preconditioner_on_heat():
     heat = make_heat(1024)
     exact = stacked(heat.X, heat.y, 1e-10, intercept=False)[0]
