@@ -19,7 +19,7 @@ from skreg.iterative.bases import growing_sizes
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import times
 from skreg.operators.svd import safe_norm
-from skreg.selection import LOOCV, NCP, Auto, CrossValidation
+from skreg.selection import LOOCV, NCP, CrossValidation
 from skreg.selection.base import Selection
 
 _SETTLED = 1e-3
@@ -29,7 +29,7 @@ def fit_hybrid(system: System, inner: Any, selection: Selection | None) -> Fit:
     """Project, then fit ``inner``; under the default rule, until that stands still."""
     _check_inner(inner)
     setup = system.setup
-    adaptive = type(setup.rule) is Auto and setup.rule.grid is None and selection is None
+    adaptive = setup.has_default_rule and selection is None
     selection = Selection(np.zeros(1)) if adaptive else selection or choose_count([system])
     # Choosing the count has run the basis ahead, and the inner fit must not see that.
     projector = system.fresh_projector()

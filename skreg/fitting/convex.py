@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skreg._typing import Array
 from skreg.convex.problem import Optimum
 from skreg.convex.scale import OUTLIER_SCALES, robust_scale, robust_weights
+from skreg.exceptions import Doubts
 from skreg.fitting.backends import OperatorBackend, SpectralBackend
 from skreg.fitting.filtering import add_covariance, components
 from skreg.fitting.model import Model
@@ -52,7 +53,7 @@ def _check_supported(source: Source, setup: Setup) -> None:
         raise ValueError("shared=True with several penalties needs a quadratic objective.")
     if setup.loss._quadratic or (source.data is not None and source.data.in_memory):
         return
-    plain_rule = setup.rule is None or (type(setup.rule) is Auto and setup.rule.grid is None)
+    plain_rule = setup.rule is None or setup.has_default_rule
     single = len(setup.terms) == 1 or setup.rule is None
     if not (setup.loss.smooth and setup.is_ridge and plain_rule and single and not setup.is_joint):
         raise ValueError(
@@ -73,7 +74,7 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
 
     if setup.is_ridge and len(models) == 1:
         # A robust loss acts on the inliers like a multiple of least squares.
-        if type(rule) is Auto and rule.grid is None:
+        if setup.has_default_rule:
             results = (first.joint_fit if several else first.estimate.fit).results
             return Selection(np.array([first.start]), _rescaled(results, first))
         if isinstance(rule, LOOCV | REML):
@@ -90,13 +91,7 @@ def _select(models: list[Model], source: Source, setup: Setup) -> Selection:
     start = first.start  # before the backend, which then begins at the pilot
     is_rough = isinstance(first.backend, OperatorBackend)
     only_constrained = all(penalty._quadratic for penalty in setup.penalties)
-    if (
-        is_rough
-        and only_constrained
-        and type(rule) is Auto
-        and rule.grid is None
-        and len(models) == 1
-    ):
+    if is_rough and only_constrained and setup.has_default_rule and len(models) == 1:
         # Constraints move the best α little, less than rough fits could measure.
         return Selection(np.array([start]), _rescaled(first.estimate.fit.results, first))
 
@@ -148,7 +143,7 @@ def _fit(model: Model, selection: Selection) -> Fit:
     return describe_outliers(fit, source.data, model.loss(param), model.penalties, scale)
 
 
-def convergence_doubts(found: Optimum) -> list[tuple[str, type[Warning]]]:
+def convergence_doubts(found: Optimum) -> Doubts:
     """The warning for a solver that did not finish, if it did not."""
     message = (
         f"The {found.solver} solver stopped after {found.n_iter} iterations without reaching "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skreg._typing import Array
-from skreg.exceptions import AccuracyWarning, SelectionWarning
+from skreg.exceptions import AccuracyWarning, Doubts, SelectionWarning
 from skreg.fitting.setup import Fit, Setup, noise_from_residual
 from skreg.operators.svd import column_norms, safe_norms
 from skreg.selection.base import Selection
@@ -31,7 +31,7 @@ def apply_filter(family: FilteredFamily, selection: Selection, setup: Setup) -> 
     """The filtered solution, and all that the spectrum tells about it."""
     spectrum, params = family.spectrum, selection.params
     values, profile = spectrum.values, spectrum.profile if spectrum.density else None
-    doubts: list[tuple[str, type[Warning]]] = [(d, SelectionWarning) for d in selection.doubts]
+    doubts: Doubts = [(d, SelectionWarning) for d in selection.doubts]
     if family.discrete:
         rows_allow = spectrum.tally.n_rows - spectrum.n_free
         if setup.rule is None and len(values) < min(params.max(), rows_allow):
@@ -106,11 +106,6 @@ def filter_projection(spectrum: Spectrum, setup: Setup) -> Fit:
 
 def add_covariance(fit: Fit, spectrum: Spectrum, kept: Array, damping: Array, noise: Array) -> None:
     """Attach each target's posterior covariance."""
-    if spectrum.route == "krylov":
-        raise ValueError(
-            "store_covariance=True needs every singular vector, and the Krylov route "
-            "finds only some. Use solver='svd', or fit without it."
-        )
     fit.each["covariance"] = posterior_covariance(spectrum, kept, damping, noise)
 
 

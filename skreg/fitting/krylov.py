@@ -201,7 +201,7 @@ def _trial(form: StandardForm, change: Array, target: int, dof: float) -> Trial:
     residual = float(np.linalg.norm(factor.matrix @ change - form.unexplained[:, target]))
     size = safe_norm(form.regularizer.matrix @ change)
     intercept = factor.y_mean.value[target] - factor.x_mean.value @ coef
-    return Trial(coef, intercept, residual, residual, size, dof)
+    return Trial(coef, intercept, residual, size, dof)
 
 
 def _select_by_solving(data: Data, setup: Setup) -> Selection:

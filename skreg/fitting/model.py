@@ -17,7 +17,7 @@ from skreg.convex.scale import (
 from skreg.convex.sweeps import Sweeper
 from skreg.fitting.backends import Backend, DenseBackend, OperatorBackend, SpectralBackend
 from skreg.fitting.pilot import Estimate, OperatorSmoother, SpectralSmoother, robust_estimate
-from skreg.fitting.quadratic import balanced_weights, fit_quadratic
+from skreg.fitting.quadratic import balanced_weights, fit_quadratic, relative_weights
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
 from skreg.operators.adapters import times
@@ -167,10 +167,10 @@ class Model:
         found = self.backend.solve(self._alphas(param), loss, final)
         coef, intercept = self.backend.coefficients(found.x)
         eliminated = not self.is_robust and self._has_intercept
-        residual_norm, misfit = self._residual_norms(coef, intercept, loss)
+        residual_norm = self._residual_norm(coef, intercept)
         size = self._solution_norm(coef)
         dof = found.dof() + eliminated
-        return Trial(coef, intercept, residual_norm, misfit, size, dof), found
+        return Trial(coef, intercept, residual_norm, size, dof), found
 
     def solver(self, rows: Array | None) -> Solver:
         """Fits for a rule to compare: to all the rows, or to one fold's."""
@@ -180,7 +180,7 @@ class Model:
 
         def solve(param: float) -> Trial:
             found = backend.solve(self._alphas(param), self.loss(param), final=False)
-            return Trial(*backend.coefficients(found.x), *[np.nan] * 4)
+            return Trial(*backend.coefficients(found.x), *[np.nan] * 3)
 
         return solve
 
@@ -233,7 +233,7 @@ class Model:
     def _regularizer(self, ratios: Array) -> Regularizer:
         if len(ratios) == 1:
             return self.setup.terms[0]
-        return combine(self.setup.terms, ratios / ratios.max() if ratios.any() else 1 + ratios)
+        return combine(self.setup.terms, relative_weights(ratios))
 
     def _quadratic(self, rule: Rule, terms: list[Regularizer]) -> Setup:
         setup = self.setup
@@ -248,32 +248,31 @@ class Model:
 
     def _solution_norm(self, coef: Array) -> float:
         """(2 Σ penalty)^½, which for a quadratic penalty is ‖L(w − prior)‖."""
-        shares = self.ratios / self.ratios.max() if self.ratios.any() else 1 + self.ratios
+        shares = relative_weights(self.ratios)
         norms = [
             safe_norm(z) if p._quadratic else np.sqrt(2 * abs(np.sum(p.value(z) - _least(p))))
             for p, z in zip(self.penalties, self._arguments(coef), strict=True)
         ]
         return safe_norm(np.sqrt(shares) * norms)
 
-    def _residual_norms(self, coef: Array, intercept: float, loss: Penalty) -> tuple[float, float]:
-        """The norm over the inliers, scaled up to all rows, and as the loss sees it."""
+    def _residual_norm(self, coef: Array, intercept: float) -> float:
+        """The norm over the inliers, scaled up to all rows."""
         if not self.is_robust and self.source.route == "dense":
             factor = self.source.factor
             norm = np.sqrt(
                 np.sum((factor.matrix @ coef - factor.targets[:, 0]) ** 2) + factor.outside[0]
             )
-            return float(norm), float(norm)
+            return float(norm)
         data = self.source.rows
         if not data.in_memory:  # it would take another pass, and no rule asks for it
-            norm = self.estimate.fit.each["residual_norm"][0]
-            return norm, norm
+            return self.estimate.fit.each["residual_norm"][0]
         weighted = data.residuals(coef[:, None], np.array(intercept))[:, 0]
         inliers = self.inliers
         rows = inliers if inliers is not None and inliers.any() else slice(None)
         norm = np.linalg.norm(weighted[rows]) * np.sqrt(
             data.tally.sample_weight / data.weights[rows].sum()
         )
-        return float(norm), float(norm)
+        return float(norm)
 
 
 def _least(penalty: Penalty) -> float:

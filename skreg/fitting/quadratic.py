@@ -124,6 +124,11 @@ def balanced_weights(terms: list[Regularizer]) -> Array:
     return 1 / np.where(sizes > 0, sizes, 1.0)
 
 
+def relative_weights(alphas: Array) -> Array:
+    """The terms' α as shares of the largest; equal shares if all are zero."""
+    return alphas / alphas.max() if alphas.any() else 1 + alphas
+
+
 def _fit_several(source: Source, setup: Setup) -> Fit:
     count = source.n_targets
     if count > 1 and not setup.is_joint:
@@ -147,7 +152,7 @@ def _fit_several(source: Source, setup: Setup) -> Fit:
         )
     alphas = selection.params
     strength = alphas.max()
-    terms = [combine(setup.terms, alphas / strength if strength else 1 + alphas)]
+    terms = [combine(setup.terms, relative_weights(alphas))]
     fit = fit_quadratic(
         source, replace(setup, terms=terms, parameter=np.full((count, 1), strength))
     )

@@ -8,9 +8,10 @@ import numpy as np
 from skreg._progress import Report, silent
 from skreg._typing import Array
 from skreg.convex.constraints import Constraints
-from skreg.exceptions import SelectionWarning
+from skreg.exceptions import Doubts, SelectionWarning
 from skreg.operators.regularizer import Regularizer
 from skreg.penalties import L2, Penalty
+from skreg.selection.auto import Auto
 from skreg.selection.base import Rule, Selection
 from skreg.selection.solved import Trial
 from skreg.spectral.filters import Filter, Tikhonov
@@ -55,6 +56,11 @@ class Setup:
         return self.is_ridge and self.loss._quadratic
 
     @property
+    def has_default_rule(self) -> bool:
+        """Whether the rule is ``Auto`` itself, free to choose any value."""
+        return type(self.rule) is Auto and self.rule.grid is None
+
+    @property
     def is_joint(self) -> bool:
         """Whether the targets share their parameter, and must be fitted together."""
         return self.rule is not None and self.rule.shared
@@ -76,7 +82,7 @@ class Fit:
     each: dict[str, Any]  # an array or list with one entry for each target
     common: dict[str, Any]
     results: dict[str, Array] | None = None
-    doubts: list[tuple[str, type[Warning]]] = field(default_factory=list)
+    doubts: Doubts = field(default_factory=list)
 
     @classmethod
     def of(cls, trial: Trial, solver: str, n_observations: float, **more: Any) -> "Fit":

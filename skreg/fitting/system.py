@@ -116,7 +116,7 @@ class System:
         intercept = np.average(residual, weights=data.precision) if data.fit_intercept else 0.0
         norm = float(np.linalg.norm(np.sqrt(data.precision) * (residual - intercept)))
         size = safe_norm(times(self.setup.terms[0].matrix, coef))
-        return Trial(coef, float(intercept), norm, norm, float(size), dof)
+        return Trial(coef, float(intercept), norm, float(size), dof)
 
     def solve(self, count: float, with_dof: bool = True) -> Trial:
         count = self.iterates.reach(int(count))

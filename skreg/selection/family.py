@@ -64,11 +64,6 @@ class Path(ABC):
         return self.effective_dof
 
     @property
-    def misfit(self) -> Array:
-        """The L-curve's abscissa: the residual norm as the loss measures it."""
-        return self.residual_norm
-
-    @property
     @abstractmethod
     def sensitivity(self) -> Array:
         """How fast the solution changes with log α, or from one count to the next."""

@@ -55,7 +55,7 @@ class Reginska(Rule):
 
 def log_product(path: Path, exponent: float = 1.0) -> Array:
     """log ‖Xw − y‖ + exponent·log ‖Lw‖, undefined where either norm is zero."""
-    value = np.log(path.misfit) + exponent * np.log(path.solution_norm)
+    value = np.log(path.residual_norm) + exponent * np.log(path.solution_norm)
     return np.where(np.isfinite(value), value, np.inf)
 
 

@@ -19,7 +19,6 @@ class Trial:
     coef: Array
     intercept: float
     residual_norm: float
-    misfit: float
     solution_norm: float
     effective_dof: float
 
@@ -123,10 +122,6 @@ class SolvedPath(Path):
     @property
     def residual_norm(self) -> Array:
         return self._collect("residual_norm")
-
-    @property
-    def misfit(self) -> Array:
-        return self._collect("misfit")
 
     @property
     def solution_norm(self) -> Array:
