@@ -9,12 +9,13 @@ from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.robust import RobustPenaltyRegressor
 from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.estimators.tsvd import TSVDRegressor
-from skreg.exceptions import AccuracyWarning, SelectionWarning
+from skreg.exceptions import AccuracyWarning, ArgumentWarning, SelectionWarning
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "ArgumentWarning",
     "GeneralFormTikhonov",
     "IterativeRegressor",
     "ModifiedTikhonovRegressor",

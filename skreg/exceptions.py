@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-__all__ = ["AccuracyWarning", "SelectionWarning"]
+__all__ = ["AccuracyWarning", "ArgumentWarning", "SelectionWarning"]
 
 
 class SelectionWarning(UserWarning):
@@ -30,6 +30,18 @@ class AccuracyWarning(UserWarning):
     >>> from skreg import AccuracyWarning
     >>> issubclass(AccuracyWarning, UserWarning)
     True
+    """
+
+
+class ArgumentWarning(UserWarning):
+    """An argument has no effect on this fit, or probably not the one that was meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skreg import ArgumentWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ArgumentWarning)  # refuse such arguments
     """
 
 

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from skreg._typing import Array
-from skreg.operators.svd import column_norms, ranked_svd
+from skreg.operators.svd import ranked_svd
 
 
 @dataclass(frozen=True)
@@ -49,34 +48,8 @@ class Constraints:
         span, sizes, mix = ranked_svd(rows.T)
         return span.T, mix.T @ values / sizes
 
-    def check_feasible(self) -> None:
-        """Raise a ValueError that says which constraints contradict each other."""
-        if (crossed := np.flatnonzero(self.lower > self.upper)).size:
-            j = crossed[0]
-            raise ValueError(
-                f"bounds are infeasible: coefficient {j} must be at least {self.lower[j]:g} "
-                f"(from bounds or positive) and at most {self.upper[j]:g}."
-            )
-        if not len(self.matrix):
-            return
-        if not self._solvable(-np.inf, np.inf):
-            raise ValueError("constraints are infeasible: no coefficients satisfy them all.")
-        if not self._solvable(self.lower, self.upper):
-            raise ValueError(
-                "constraints are infeasible together with positive or bounds: no "
-                "coefficients satisfy both."
-            )
-
-    def _solvable(self, lower: Array | float, upper: Array | float) -> bool:
-        if np.any(self.low > self.high):
-            return False
-        # HiGHS has absolute tolerances, so it gets the problem in units of one.
-        norms = column_norms(self.matrix.T)
-        norms[norms == 0] = 1
-        low, high = self.low / norms, self.high / norms
-        limits = np.abs(np.concatenate([low, high, np.ravel(lower), np.ravel(upper)]))
-        limits = limits[np.isfinite(limits) & (limits > 0)]
-        unit = np.median(limits) if limits.size else 1.0
-        rows = LinearConstraint(self.matrix / norms[:, None], low / unit, high / unit)
-        box = Bounds(lower / unit, upper / unit)
-        return milp(np.zeros(len(self.lower)), constraints=rows, bounds=box).status != 2
+    def violation(self, w: Array) -> float:
+        """By how much the linear constraints are missed, as a share of their own terms."""
+        values, sizes = self.matrix @ w, np.abs(self.matrix).sum(axis=1) * np.abs(w).max()
+        excess = np.maximum(self.low - values, values - self.high)
+        return float(np.max(excess / np.maximum(sizes, np.abs(excess) + 1e-300), initial=0.0))

@@ -16,10 +16,13 @@ from skreg._typing import Array
 from skreg.convex.constraints import Constraints
 from skreg.convex.hessian import Block, Hessian
 from skreg.convex.problem import Optimum, Problem, Term, floored_curvature
+from skreg.convex.scale import mean_curvature
 from skreg.operators.svd import EPS, safe_norm
 from skreg.penalties import L2, Penalty
 
 _NEWTON_PATIENCE, _CORRECTORS = 30, 2
+# Margins and tolerances treat all variables alike, which costs digits beyond this ratio.
+_ALIKE = 1e3
 _ACCEPTABLE = 1e-6  # what counts as converged when rounding stops further progress
 
 
@@ -111,6 +114,28 @@ def interior_point(
     problem: Problem, start: Array, unit: float, tol: float, max_iter: int, report: Report
 ) -> Optimum:
     """Minimize to a relative duality gap of ``tol``; ``unit`` is the typical |x|."""
+    units = _variable_units(problem, start)
+    if units is None:
+        return _minimize(problem, start, unit, tol, max_iter, report)
+    found = _minimize(problem.in_units(units), start / units, unit, tol, max_iter, report)
+    return replace(found, x=found.x * units)
+
+
+def _variable_units(problem: Problem, start: Array) -> Array | None:
+    """Powers of two that give all variables a like curvature, or None if they have one."""
+    squares = sum(
+        np.mean(t.weight) * mean_curvature(t.penalty, t.argument(start)) * t.column_squares
+        for t in problem.terms
+    )
+    squares = np.where(squares > 0, squares, np.max(squares) or 1.0)
+    if squares.max() <= _ALIKE**2 * squares.min():
+        return None
+    return 2.0 ** np.round(np.log2(squares.max() / squares) / 2)
+
+
+def _minimize(
+    problem: Problem, start: Array, unit: float, tol: float, max_iter: int, report: Report
+) -> Optimum:
     curved = [t.penalty.smooth and not t.penalty._quadratic for t in problem.terms]
     spent = 0
     if any(curved) and not problem.constraints and all(t.penalty.smooth for t in problem.terms):

@@ -10,6 +10,7 @@ from scipy.linalg import blas
 
 from skreg._typing import Array, Matrix
 from skreg.convex.constraints import Constraints
+from skreg.operators.adapters import scale_columns, squared_column_norms
 from skreg.penalties import Penalty
 
 
@@ -49,6 +50,12 @@ class Term:
         gram = self._cache.get("gram")
         known = {} if gram is None else {"gram": gram.T[np.ix_(index, index)].T}
         return replace(self, matrix=self.matrix[:, index], _cache=known)
+
+    @property
+    def column_squares(self) -> Array:
+        if "squares" not in self._cache:
+            self._cache["squares"] = squared_column_norms(self.matrix)
+        return self._cache["squares"]
 
     @property
     def bandwidth(self) -> int:
@@ -117,6 +124,13 @@ class Problem:
 
     terms: list[Term]
     constraints: Constraints
+
+    def in_units(self, units: Array) -> "Problem":
+        """The same problem in the variables x/units."""
+        terms = [replace(t, matrix=scale_columns(t.matrix, units), _cache={}) for t in self.terms]
+        old = self.constraints
+        limits = replace(old, lower=old.lower / units, upper=old.upper / units)
+        return Problem(terms, replace(limits, matrix=old.matrix * units))
 
     def objective(self, x: Array) -> float:
         return float(sum(term.value(x).sum() for term in self.terms))

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from skreg._typing import Array
 from skreg.convex.constraints import Constraints
+from skreg.convex.feasibility import check_feasible
 from skreg.estimators.arrays import as_matrix, as_numbers, check_finite
 from skreg.iterative.preconditioners import NAMES
 from skreg.operators.adapters import has_adjoint, linear_map, to_dense
@@ -174,7 +175,7 @@ def check_constraints(
     parts = [(np.zeros((0, n_features)), np.zeros(0), np.zeros(0))]
     parts += [_check_linear(part, n_features) for part in listed if part is not None]
     limits = Constraints(lower, upper, *(np.concatenate(part) for part in zip(*parts, strict=True)))
-    limits.check_feasible()
+    check_feasible(limits)
     return limits or None
 
 

@@ -1,6 +1,5 @@
 """Arrays, frames, sparse matrices and operators as people hold them, made safe."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,26 +7,55 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import has_adjoint, linear_map, transpose_gap
-from skreg.operators.base import Operator
+from skreg.operators._checks import check_adjoint
+from skreg.operators.base import as_operator, is_operator
 
 # Squares of the entries, and α with them, must stay within floating point.
 _LARGEST, _SMALLEST = 1e140, 1e-140
 
 
-def is_operator(value: Any) -> bool:
-    return hasattr(value, "matvec") and hasattr(value, "shape")
+def as_dask(value: Any) -> Any:
+    """The Dask array or frame that the value is or wraps, as xarray and pint can; else None."""
+    if not hasattr(type(value), "__dask_graph__"):
+        return None
+    if hasattr(type(value), "to_delayed"):
+        return value
+    return as_dask(getattr(value, "magnitude" if hasattr(type(value), "magnitude") else "data", 0))
 
 
-def is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__")
+def as_numbers(
+    value: Any, name: str, dtype: Any = np.float64, absent: Array | None = None
+) -> Matrix:
+    """An array of any shape, or a CSR matrix; the caller's own where possible.
 
-
-def as_numbers(value: Any, name: str, dtype: Any = np.float64) -> Matrix:
-    """An array of any shape, or a CSR matrix; the caller's own where possible."""
+    In the rows marked ``absent``, missing values become zeros.
+    """
     _refuse_non_numbers(value, name)
+    value = value.magnitude if hasattr(type(value), "magnitude") else value  # pint's quantities
+    if isinstance(value, np.ndarray) and np.ma.is_masked(value):
+        masked_rows = np.ma.getmaskarray(value).reshape(len(value), -1).any(axis=1)
+        if absent is None or absent.shape != masked_rows.shape or not absent[masked_rows].all():
+            raise ValueError(
+                f"{name} has masked values, which would be used as if they were data. Drop "
+                "those rows, or give them a sample_weight of 0."
+            )
+        value = np.ma.filled(value, 0)
+    numbers = _converted(value, name, dtype)
+    if absent is None or numbers.shape[:1] != absent.shape:
+        return numbers
+    if sparse.issparse(numbers):
+        numbers.data[np.repeat(absent, np.diff(numbers.indptr))] = 0
+    elif not np.isfinite(numbers[absent]).all():
+        numbers = np.array(numbers)
+        numbers[absent] = 0
+    return numbers
+
+
+def _converted(value: Any, name: str, dtype: Any) -> Matrix:
     if isinstance(value, np.memmap) and value.dtype.kind in "biuf" and name == "X":
         return value  # converted later, a block at a time
+    if hasattr(value, "dtypes") and hasattr(value, "astype"):
+        value = _without_sparse_columns(value)
     if sparse.issparse(value) and len(value.shape) == 2:
         matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
         matrix.sum_duplicates()
@@ -61,20 +89,29 @@ def as_numbers(value: Any, name: str, dtype: Any = np.float64) -> Matrix:
         raise
 
 
+def _without_sparse_columns(frame: Any) -> Any:
+    """A pandas frame as a SciPy matrix if it omits only zeros, and otherwise in full."""
+    dtypes = list(frame.dtypes) if hasattr(frame, "columns") else [frame.dtypes]
+    fills = [getattr(dtype, "fill_value", None) for dtype in dtypes]
+    if all(fill is None for fill in fills):
+        return frame
+    if hasattr(frame, "columns") and all(np.isscalar(fill) and fill == 0 for fill in fills):
+        return frame.sparse.to_coo()
+    return np.asarray(frame)
+
+
 def _refuse_non_numbers(value: Any, name: str) -> None:
-    if np.ma.is_masked(value) if isinstance(value, np.ndarray) else False:
-        raise ValueError(
-            f"{name} has masked values, which would be used as if they were data. Drop "
-            "those rows, or fill them and give them a sample_weight of 0."
-        )
     if hasattr(value, "columns") and hasattr(value, "dtypes"):
         dtypes = dict(zip(value.columns, value.dtypes, strict=False))
     else:
-        listed = isinstance(value, list | tuple)
+        listed = isinstance(value, list | tuple | complex)
         dtypes = {None: _dtype_of_list(value) if listed else getattr(value, "dtype", None)}
     for column, dtype in dtypes.items():
-        kind, label = getattr(dtype, "kind", ""), str(dtype).lower()
+        kind = getattr(dtype, "kind", "")
+        if kind in ("f", "i", "u", "b"):
+            continue
         where = name if column is None else f"column {column!r} of {name}"
+        label = str(dtype).lower()
         if kind == "c":
             raise ValueError(
                 f"Complex data not supported: {where} is complex. Stack the real and "
@@ -89,7 +126,7 @@ def _refuse_non_numbers(value: Any, name: str) -> None:
             )
 
 
-def _dtype_of_list(value: list | tuple) -> Any:
+def _dtype_of_list(value: Any) -> Any:
     try:
         return np.asarray(value).dtype
     except ValueError:  # ragged, which the conversion reports
@@ -109,7 +146,8 @@ def check_finite(values: Matrix, name: str, check_size: bool = True) -> None:
     largest = max(abs(float(values.max())), abs(float(values.min())))
     if np.isnan(largest):
         raise ValueError(
-            f"{name} contains NaN; only finite numbers are accepted. Drop or impute them."
+            f"{name} contains NaN; only finite numbers are accepted. Drop or impute them, "
+            "or give their rows a sample_weight of 0."
         )
     if np.isinf(largest):
         raise ValueError(f"{name} contains infinity; only finite numbers are accepted.")
@@ -117,55 +155,6 @@ def check_finite(values: Matrix, name: str, check_size: bool = True) -> None:
         raise ValueError(
             f"The largest entry of {name} is {largest:.3g}, outside the range from "
             f"{_SMALLEST:g} to {_LARGEST:g}. Express it in other units."
-        )
-
-
-def as_operator(value: Any, name: str) -> Matrix:
-    """skreg's own operator, or a checked float64 wrapper around another's."""
-    if isinstance(value, Operator):
-        return value
-    if np.dtype(getattr(value, "dtype", None) or np.float64).kind == "c":
-        raise ValueError(
-            f"Complex data not supported: {name} is a complex operator. Stack the real and "
-            "imaginary parts as rows of a real one."
-        )
-
-    def columnwise(method: str, length: int) -> Callable[[Array], Array]:
-        # Users write matvec for 1-D vectors, and some write into their argument.
-        def apply(columns: Array) -> Array:
-            if not hasattr(value, method):
-                raise NotImplementedError(method)
-            result = np.empty((columns.shape[1], length))
-            for row, column in zip(result, columns.T, strict=True):
-                image = np.ravel(getattr(value, method)(np.array(column, dtype=np.float64)))
-                if np.iscomplexobj(image) or not np.isfinite(image).all():
-                    raise ValueError(f"{name}.{method} returned NaN, infinity or complex numbers.")
-                row[:] = image
-            return result.T
-
-        return apply
-
-    n_rows, n_columns = map(int, value.shape)
-    return linear_map(
-        (n_rows, n_columns), columnwise("matvec", n_rows), columnwise("rmatvec", n_columns)
-    )
-
-
-def check_adjoint(operator: Matrix, name: str, required: bool = True) -> None:
-    """Refuse an ``rmatvec`` that is not the transpose of ``matvec``."""
-    if isinstance(operator, Operator):
-        return
-    if not has_adjoint(operator):
-        if not required:
-            return
-        raise ValueError(
-            f"{name} has no adjoint (rmatvec), which this fit needs. Define it, or for a "
-            "square X use IterativeRegressor(method='rrgmres') or 'gmres'."
-        )
-    if (gap := transpose_gap(operator, operator.T)) > 1e-5:
-        raise ValueError(
-            f"The adjoint of {name} is wrong: ⟨{name}u, v⟩ and ⟨u, {name}ᵀv⟩ differ by "
-            f"{gap:.2g} of their size. rmatvec must apply the transpose of matvec."
         )
 
 

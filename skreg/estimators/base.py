@@ -1,5 +1,6 @@
 """What all the estimators share: fitting without losing anything, and predicting."""
 
+import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -7,19 +8,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skreg._progress import Report, progress
 from skreg._typing import Array, Matrix
 from skreg.estimators.arguments import check_flag
-from skreg.estimators.arrays import is_dask
+from skreg.estimators.arrays import as_dask
 from skreg.estimators.docstrings import documented
 from skreg.estimators.inputs import check_data, check_design
-from skreg.estimators.lazy import empty_frame, lazy_data, lazy_map
+from skreg.estimators.intercept import intercept_doubts
+from skreg.estimators.lazy import computed, header, lazy_data, lazy_map
 from skreg.estimators.summary import Summary, summarize
 from skreg.exceptions import warn
 from skreg.fitting.setup import Fit
+from skreg.operators._checks import check_adjoint
 from skreg.operators.adapters import times
 from skreg.spectral.data import Data
 
@@ -91,13 +95,36 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         functions: list[Any] = [partial(_linear, self.coef_, self.intercept_)]
         if return_std:
             functions.append(partial(_spread, self.covariance_))
-        design = X if is_dask(X) else check_design(X, check_size=False)
+        lazy = as_dask(X)
+        design = check_design(X, check_size=False) if lazy is None else lazy
         self._check_features(X, design, reset=False)
-        if is_dask(X):
-            results = [lazy_map(function, X, self.coef_[..., 0]) for function in functions]
-        else:
+        if lazy is None:
             results = [function(design) for function in functions]
+        else:
+            results = [lazy_map(function, lazy, self.coef_[..., 0]) for function in functions]
         return tuple(results) if return_std else results[0]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R², the share of the variance of y that the predictions explain.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for ``fit``: rows of weight zero are absent, and Dask input stays paired.
+
+        Returns
+        -------
+        float
+            1 − Σ (y − ŷ)² / Σ (y − ȳ)², averaged over the targets.
+        """
+        if sample_weight is None and as_dask(X) is None:
+            return super().score(X, y)
+        check_is_fitted(self)
+        data = self._read(X, y, sample_weight, reset=False)[0]
+        pair = partial(_observed_and_predicted, self.coef_, self.intercept_)
+        parts = pair(data) if data.in_memory else data.reduce(pair, operator.add)
+        observed, predicted, weights = map(np.concatenate, zip(*parts, strict=True))
+        return r2_score(observed, predicted, sample_weight=weights)
 
     def summary(self) -> Summary:
         """The fit in a few lines.
@@ -131,12 +158,32 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _check_data(
         self, X: Any, y: Any, sample_weight: Any, sigma: Any, groups: Any
     ) -> tuple[Data, bool]:
-        arguments = X, y, sample_weight, sigma, groups, self._has_intercept
-        data, is_flat = (
-            lazy_data(*arguments) if is_dask(X) else check_data(*arguments, self._needs_adjoint)
-        )
-        assert data is not None
-        self._check_features(X, data.X, reset=True)
+        data, is_flat = self._read(X, y, sample_weight, sigma, groups)
+        if not len(data.Y):
+            raise ValueError(
+                "sample_weight is zero for every row; at least one must be above zero."
+            )
+        check_adjoint(data.X, "X", self._needs_adjoint)
+        warn(intercept_doubts(data))
+        return data, is_flat
+
+    def _read(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        sigma: Any = None,
+        groups: Any = None,
+        reset: bool = True,
+    ) -> tuple[Data, bool]:
+        """The rows of positive weight, and whether y is 1-D."""
+        arguments = {"X": X, "y": y, "sample_weight": sample_weight}
+        arguments |= {"sigma": sigma, "groups": groups}
+        if as_dask(X) is None:
+            data, is_flat = check_data(self._has_intercept, **computed(arguments))
+        else:
+            data, is_flat = lazy_data(arguments, self._has_intercept)
+        self._check_features(X, data.X, reset)
         return data, is_flat
 
     @property
@@ -145,16 +192,20 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _check_features(self, X: Any, design: Matrix, reset: bool) -> None:
         """Record or compare the number and names of the columns."""
-        header = X if hasattr(X, "columns") else np.empty((0, design.shape[1]))
-        header = empty_frame(header) if is_dask(header) else header
-        validate_data(self, header, reset=reset, skip_check_array=True)
+        if (lazy := as_dask(X)) is not None:
+            X = header(lazy)
+        elif not hasattr(X, "columns"):
+            X = np.empty((0, design.shape[1]))
+        validate_data(self, X, reset=reset, skip_check_array=True)
 
     def _adopt(self, fit: Fit, is_flat: bool) -> None:
         """Turn a fit into attributes, shaped like y, and raise its warnings."""
+        check_coefficients(fit)
         attributes = {"n_iter": 1} | fit.common
         for name, values in fit.each.items():
             single = values[0] if is_flat else values
-            attributes[name] = single.item() if isinstance(single, np.generic) else single
+            is_plain = isinstance(single, np.generic) and name != "intercept"
+            attributes[name] = single.item() if is_plain else single
         if fit.results is not None:
             attributes["cv_results"] = fit.results
         for name, value in attributes.items():
@@ -178,8 +229,22 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise
 
 
+def check_coefficients(fit: Fit) -> None:
+    """Refuse to hand over a fit that is not finite."""
+    if not (np.isfinite(fit.each["coef"]).all() and np.isfinite(fit.each["intercept"]).all()):
+        raise ValueError(
+            "The fit left the range of floating point. Express X and y in units near 1, and "
+            "check that any constraints can hold and that any loss or penalty of your own "
+            "returns finite numbers."
+        )
+
+
 def _linear(coef: Array, intercept: Array, X: Matrix) -> Array:
     return times(X, coef.T) + intercept
+
+
+def _observed_and_predicted(coef: Array, intercept: Array, block: Data) -> list[tuple[Array, ...]]:
+    return [(block.Y, _linear(coef, intercept, block.matrix), block.weights)]
 
 
 def _spread(covariance: Any, X: Matrix) -> Array:

@@ -68,13 +68,17 @@ cv_results_ : dict of ndarray
     "spectrum": """\
 singular_values_ : ndarray of shape (rank,)
     Those of the centred, weighted X above rounding level; with ``L``, the
-    generalized ones. This and the next three are absent on the Krylov route.
+    generalized ones. This and the next five are absent on the Krylov route.
 filter_factors_ : ndarray of shape (rank,)
     The share of each least-squares component that the fit keeps.
 picard_coefficients_ : ndarray of shape (rank,)
     The target's coefficients uᵢᵀy.
 unexplained_norm_ : float
     The norm of the residual that no coefficients can lower.
+condition_number_ : float
+    That of the centred, weighted X itself, whatever ``L`` is; infinite without full rank.
+regularized_condition_number_ : float
+    The norm of X times the norm of the map from y to ``coef_``.
 covariance_ : skreg.spectral.Covariance
     With ``store_covariance=True``, the posterior covariance behind ``coef_std_``.
 n_iter_ : int

@@ -1,117 +1,104 @@
 """From the arguments of ``fit`` and ``predict`` to validated data."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array, Matrix
-from skreg.estimators.arrays import (
-    as_numbers,
-    as_operator,
-    check_adjoint,
-    check_finite,
-    is_operator,
-)
+from skreg.estimators.arrays import as_numbers, check_finite
+from skreg.operators.base import as_operator, is_operator
 from skreg.spectral.data import Data
 
 
-def check_design(X: Any, check_size: bool = True, min_rows: int = 1) -> Matrix:
+def check_design(
+    X: Any, check_size: bool = True, min_rows: int = 1, absent: Array | None = None
+) -> Matrix:
     """X as a 2-D array in single or double precision, a CSR matrix or an operator."""
     if is_operator(X):
         return as_operator(X, "X")
-    X = as_numbers(X, "X", [np.float64, np.float32])
-    if X.ndim != 2:
-        raise ValueError(
-            f"X must be 2-D, of shape (n_samples, n_features); got shape {X.shape}. Reshape "
-            "your data, with X.reshape(-1, 1) if it has a single feature."
-        )
-    if X.shape[0] < min_rows or X.shape[1] < 1:
-        raise ValueError(
-            f"X has {X.shape[0]} sample(s) and {X.shape[1]} feature(s) (shape={X.shape}) "
-            "while a minimum of 1 is required."
-        )
+    X = as_numbers(X, "X", [np.float64, np.float32], absent)
+    _check_design_shape(X.shape, min_rows)
     check_finite(X, "X", check_size)
     return X
 
 
-def check_targets(y: Any, n_rows: int) -> Array:
-    """y as a float64 array of shape (n_samples,) or (n_samples, n_targets)."""
-    if y is None:
+def check_shapes(shapes: dict[str, tuple[int, ...]], min_rows: int = 1) -> None:
+    """Refuse arguments of ``fit`` whose shapes do not go with that of X."""
+    _check_design_shape(shapes["X"], min_rows)
+    if "y" not in shapes:
         raise ValueError("fit requires y to be passed, but the target y is None.")
-    y = as_numbers(y, "y")
-    y = y.toarray() if sparse.issparse(y) else y
-    if y.ndim not in (1, 2) or len(y) != n_rows or 0 in y.shape[1:]:
-        hint = " Flatten an image with y.ravel()." if y.size == n_rows else ""
+    n_rows, y = shapes["X"][0], shapes["y"]
+    if len(y) not in (1, 2) or y[0] != n_rows or 0 in y[1:]:
+        hint = " Flatten an image with y.ravel()." if np.prod(y) == n_rows else ""
         raise ValueError(
             f"X and y have inconsistent numbers of samples: y must have shape ({n_rows},) or "
-            f"({n_rows}, n_targets); got {y.shape}.{hint}"
+            f"({n_rows}, n_targets); got {y}.{hint}"
         )
-    check_finite(y, "y")
-    return y
-
-
-def check_per_row(values: Any, name: str, n_rows: int) -> Array | None:
-    """One finite number for each row, from that or from a single number."""
-    if values is None:
-        return None
-    values = as_numbers(np.full(n_rows, values) if np.isscalar(values) else values, name)
-    if values.shape != (n_rows,):
-        raise ValueError(f"{name} must be a number or have shape ({n_rows},); got {values.shape}.")
-    check_finite(values, name)
-    return values
-
-
-def chunk_data(
-    fit_intercept: bool, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None
-) -> Data | None:
-    """The rows that have any weight, or None if there are none."""
-    return _weigh(check_design(X, min_rows=0), y, sample_weight, sigma, fit_intercept)[0]
+    for name in ("sample_weight", "sigma", "groups"):
+        if shapes.get(name, (n_rows,)) != (n_rows,):
+            number = "" if name == "groups" else "be a number or "
+            raise ValueError(f"{name} must {number}have shape ({n_rows},); got {shapes[name]}.")
 
 
 def check_data(
+    fit_intercept: bool,
     X: Any,
     y: Any,
-    sample_weight: Any,
-    sigma: Any,
-    groups: Any,
-    fit_intercept: bool,
-    needs_adjoint: bool = True,
-    allow_empty: bool = False,
-) -> tuple[Data | None, bool]:
-    """The training data, and whether y is 1-D."""
-    X = check_design(X)
-    if is_operator(X):
-        check_adjoint(X, "X", needs_adjoint)
-    data, is_flat = _weigh(X, y, sample_weight, sigma, fit_intercept)
-    if data is None and not allow_empty:
-        raise ValueError("sample_weight is zero for every row; at least one must be above zero.")
-    if data is not None and groups is not None:
-        groups = check_groups(groups, X.shape[0])
-        data = replace(data, groups=groups if data.rows is None else groups[data.rows])
-    return data, is_flat
-
-
-def check_groups(groups: Any, n_rows: int) -> Array:
-    groups = np.asarray(groups)
-    if groups.shape != (n_rows,):
-        raise ValueError(f"groups must have shape ({n_rows},); got {groups.shape}.")
-    return groups
-
-
-def _weigh(
-    X: Matrix, y: Any, sample_weight: Any, sigma: Any, fit_intercept: bool
-) -> tuple[Data | None, bool]:
-    n_rows = X.shape[0]
-    y = check_targets(y, n_rows)
-    weights = check_per_row(sample_weight, "sample_weight", n_rows)
-    sigma = check_per_row(sigma, "sigma", n_rows)
-    if weights is not None and np.any(weights < 0):
-        raise ValueError("sample_weight must be ≥ 0; negative weights are not accepted.")
-    if sigma is not None and np.any(sigma <= 0):
-        raise ValueError("sigma must be > 0: it is each sample's noise standard deviation.")
-    data = Data(X, y[:, None] if y.ndim == 1 else y, fit_intercept, weights, sigma)
+    sample_weight: Any = None,
+    sigma: Any = None,
+    groups: Any = None,
+    min_rows: int = 1,
+) -> tuple[Data, bool]:
+    """The rows of positive weight, which may be none, and whether y is 1-D."""
+    absent = None
+    if sample_weight is not None:
+        sample_weight = as_numbers(sample_weight, "sample_weight")
+        check_finite(sample_weight, "sample_weight")
+        if np.any(sample_weight < 0):
+            raise ValueError("sample_weight must be ≥ 0; negative weights are not accepted.")
+        if sample_weight.ndim == 1 and not sample_weight.all():
+            absent = sample_weight == 0
+    X = check_design(X, min_rows=min_rows, absent=absent)
+    given = {
+        "X": X,
+        "y": None if y is None else as_numbers(y, "y", absent=absent),
+        "sample_weight": _per_row(sample_weight, X),
+        "sigma": None if sigma is None else _per_row(as_numbers(sigma, "sigma", absent=absent), X),
+        "groups": None if groups is None else np.asarray(groups),
+    }
+    check_shapes({name: each.shape for name, each in given.items() if each is not None}, min_rows)
+    _, y, weights, sigma, groups = given.values()
+    y = y.toarray() if sparse.issparse(y) else y
+    data = Data(X, y[:, None] if y.ndim == 1 else y, fit_intercept, weights, sigma, groups)
     if weights is not None and not weights.all():
         data = data.take(np.flatnonzero(weights))
-    return (data if len(data.Y) else None), y.ndim == 1
+    check_finite(data.Y, "y")
+    if data.sigma is not None:
+        check_finite(data.sigma, "sigma")
+        if np.any(data.sigma <= 0):
+            raise ValueError("sigma must be > 0: it is each sample's noise standard deviation.")
+    return data, y.ndim == 1
+
+
+def chunk_data(fit_intercept: bool, *arguments: Any) -> Data | None:
+    """One chunk's rows of positive weight, or None if there are none."""
+    data = check_data(fit_intercept, *arguments, min_rows=0)[0]  # type: ignore[misc]
+    return data if len(data.Y) else None
+
+
+def _check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:
+    if len(shape) != 2:
+        raise ValueError(
+            f"X must be 2-D, of shape (n_samples, n_features); got shape {shape}. Reshape "
+            "your data, with X.reshape(-1, 1) if it has a single feature."
+        )
+    if shape[0] < min_rows or shape[1] < 1:
+        raise ValueError(
+            f"X has {shape[0]} sample(s) and {shape[1]} feature(s) (shape={shape}) "
+            "while a minimum of 1 is required."
+        )
+
+
+def _per_row(values: Array | None, X: Matrix) -> Array | None:
+    return values if values is None or values.ndim else np.full(X.shape[0], values)

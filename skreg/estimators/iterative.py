@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from skreg._progress import Report, silent
 from skreg.estimators.arguments import (
     check_choice,
@@ -13,7 +15,9 @@ from skreg.estimators.arguments import (
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
 from skreg.estimators.hybrid import fit_hybrid
+from skreg.exceptions import ArgumentWarning, warn
 from skreg.fitting.iteration import choose_count, fit_iterate
+from skreg.fitting.route import idle_groups
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.system import System
 from skreg.iterative.methods import METHODS
@@ -125,6 +129,11 @@ class IterativeRegressor(LinearEstimator):
 
     def _fit(self, data: Data, report: Report) -> Fit:
         setup = self._setup(data.shape, data.n_targets, report)
+        idle = list(idle_groups(data, setup)) if self.inner is None else []
+        tried = setup.values if setup.rule is None else setup.rule.grid
+        if setup.max_iter and tried is not None and np.max(tried) > setup.max_iter:
+            idle.append("max_iter has no effect on counts that are given. Leave it out.")
+        warn([(message, ArgumentWarning) for message in idle])
         systems = self._systems(data, setup)
         if setup.is_joint:
             selection = choose_count(systems)

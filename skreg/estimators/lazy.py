@@ -6,52 +6,61 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.estimators.arrays import is_dask
-from skreg.estimators.inputs import check_design, check_groups, chunk_data
+from skreg.estimators.alignment import (
+    Piece,
+    check_same_order,
+    cut_together,
+    is_frame,
+    recut,
+    whole_rows,
+)
+from skreg.estimators.arrays import as_dask
+from skreg.estimators.inputs import check_design, check_shapes, chunk_data
 from skreg.spectral.data import Data
-from skreg.spectral.distributed import DistributedData
+from skreg.spectral.distributed import Chunk, DistributedData
 
 
-def lazy_data(
-    X: Any, y: Any, sample_weight: Any, sigma: Any, groups: Any, fit_intercept: bool
-) -> tuple[Data, bool]:
+def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, bool]:
     """Lazy training data whose chunks are checked on the workers, and whether y is 1-D."""
-    import dask.array as da
-
-    if y is None:
-        raise ValueError("fit requires y to be passed, but the target y is None.")
-    X = _whole_rows(_with_lengths(X))
-    lengths = X.chunks[0]
-
-    def align(values: Any, name: str, most_axes: int) -> Any:
-        if values is None:
-            return None
-        if np.isscalar(values):
-            return da.full(sum(lengths), values, chunks=(lengths,))
-        values = _with_lengths(values) if is_dask(values) else da.from_array(np.asarray(values))
-        if not 1 <= values.ndim <= most_axes or values.shape[0] != sum(lengths):
-            raise ValueError(
-                f"{name} must have one row for each of X's {sum(lengths)}; got shape "
-                f"{values.shape}."
-            )
-        return values.rechunk((lengths, *values.shape[1:]))
-
-    y = align(y, "y", 2)
+    pieces = _cut(arguments)
+    shapes = {
+        name: (sum(piece.length for piece in parts), *_trailing_shape(arguments[name]))
+        for name, parts in pieces.items()
+    }
+    check_shapes(shapes)
+    lengths = [piece.length for piece in pieces["X"]]
+    columns = [
+        recut(pieces[name], lengths) if name in pieces else [arguments[name]] * len(lengths)
+        for name in Chunk._fields[1:]
+    ]
     data = DistributedData(
-        X,
-        y[:, None] if y.ndim == 1 else y,
+        np.broadcast_to(np.nan, shapes["X"]),
+        np.broadcast_to(np.nan, (*shapes["y"], 1)[:2]),
         fit_intercept,
-        align(sample_weight, "sample_weight", 1),
-        align(sigma, "sigma", 1),
-        None if groups is None else check_groups(groups, X.shape[0]),
+        chunks=[Chunk(*parts) for parts in zip(lengths, *columns, strict=True)],
         prepare=partial(chunk_data, fit_intercept),
     )
-    return data, y.ndim == 1
+    return data, len(shapes["y"]) == 1
+
+
+def computed(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a fit in memory, with any lazy ones computed in one go."""
+    lazy = [name for name, value in arguments.items() if as_dask(value) is not None]
+    if not lazy:
+        return arguments
+    import dask
+
+    pieces = _cut(arguments)
+    whole = {
+        name: next(recut(pieces[name], [sum(p.length for p in pieces[name])])) for name in lazy
+    }
+    return arguments | dask.compute(whole)[0]
 
 
 def lazy_map(function: Any, X: Any, like: Array) -> Any:
     """Apply a function to each checked chunk of rows, lazily; ``like`` is one row's result."""
-    X = _whole_rows(X.to_dask_array() if _is_frame(X) else X)
+    # Unoptimized, a frame may count other partitions than it later computes.
+    X = whole_rows(X.optimize().to_dask_array() if is_frame(X) else X)
     return X.map_blocks(
         partial(_on_checked, function),
         chunks=(X.chunks[0], *like.shape),
@@ -60,29 +69,41 @@ def lazy_map(function: Any, X: Any, like: Array) -> Any:
     )
 
 
-def empty_frame(frame: Any) -> Any:
-    """A pandas frame with the columns of a Dask one, and no rows."""
+def header(X: Any) -> Any:
+    """The columns of a Dask collection, without rows."""
+    if X.ndim != 2:
+        raise ValueError(f"X must be 2-D, of shape (n_samples, n_features); got {X.ndim} axes.")
+    if not is_frame(X):
+        return np.empty((0, X.shape[1]))
     import pandas
 
-    return pandas.DataFrame(columns=frame.columns)
+    return pandas.DataFrame(columns=X.columns)
+
+
+def _cut(arguments: dict[str, Any]) -> dict[str, list[Piece]]:
+    """The pieces of each argument that has rows, which None and a number have not."""
+    given = {
+        name: value if (lazy := as_dask(value)) is None else lazy
+        for name, value in arguments.items()
+        if not (value is None or np.isscalar(value))
+    }
+    lazy_ones = {name: value for name, value in given.items() if as_dask(value) is not None}
+    for name, value in lazy_ones.items():
+        if not value.ndim:
+            raise ValueError(f"{name} must have one row for each sample; got a 0-D Dask array.")
+    pieces = cut_together(lazy_ones)
+    check_same_order(given, pieces)
+    for name in given.keys() - pieces.keys():
+        values = given[name]
+        if not (hasattr(values, "iloc") or isinstance(values, np.ndarray) or name == "X"):
+            values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
+        pieces[name] = [Piece(values, (np.shape(values) or (0,))[0])]
+    return pieces
+
+
+def _trailing_shape(value: Any) -> tuple[int, ...]:
+    return tuple(value.shape if hasattr(value, "shape") else np.shape(value))[1:]
 
 
 def _on_checked(function: Any, chunk: Any) -> Array:
     return function(check_design(chunk, check_size=False, min_rows=0))
-
-
-def _is_frame(values: Any) -> bool:
-    return hasattr(values, "to_dask_array")
-
-
-def _with_lengths(values: Any) -> Any:
-    if _is_frame(values):
-        # Unoptimized, a frame may count other partitions than it later computes.
-        return values.optimize().to_dask_array(lengths=True)
-    return values.copy().compute_chunk_sizes() if np.isnan(values.shape[0]) else values
-
-
-def _whole_rows(X: Any) -> Any:
-    if X.ndim != 2:
-        raise ValueError(f"X must be 2-D, of shape (n_samples, n_features); got shape {X.shape}.")
-    return X if X.numblocks[1] == 1 else X.rechunk({1: -1})

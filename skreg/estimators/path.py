@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skreg.estimators.base import LinearEstimator
+from skreg.estimators.base import LinearEstimator, check_coefficients
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import warn
 from skreg.fitting.dispatch import fit_path
@@ -77,6 +77,8 @@ def regularization_path(
         )
     else:
         fits = model._fit_path(data, setups)
+    for fit in fits:
+        check_coefficients(fit)
     warn([doubt for fit in fits for doubt in fit.doubts])
     targets = 0 if is_flat else slice(None)
     coefs, intercepts = (

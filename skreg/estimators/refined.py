@@ -10,6 +10,7 @@ from skreg.convex.scale import robust_scale
 from skreg.estimators.arguments import check_limits, check_penalty, check_terms
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
+from skreg.estimators.sparsity import PenaltyOfLMixin
 from skreg.estimators.tsvd import TSVDRegressor
 from skreg.fitting.convex import convergence_doubts
 from skreg.fitting.refinement import refine
@@ -19,7 +20,7 @@ from skreg.spectral.data import Data
 
 
 @documented
-class RefinedRegressor(LinearEstimator):
+class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
     """Complete a subspace solution with the part outside that minimizes penalty(Lw).
 
     Parameters

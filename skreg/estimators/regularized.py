@@ -1,6 +1,7 @@
 """The estimators that a setup describes, and the ones among them that can stream."""
 
 import copy
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from skreg._progress import Report, silent
@@ -11,15 +12,14 @@ from skreg.estimators.arguments import (
     check_limits,
     check_preconditioner,
 )
-from skreg.estimators.arrays import is_dask
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
-from skreg.estimators.inputs import check_data
-from skreg.estimators.lazy import lazy_data
+from skreg.exceptions import ArgumentWarning, warn
 from skreg.fitting.dispatch import fit_source
 from skreg.fitting.route import choose_route
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
+from skreg.operators._checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, compress, merge, qr_factor
@@ -81,12 +81,9 @@ class StreamingEstimator(RegularizedEstimator):
         """
         with self._restored_on_error():
             earlier = self._earlier_factor()
-            arguments = X, y, sample_weight, sigma, None, self._has_intercept
-            data, is_flat = (
-                lazy_data(*arguments) if is_dask(X) else check_data(*arguments, allow_empty=True)
-            )
-            self._check_features(X, X if data is None else data.X, reset=earlier is None)
-            if data is None:  # no row has any weight
+            data, is_flat = self._read(X, y, sample_weight, sigma, reset=earlier is None)
+            check_adjoint(data.X, "X", required=False)
+            if not len(data.Y):  # no row has any weight
                 return self
             setup = self._setup((float("inf"), data.shape[1]), data.n_targets)
             if not setup.loss._quadratic:
@@ -98,6 +95,10 @@ class StreamingEstimator(RegularizedEstimator):
                     f"y must have {len(earlier.outside)} target(s), as before; got "
                     f"{data.n_targets}."
                 )
+            if setup.solver not in ("auto", "qr") or setup.names_preconditioner:
+                message = "partial_fit always uses QR, so solver and preconditioner have no effect."
+                warn([(f"{message} Leave them out.", ArgumentWarning)])
+                setup = replace(setup, solver="auto", preconditioner="auto")
             check_dense_svd_fits((2 * data.shape[1], data.shape[1]))
             factor = qr_factor(data)
             if earlier is not None:

@@ -12,13 +12,14 @@ from skreg.estimators.arguments import (
 )
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import RegularizedEstimator
+from skreg.estimators.sparsity import PenaltyOfLMixin
 from skreg.fitting.convex import describe_outliers
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
 
 
 @documented
-class RobustPenaltyRegressor(RegularizedEstimator):
+class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     """Minimize Σ loss(Xw − y) + α Σ penalty(L(w − prior)), under constraints.
 
     Parameters

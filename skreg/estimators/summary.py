@@ -42,9 +42,12 @@ def summarize(model: Any) -> Summary:
 
 
 def _conditioning(model: Any) -> tuple[Any, Any]:
-    """σ₁/σₙ, and σ₁ times the norm of the regularized inverse, max f/σ."""
+    if hasattr(model, "condition_number_"):
+        return model.condition_number_, model.regularized_condition_number_
+    # Pickle format 1 has only the singular values, which are X's own without an L.
     values = getattr(model, "singular_values_", np.zeros(0))
-    if not values.size or not hasattr(model, "filter_factors_"):
+    has_L = getattr(model, "L", None) is not None and not np.array_equal(model.L, 0)
+    if has_L or len(values) < model.n_features_in_ or not hasattr(model, "filter_factors_"):
         return None, None
     return values[0] / values[-1], values[0] * np.max(model.filter_factors_ / values, axis=-1)
 

@@ -9,7 +9,7 @@ from skreg.convex.problem import Optimum
 from skreg.convex.scale import OUTLIER_SCALES, robust_scale, robust_weights
 from skreg.exceptions import Doubts
 from skreg.fitting.backends import OperatorBackend, SpectralBackend
-from skreg.fitting.filtering import add_covariance, components
+from skreg.fitting.filtering import add_conditioning, add_covariance, components
 from skreg.fitting.model import Model
 from skreg.fitting.pilot import standardized_residuals
 from skreg.fitting.setup import Fit, Setup
@@ -137,6 +137,12 @@ def _fit(model: Model, selection: Selection) -> Fit:
     if model.is_robust:
         fit.each["noise_std"][0] = model.estimate.scale
     fit.doubts += convergence_doubts(found)
+    if (limits := model.setup.constraints) and (missed := limits.violation(trial.coef)) > 1e-6:
+        message = (
+            f"The coefficients miss constraints by {missed:.1g} of their size. The constraints "
+            "may barely hold; loosen them, or scale the columns of X alike."
+        )
+        fit.doubts.append((message, ConvergenceWarning))
     if isinstance(model.backend, SpectralBackend):
         _describe_spectrum(fit, model, model.backend, param)
     scale = model.scale(param) if model.is_robust else None
@@ -165,6 +171,7 @@ def _describe_spectrum(fit: Fit, model: Model, backend: SpectralBackend, param: 
         fit.common["singular_values"] = spectrum.values
         fit.each["filter_factors"] = kept.T
         fit.each["picard_coefficients"] = model.estimate.fit.each["picard_coefficients"]
+        add_conditioning(fit, spectrum, model.source.factor.matrix)
     if model.setup.store_covariance:
         add_covariance(
             fit, spectrum, kept, filter.damping(spectrum.values, params), fit.each["noise_std"]

@@ -10,6 +10,7 @@ from skreg.fitting.setup import Fit, Setup, noise_from_residual
 from skreg.operators.svd import column_norms, safe_norms
 from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.conditioning import condition_numbers
 from skreg.spectral.covariance import posterior_covariance
 from skreg.spectral.spectrum import Spectrum
 
@@ -115,3 +116,10 @@ def components(spectrum: Spectrum, count: int) -> Array:
     if spectrum.regularizer.is_identity:
         return leading.T.copy()
     return np.linalg.qr(np.hstack([spectrum.free_basis, leading]))[0].T
+
+
+def add_conditioning(fit: Fit, spectrum: Spectrum, X: Array | None = None) -> Fit:
+    """Attach the condition numbers before and after regularization."""
+    before, after = condition_numbers(spectrum, fit.each["filter_factors"].T, X)
+    fit.common["condition_number"], fit.each["regularized_condition_number"] = before, after
+    return fit

@@ -18,10 +18,11 @@ from skreg.iterative.matrix_free import (
     intercept_direction,
     operator_form,
 )
-from skreg.iterative.projected import Projector, leading_spectrum
+from skreg.iterative.projected import Projector
 from skreg.iterative.quadrature import norm_bounds
 from skreg.iterative.tikhonov import StackedSolver, choose_preconditioner
-from skreg.operators.adapters import scale_rows, typical_scales
+from skreg.iterative.triplets import leading_spectrum
+from skreg.operators.adapters import scale_columns, typical_scales
 from skreg.operators.regularizer import identity
 from skreg.operators.structure import approximate_svd
 from skreg.operators.svd import EPS, safe_norm, safe_norms, thin_svd
@@ -105,6 +106,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
             )
         # A long basis costs more per step than finishing without one.
         finish_without = is_tikhonov and size * max(data.shape) > _CHEAP_BASIS
+        finish_without |= is_tikhonov and setup.names_preconditioner
         if (settled and (solved or finish_without)) or projector.exhausted:
             break
 
@@ -116,7 +118,7 @@ def _fit_projected(data: Data, setup: Setup) -> Fit:
         )
     fit = apply_filter(family, selection, setup)
     fit.each["n_iter"] = np.array([max(run.size, 1) for run in projector.runs])
-    if not solved and is_tikhonov:
+    if is_tikhonov and (setup.names_preconditioner or not solved):
         fit = _fit_stacked(data, setup, selection, fit)
     if setup.rule is not None and not projector.exhausted and _signal_goes_on(family, selection):
         message = (
@@ -251,7 +253,7 @@ def _pilot_on_unit_columns(data: Data, setup: Setup) -> tuple[Array, Array]:
     """A first α and the noise level, from the easiest problem for a Krylov basis."""
     squares = column_squares(data)
     norms = np.sqrt(np.where(squares > 0, squares, 1.0))
-    X = scale_rows(1 / norms, data.matrix.T).T
+    X = scale_columns(data.matrix, 1 / norms)
     plain = Setup(
         Auto(), [identity(len(norms))], solver="krylov", tol=1e-2, max_iter=setup.max_iter
     )
@@ -270,21 +272,28 @@ def _fit_truncated(data: Data, setup: Setup) -> Fit:
     form = operator_form(data, setup.terms[0], setup.prior)
     limit = min(form.matrix.shape) - 1
     adaptive = setup.rule is not None or setup.threshold is not None
-    count = 16 if adaptive else max(int(setup.values.max()), 1)
+    count = min(16, limit) if adaptive else max(int(setup.values.max()), 1)
     if limit < max(count, 1) or count > 4 * _MOST_TRIPLETS:
         raise ValueError(
             f"n_components={count} is too many for the Krylov route on X of shape "
             f"{data.shape}. Use solver='svd', or TikhonovRegressor."
         )
     while True:
-        family = FilteredFamily(leading_spectrum(form, count), setup.filter, data)
+        spectrum, converged = leading_spectrum(form, count, setup.tol, setup.max_iter)
+        family = FilteredFamily(spectrum, setup.filter, data)
         selection = choose(family, setup)
         enough = selection.params.max() <= 0.75 * count or len(family.spectrum.values) < count
         if enough or not adaptive or count >= min(limit, _MOST_TRIPLETS):
             break
         count = min(2 * count, limit)
     fit = apply_filter(family, selection, setup)
-    if adaptive and not enough:
+    if not converged:
+        message = (
+            f"Only {len(spectrum.values)} of the {count} largest singular values were found to "
+            f"tol within max_iter={setup.max_iter} restarts. Raise max_iter or tol."
+        )
+        fit.doubts = [(message, ConvergenceWarning)]
+    elif adaptive and not enough:
         message = (
             f"Only the {count} largest singular values were computed, and the fit may need "
             "more. Use TikhonovRegressor or IterativeRegressor for a problem of this rank."

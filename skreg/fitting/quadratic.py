@@ -6,7 +6,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.exceptions import AccuracyWarning
-from skreg.fitting.filtering import apply_filter, choose
+from skreg.fitting.filtering import add_conditioning, apply_filter, choose
 from skreg.fitting.krylov import fit_krylov
 from skreg.fitting.setup import Fit, Setup
 from skreg.fitting.source import Source
@@ -36,7 +36,7 @@ def fit_quadratic(source: Source, setup: Setup) -> Fit:
         spectrum = structured_spectrum(source.rows, setup.terms[0], setup.prior)
         if spectrum is not None:
             family = FilteredFamily(spectrum, setup.filter, source.data)
-            return apply_filter(family, choose(family, setup), setup)
+            return add_conditioning(apply_filter(family, choose(family, setup), setup), spectrum)
     if source.route == "structured" and setup.solver == "structured":
         raise ValueError(
             "solver='structured' needs a Kronecker, Convolution or factorized X whose "
@@ -63,7 +63,7 @@ def dense_family(source: Source, setup: Setup, sketch: bool = True) -> FilteredF
         return dense_spectrum(factor, regularizer, setup.prior)
 
     def make_folds(splits: list[Split]) -> list[Fold]:
-        return dense_folds(source.rows, splits, diagonalize)
+        return dense_folds(source.rows.labelled, splits, diagonalize)
 
     spectrum = source.spectrum(regularizer, setup.prior, sketch)
     return FilteredFamily(spectrum, setup.filter, source.data, make_folds)
@@ -85,7 +85,7 @@ def _fit_dense(source: Source, setup: Setup) -> Fit:
 
     if family.is_tikhonov:
         _redo_on_stack(fit, source.factor, family.spectrum, setup.prior)
-    return fit
+    return add_conditioning(fit, family.spectrum, source.factor.matrix)
 
 
 def _redo_on_stack(fit: Fit, factor: Factor, spectrum: Spectrum, prior: Array | None) -> None:

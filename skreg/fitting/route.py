@@ -1,8 +1,11 @@
 """The one place that decides which route an input takes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
+from skreg.exceptions import ArgumentWarning, warn
 from skreg.fitting.setup import Setup
 from skreg.fitting.source import Source
 from skreg.iterative.matrix_free import has_unlike_columns
@@ -26,9 +29,13 @@ def choose_route(data: Data, setup: Setup) -> Source:
     """Dense factorization, an operator's own spectrum, or Krylov iterations."""
     solver, rule, X = setup.solver, setup.rule, data.X
     wants_rows = isinstance(rule, LOOCV | NCP) or not setup.loss._quadratic
-    iterative = solver in ("krylov", "admm") or (
-        solver == "auto" and setup.preconditioner is not None and not _is_auto(setup.preconditioner)
-    )
+    iterative = solver in ("krylov", "admm") or (solver == "auto" and setup.names_preconditioner)
+    if setup.filter.discrete and not setup.loss._quadratic and solver in ("krylov", "structured"):
+        raise ValueError(
+            f"Truncation with a robust loss needs a dense factorization, not solver='{solver}'. "
+            "Use solver='auto', or RobustPenaltyRegressor."
+        )
+    warn([(message, ArgumentWarning) for message in _idle_arguments(data, setup)])
 
     def dense() -> Source:
         forced = solver if solver in DENSE_SOLVERS else "auto"
@@ -67,5 +74,21 @@ def choose_route(data: Data, setup: Setup) -> Source:
     return dense() if small else Source(data, "krylov")
 
 
-def _is_auto(value: object) -> bool:
-    return isinstance(value, str) and value == "auto"
+def _idle_arguments(data: Data, setup: Setup) -> Iterator[str]:
+    solver = setup.solver
+    if setup.names_preconditioner and solver not in ("auto", "krylov"):
+        yield f"preconditioner has no effect with solver='{solver}'. Leave one of them out."
+    elif setup.names_preconditioner and not setup.is_quadratic:
+        yield "preconditioner has no effect on a constrained fit. Leave it out."
+    if solver == "structured" and not setup.is_quadratic:
+        yield "solver='structured' applies to quadratic fits only. Use solver='auto'."
+    yield from idle_groups(data, setup)
+
+
+def idle_groups(data: Data, setup: Setup) -> Iterator[str]:
+    """The message for labels that the rule does not look at."""
+    if data.has_groups and setup.rule is not None and not isinstance(setup.rule, CrossValidation):
+        yield (
+            f"groups has no effect on the rule {type(setup.rule).__name__}. To keep each group "
+            "together while choosing, use the rule 'cv'."
+        )

@@ -61,6 +61,12 @@ class Setup:
         return type(self.rule) is Auto and self.rule.grid is None
 
     @property
+    def names_preconditioner(self) -> bool:
+        """Whether the user has asked for a particular preconditioner."""
+        choice = self.preconditioner
+        return not (choice is None or (isinstance(choice, str) and choice == "auto"))
+
+    @property
     def is_joint(self) -> bool:
         """Whether the targets share their parameter, and must be fitted together."""
         return self.rule is not None and self.rule.shared

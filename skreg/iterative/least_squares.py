@@ -1,5 +1,6 @@
 """Preconditioned conjugate gradients for least squares, which keeps no basis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,13 +28,15 @@ def cgls(
     curvature: float,
     tol: float,
     max_iter: int,
+    confirm: Callable[[Array], bool] = lambda x: True,
 ) -> Solution:
     """Minimize ‖Ax − b‖ over x = start + Pz, to a relative error of ``tol`` in x.
 
     SciPy's ``lsqr`` stops on a backward error, which on an ill-posed problem can be
     tiny far from the solution. Here the gradient is divided by the least eigenvalue
     of PᵀAᵀAP, of which ``curvature`` is an estimate; with 0, the iteration runs to
-    rounding level.
+    rounding level. A P that is small in some direction hides the error there, so such
+    an estimate is accepted only once ``confirm`` agrees.
     """
     # SciPy's norm is scaled, so it does not overflow.
     x, norm = start.copy(), partial(scipy.linalg.norm, check_finite=False)
@@ -48,8 +51,9 @@ def cgls(
         # Dividing by the residual's norm keeps squares finite in any units.
         gradient = preconditioner.T @ (matrix.T @ (residual / residual_norm))
         pull, size = preconditioner @ gradient, norm(gradient)
-        at_rounding = size <= 16 * EPS * largest
-        if at_rounding or residual_norm * norm(pull) <= tol * curvature * norm(x):
+        if size <= 16 * EPS * largest:
+            return Solution(x, n_iter, confirm(x))
+        if residual_norm * norm(pull) <= tol * curvature * norm(x) and confirm(x):
             return Solution(x, n_iter, True)
         if n_iter == max_iter:
             break
@@ -66,5 +70,5 @@ def cgls(
         x += step * direction
         residual -= step * image
         if abs(step) * norm(direction) <= EPS * norm(x):
-            return Solution(x, n_iter + 1, True)
+            return Solution(x, n_iter + 1, confirm(x))
     return Solution(x, max_iter, False)

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse.linalg import svds
 
-from skreg._typing import Array, Matrix
+from skreg._typing import Array
 from skreg.iterative.bases import GolubKahan, Projection
 from skreg.iterative.matrix_free import product_noise
 from skreg.operators.adapters import linear_map
@@ -135,20 +134,3 @@ class Projector:
         slack = np.abs(ritz.left[-1]) * (0.0 if run.exhausted else max(run.diagonal[-2:]))
         done = slack <= 1e-3 * ritz.values
         return ritz.values[done], run.left.rows.T @ ritz.left[: run.left.count, done]
-
-
-def leading_spectrum(form: StandardForm, count: int) -> Spectrum:
-    """The largest singular triplets, by ARPACK; the rest counts as residual."""
-    matrix: Matrix = form.matrix
-    start = np.random.default_rng(0).standard_normal(min(matrix.shape))
-    left, values, right_t = svds(matrix, k=count, v0=start)
-    order = np.argsort(-values)
-    order = order[values[order] > 1e-7 * values.max()]  # ARPACK works on the square
-    beta = left[:, order].T @ form.targets
-    return form.spectrum(
-        values=values[order],
-        beta=beta,
-        outside=column_norms(form.targets - left[:, order] @ beta) ** 2,
-        basis=form.inverse @ right_t[order].T,
-        route="krylov",
-    )

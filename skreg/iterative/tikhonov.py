@@ -10,6 +10,7 @@ from skreg.iterative.preconditioners import for_least_squares
 from skreg.operators.adapters import stack_rows
 from skreg.operators.regularizer import project_out
 from skreg.operators.structure import approximate_svd
+from skreg.operators.svd import EPS, safe_norm
 from skreg.spectral.data import Data
 from skreg.spectral.standard_form import StandardForm
 
@@ -32,11 +33,14 @@ class StackedSolver:
         self.matrix = stack_rows([form.factor.matrix, penalty])
         self.preconditioner = for_least_squares(choice, data, self.matrix, form.regularizer, alpha)
         # Where X is blind the penalty alone gives curvature; its mean stands for the least.
-        operator = self.preconditioner.operator
-        probe = np.random.default_rng(0).standard_normal(operator.shape[1])
+        operator, rng = self.preconditioner.operator, np.random.default_rng(0)
+        probe = rng.standard_normal(operator.shape[1])
         self.curvature = float(np.sum((penalty @ (operator @ probe)) ** 2) / (probe @ probe))
+        self.plain_curvature = float(np.sum((penalty @ probe) ** 2) / (probe @ probe))
         if self.preconditioner.basis is not None:
-            self.curvature = float(np.sum((penalty @ probe) ** 2) / (probe @ probe))
+            self.curvature = self.plain_curvature
+        # The named preconditioners are built from the stack; a user's may be anything.
+        self.is_trusted = choice is None or isinstance(choice, str)
 
     def solve(
         self, target: Array, tol: float, max_iter: int, start: Array | None = None
@@ -46,13 +50,28 @@ class StackedSolver:
         if start is None:
             start = self.preconditioner.start(stacked)
         operator = self.preconditioner.operator
-        found = cgls(self.matrix, stacked, start, operator, self.curvature, tol, max_iter)
+
+        def confirm(x: Array) -> bool:
+            return self.is_trusted or self._is_stationary(x, stacked, tol)
+
+        found = cgls(self.matrix, stacked, start, operator, self.curvature, tol, max_iter, confirm)
+        if not found.converged and found.n_iter < max_iter:  # P has done what it can
+            same, left = sparse.identity(len(start), format="csr"), max_iter - found.n_iter
+            rest = cgls(self.matrix, stacked, found.x, same, self.plain_curvature, tol, left)
+            found = Solution(rest.x, found.n_iter + rest.n_iter, rest.converged)
         if not self.form.regularizer.has_quick_inverse:
             return found
         # Least norm: nothing along directions that neither X nor L can see.
         null_space, x = self.form.regularizer.null_space, found.x
         unseen = project_out(np.linalg.qr(self.form.free_basis)[0], null_space @ (null_space.T @ x))
         return Solution(x - unseen, found.n_iter, found.converged)
+
+    def _is_stationary(self, x: Array, stacked: Array, tol: float) -> bool:
+        """Whether the gradient itself bounds the error by ``tol``, or is only rounding."""
+        gradient = safe_norm(self.matrix.T @ (stacked - self.matrix @ x))
+        gain = np.sqrt(self.squares.max() + self.plain_curvature)
+        rounding = 16 * EPS * gain * (safe_norm(stacked) + gain * safe_norm(x))
+        return gradient <= max(tol * self.plain_curvature * safe_norm(x), rounding)
 
     def effective_dof(self, max_iter: int) -> float:
         """Hutchinson's estimate of the trace of the map from y to the fit."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
 
 from skreg._typing import Array, Matrix
+from skreg.operators.adapters import ADJOINT_TOLERANCE, has_adjoint, transpose_gap
+from skreg.operators.base import as_operator, foreign_parts, is_operator
 
 
 def is_positive_integer(value: Any) -> bool:
@@ -31,17 +32,17 @@ def check_real(values: Any, name: str) -> Array:
             array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from error
-    _refuse_complex(array, name)
+    if np.iscomplexobj(array):
+        raise ValueError(f"{name} must be real; got complex dtype {array.dtype}.")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite; it contains NaN or infinity.")
     return array
 
 
 def check_matrix(matrix: Any, name: str) -> Matrix:
-    """Return a float64 copy of a dense or sparse matrix, or a SciPy operator."""
-    if hasattr(matrix, "matvec"):
-        matrix = aslinearoperator(matrix)
-        _refuse_complex(matrix, name)
+    """Return a float64 copy of a dense or sparse matrix, or an operator."""
+    if is_operator(matrix):
+        matrix = as_operator(matrix, name)
     elif not sparse.issparse(matrix):
         matrix = check_real(matrix, name)
     if len(matrix.shape) != 2 or 0 in matrix.shape:
@@ -55,6 +56,18 @@ def check_matrix(matrix: Any, name: str) -> Matrix:
     return matrix
 
 
-def _refuse_complex(matrix: Matrix, name: str) -> None:
-    if np.dtype(matrix.dtype).kind == "c":
-        raise ValueError(f"{name} must be real; got complex dtype {matrix.dtype}.")
+def check_adjoint(matrix: Matrix, name: str, required: bool = True) -> None:
+    """Refuse a foreign ``rmatvec``, wherever it sits, that is not the transpose of ``matvec``."""
+    for part in foreign_parts(matrix):
+        where = name if part is matrix else f"{name}'s {part.name}"
+        if not has_adjoint(part):
+            if required:
+                raise ValueError(
+                    f"{where} has no adjoint (rmatvec), which this fit needs. Define it, or for "
+                    "a square X use IterativeRegressor(method='rrgmres') or 'gmres'."
+                )
+        elif (gap := transpose_gap(part, part.T)) > ADJOINT_TOLERANCE:
+            raise ValueError(
+                f"The adjoint of {where} is wrong: ⟨Au, v⟩ and ⟨u, Aᵀv⟩ differ by {gap:.2g} of "
+                "their size. rmatvec must apply the transpose of matvec."
+            )

@@ -10,6 +10,8 @@ from skreg._typing import Array, Matrix
 
 # The most entries that a matrix may have when it is made dense: 4 GB.
 DENSE_LIMIT = 500_000_000
+# A hundred times the rounding of an operator that works in single precision.
+ADJOINT_TOLERANCE = 1e-5
 
 
 def linear_map(
@@ -51,7 +53,8 @@ def to_dense(matrix: Matrix) -> Array:
         )
     if sparse.issparse(matrix):
         return np.asarray(matrix.toarray(), dtype=np.float64)
-    if 0 < rows < columns and has_adjoint(matrix):
+    is_wide = 0 < rows < columns and has_adjoint(matrix)
+    if is_wide and transpose_gap(matrix, matrix.T) <= ADJOINT_TOLERANCE:
         return to_dense(matrix.T).T
     # A few columns at a time: the identity can be far larger than a wide result.
     dense = np.empty(matrix.shape)
@@ -108,6 +111,12 @@ def scale_rows(factors: Array, matrix: Matrix) -> Matrix:
     if sparse.issparse(matrix):
         return diagonal @ matrix
     return aslinearoperator(diagonal) @ matrix
+
+
+def scale_columns(matrix: Matrix, factors: Array) -> Matrix:
+    """``matrix @ diag(factors)``, in the form that the matrix came in."""
+    scaled = scale_rows(factors, matrix.T).T
+    return sparse.csr_array(scaled) if sparse.issparse(scaled) else scaled
 
 
 def select_rows(matrix: Matrix, rows: Array) -> Matrix:

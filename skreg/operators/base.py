@@ -1,9 +1,9 @@
-"""The base class of skreg's operators, and what they share."""
+"""The base class of skreg's operators, their algebra, and the wrapper for anyone else's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property
-from numbers import Real
+from collections.abc import Callable, Iterator
+from functools import cached_property, reduce
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
 from skreg.operators.decomposition import Decomposition
+from skreg.operators.state import accept_states_of_older_scipy, own_state
+
+accept_states_of_older_scipy()
 
 
 class Operator(LinearOperator, ABC):
@@ -43,15 +46,37 @@ class Operator(LinearOperator, ABC):
     def _rmatvec(self, x: Array) -> Array:
         return self._rmatmat(x.reshape(-1, 1))
 
-    def _transpose(self) -> LinearOperator:
-        return self._adjoint()  # spares SciPy's two conjugated copies per product
+    def _adjoint(self) -> "Operator":
+        return Transposed(self)
 
-    def __mul__(self, other: Any) -> Any:
-        if not isinstance(other, Real):
-            return super().__mul__(other)
-        if not np.isfinite(float(other)):
-            raise ValueError(f"An operator's scale must be finite; got {other!r}.")
-        return self._scaled(float(other))
+    def _transpose(self) -> "Operator":
+        return self._adjoint()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return own_state(type(self), self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Operator.__init__(self, state["shape"])
+        self.__dict__.update(own_state(type(self), state))
+
+    def dot(self, x: Any) -> Any:
+        if _is_real_operator(x):
+            return Product(self, as_operator(x, "factor"))
+        if not isinstance(x, Real):
+            return super().dot(x)
+        if not np.isfinite(float(x)):
+            raise ValueError(f"An operator's scale must be finite; got {x!r}.")
+        return self._scaled(float(x))
+
+    def __add__(self, other: Any) -> Any:
+        if _is_real_operator(other):
+            return Sum(self, as_operator(other, "summand"))
+        return super().__add__(other)
+
+    def __pow__(self, power: Any) -> Any:
+        if isinstance(power, Integral) and int(power) > 0 and self.shape[0] == self.shape[1]:
+            return Power(self, int(power))
+        return super().__pow__(power)
 
     def __rmul__(self, other: Any) -> Any:
         return self * other if isinstance(other, Real) else super().__rmul__(other)
@@ -81,6 +106,125 @@ class Scaled(Operator):
 
     def __repr__(self) -> str:
         return f"{self.factor!r} * {self.operator!r}"
+
+
+class Transposed(Operator):
+    """The transpose of an operator."""
+
+    def __init__(self, operator: Operator) -> None:
+        super().__init__(operator.shape[::-1])
+        self.operator = operator
+
+    def _apply(self, columns: Array) -> Array:
+        return self.operator._apply_transpose(columns)
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        return self.operator._apply(columns)
+
+    def _adjoint(self) -> Operator:
+        return self.operator
+
+    def __repr__(self) -> str:
+        return f"({self.operator!r}).T"
+
+
+class Product(Operator):
+    """One operator applied after another."""
+
+    def __init__(self, left: Operator, right: Operator) -> None:
+        if left.shape[1] != right.shape[0]:
+            raise ValueError(f"Cannot multiply operators of shapes {left.shape} and {right.shape}.")
+        super().__init__((left.shape[0], right.shape[1]))
+        self.left, self.right = left, right
+
+    def _apply(self, columns: Array) -> Array:
+        return self.left._apply(self.right._apply(columns))
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        return self.right._apply_transpose(self.left._apply_transpose(columns))
+
+    def __repr__(self) -> str:
+        return f"({self.left!r} @ {self.right!r})"
+
+
+class Sum(Operator):
+    """The sum of two operators."""
+
+    def __init__(self, left: Operator, right: Operator) -> None:
+        if left.shape != right.shape:
+            raise ValueError(f"Cannot add operators of shapes {left.shape} and {right.shape}.")
+        super().__init__(left.shape)
+        self.left, self.right = left, right
+
+    def _apply(self, columns: Array) -> Array:
+        return self.left._apply(columns) + self.right._apply(columns)
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        return self.left._apply_transpose(columns) + self.right._apply_transpose(columns)
+
+    def __repr__(self) -> str:
+        return f"({self.left!r} + {self.right!r})"
+
+
+class Power(Operator):
+    """A square operator applied several times."""
+
+    def __init__(self, operator: Operator, count: int) -> None:
+        super().__init__(operator.shape)
+        self.operator, self.count = operator, count
+
+    def _apply(self, columns: Array) -> Array:
+        return reduce(lambda x, _: self.operator._apply(x), range(self.count), columns)
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        return reduce(lambda x, _: self.operator._apply_transpose(x), range(self.count), columns)
+
+    def __repr__(self) -> str:
+        return f"({self.operator!r}) ** {self.count}"
+
+
+class Foreign(Operator):
+    """Another package's operator, or a user's, which only ever sees a 1-D copy of a vector.
+
+    People write ``matvec`` for 1-D vectors, and some write into its argument. ``name`` says
+    in messages where the operator sits.
+    """
+
+    def __init__(self, operator: Any, name: str) -> None:
+        if not _is_real_operator(operator):
+            raise ValueError(
+                f"Complex data not supported: {name} must be real, and is a complex operator. "
+                "Stack the real and imaginary parts as rows of a real one."
+            )
+        if len(operator.shape) != 2:
+            raise ValueError(f"{name} must be a 2-D operator; got shape {operator.shape}.")
+        super().__init__((int(operator.shape[0]), int(operator.shape[1])))
+        self.operator, self.name = operator, name
+
+    def _apply(self, columns: Array) -> Array:
+        return self._columnwise("matvec", columns, self.shape[0])
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        return self._columnwise("rmatvec", columns, self.shape[1])
+
+    def _columnwise(self, method: str, columns: Array, length: int) -> Array:
+        if not hasattr(self.operator, method):
+            raise NotImplementedError(method)
+        result = np.empty((columns.shape[1], length))
+        for row, column in zip(result, columns.T, strict=True):
+            image = np.ravel(getattr(self.operator, method)(column.copy()))
+            if len(image) != length:
+                raise ValueError(f"{self.name}.{method} must return {length} numbers.")
+            if np.iscomplexobj(image) or np.isfinite(image).all() < np.isfinite(column).all():
+                raise ValueError(
+                    f"{self.name} must be finite and real, but its {method} returned NaN, "
+                    "infinity or complex numbers."
+                )
+            row[:] = image
+        return result.T
+
+    def __repr__(self) -> str:
+        return f"<{self.shape[0]}x{self.shape[1]} operator>"
 
 
 class StructuredOperator(Operator):
@@ -113,6 +257,31 @@ class StructuredOperator(Operator):
                 "factorize(X).svd(); the estimators need no SVD to fit it."
             )
         return self._decomposition
+
+
+def is_operator(value: Any) -> bool:
+    """Whether the value can be applied like SciPy's or PyLops' operators."""
+    return hasattr(value, "matvec") and hasattr(value, "shape")
+
+
+def as_operator(value: Any, name: str) -> Any:
+    """Wrap a foreign operator, and leave anything else as it is."""
+    return Foreign(value, name) if is_operator(value) and not isinstance(value, Operator) else value
+
+
+def foreign_parts(value: Any) -> Iterator[Foreign]:
+    """The foreign operators inside an operator, at any depth."""
+    if isinstance(value, Foreign):
+        yield value
+    elif isinstance(value, Operator):
+        yield from foreign_parts(list(own_state(type(value), value.__dict__).values()))
+    elif isinstance(value, list | tuple):
+        for part in value:
+            yield from foreign_parts(part)
+
+
+def _is_real_operator(value: Any) -> bool:
+    return is_operator(value) and np.dtype(getattr(value, "dtype", None) or float).kind != "c"
 
 
 def _in_float64(apply: Callable[[Array], Array], columns: Matrix) -> Array:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators._checks import check_matrix
-from skreg.operators.base import Operator, describe
+from skreg.operators.base import Operator, as_operator, describe
 
 
 def block(rows: Sequence[Sequence[Matrix | None]]) -> "Block":
@@ -55,6 +56,11 @@ class Block(Operator):
         self._row_slices = _slices(self.rows, axis=0)
         self._column_slices = _slices(zip(*self.rows, strict=True), axis=1)
         super().__init__((self._row_slices[-1].stop, self._column_slices[-1].stop))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Pickle format 1 holds foreign operators unwrapped.
+        self.rows = [[as_operator(entry, "block") for entry in row] for row in self.rows]
 
     def _placed(self) -> Iterable[tuple[slice, slice, Matrix]]:
         for down, row in zip(self._row_slices, self.rows, strict=True):

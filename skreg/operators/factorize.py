@@ -1,6 +1,6 @@
 """Decompose once, fit many times."""
 
-import copy
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +77,15 @@ class Factorized(StructuredOperator):
         self.matrix = X if isinstance(X, np.ndarray) else check_real(to_dense(X), "X")
         super().__init__(self.matrix.shape)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The SVD is no mere cache here: keeping it is what the class is for.
+        return super().__getstate__() | {"_decomposition": self.svd()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_decomposition" in state:
+            self._decomposition = state["_decomposition"]
+
     def _apply(self, columns: Array) -> Array:
         return self.matrix @ columns
 
@@ -87,8 +96,7 @@ class Factorized(StructuredOperator):
         return Decomposition(*ranked_svd(self.matrix))
 
     def _scaled(self, factor: float) -> "Factorized":
-        scaled, svd = copy.copy(self), self.svd()
-        scaled.matrix = factor * self.matrix
+        scaled, svd = Factorized(factor * self.matrix), self.svd()
         scaled._decomposition = Decomposition(
             -svd.left if factor < 0 else svd.left, abs(factor) * svd.singular_values, svd.right
         )

@@ -2,13 +2,21 @@
 
 from functools import reduce
 from math import prod
+from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators._checks import check_matrix, check_real
 from skreg.operators.adapters import to_dense
-from skreg.operators.base import StructuredOperator, along_axis, as_columns, as_images, describe
+from skreg.operators.base import (
+    StructuredOperator,
+    along_axis,
+    as_columns,
+    as_images,
+    as_operator,
+    describe,
+)
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.svd import thin_svd
 
@@ -57,6 +65,11 @@ class Kronecker(StructuredOperator):
         self.factors: tuple[Matrix, ...] = tuple(flat)
         heights, widths = zip(*(factor.shape for factor in flat), strict=True)
         super().__init__((prod(map(int, heights)), prod(map(int, widths))))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Pickle format 1 holds foreign operators unwrapped.
+        self.factors = tuple(as_operator(factor, "factor") for factor in self.factors)
 
     def _apply(self, columns: Array) -> Array:
         return _multiply(self.factors, columns)

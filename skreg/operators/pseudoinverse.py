@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_matrix
-from skreg.operators.adapters import linear_map, times, typical_scales
+from skreg.operators._checks import check_adjoint, check_matrix
+from skreg.operators.adapters import times, typical_scales
 from skreg.operators.base import Operator
 from skreg.operators.regularizer import Regularizer, as_regularizer
 from skreg.operators.svd import ranked_svd, rounding_level
@@ -74,12 +74,29 @@ def weighted_pseudoinverse(L: Matrix, X: Matrix) -> Matrix:
         L = check_matrix(np.diag(L) if np.ndim(L) == 1 else L, "L")
         if L.shape[1] != X.shape[1]:
             raise ValueError(f"L must have {X.shape[1]} columns, as X has; got shape {L.shape}.")
-    regularizer = as_regularizer(L, X.shape[1])
-    L = regularizer.matrix if isinstance(L, int) else L
-    inverse = WeightedPseudoinverse(regularizer, X, typical_scales(X), rounding_level(max(X.shape)))
-    # L⁺ = T(LT)ᵀ, because LT has orthonormal columns.
-    return linear_map(
-        L.shape[::-1],
-        lambda z: times(inverse, regularizer.inverse_transpose(times(L.T, z))),
-        lambda w: times(L, regularizer.inverse(times(inverse.T, w))),
-    )
+    check_adjoint(X, "X")
+    check_adjoint(L, "L")
+    return Pseudoinverse(L, X)
+
+
+class Pseudoinverse(Operator):
+    """The operator that :func:`weighted_pseudoinverse` returns."""
+
+    def __init__(self, L: Matrix, X: Matrix) -> None:
+        self.L, self.X = L, X
+        super().__init__(self._parts[0].shape[::-1])
+
+    @cached_property
+    def _parts(self) -> tuple[Matrix, WeightedPseudoinverse]:
+        regularizer, X = as_regularizer(self.L, self.X.shape[1]), self.X
+        L = regularizer.matrix if isinstance(self.L, int) else self.L
+        level = rounding_level(max(X.shape))
+        return L, WeightedPseudoinverse(regularizer, X, typical_scales(X), level)
+
+    def _apply(self, columns: Array) -> Array:
+        L, inverse = self._parts  # L⁺ = T(LT)ᵀ, because LT has orthonormal columns
+        return times(inverse, inverse.regularizer.inverse_transpose(times(L.T, columns)))
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        L, inverse = self._parts
+        return times(L, inverse.regularizer.inverse(times(inverse.T, columns)))

@@ -12,6 +12,10 @@ EPS = float(np.finfo(np.float64).eps)
 _RESOLVED = 1e-7
 # Scaling the columns pays for a slower algorithm if it gains this factor.
 _WORTH_SCALING = 1e3
+# An SVD's error shows in its first unresolved triplets; this many cost little to check.
+_MOST_CHECKED = 32
+
+Triplets = tuple[Array, Array, Array]
 
 
 def column_norms(matrix: Array) -> Array:
@@ -66,6 +70,9 @@ def ranked_svd(
         return left[:, :0], values[:0], right[:, :0]
 
     size = max(values[0], scales.max())
+    if values[-1] < _RESOLVED * size:
+        (left, values, right), error = _checked(matrix, (left, values, right), level * size)
+        level = max(level, error / size)
     unresolved = values < _RESOLVED * size
     if unresolved.any() and scales.max() > _WORTH_SCALING * scales[scales > 0].min():
         units = np.where(scales > 0, scales, np.inf)
@@ -79,6 +86,32 @@ def ranked_svd(
 
     rank = np.count_nonzero(values > level * size)
     return left[:, :rank], values[:rank], right[:, :rank]
+
+
+def _checked(matrix: Array, svd: Triplets, goal: float) -> tuple[Triplets, float]:
+    """This SVD or a better one, with its measured error.
+
+    LAPACK builds differ. Some leave errors of 60ε, which make a zero look like a
+    singular value, and cost the small ones a digit.
+    """
+    error = _backward_error(matrix, *svd)
+    if error <= goal:
+        return svd, error
+    try:
+        left, values, right_t = scipy.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return svd, error
+    other = _backward_error(matrix, left, values, right_t.T)
+    return ((left, values, right_t.T), other) if other < error else (svd, error)
+
+
+def _backward_error(matrix: Array, left: Array, values: Array, right: Array) -> float:
+    """‖A − UsVᵀ‖ on the vectors of the singular values that are not resolved."""
+    small = (values < _RESOLVED * values[0]) & (values > 0)
+    small &= np.cumsum(small) <= _MOST_CHECKED
+    forward = matrix @ right[:, small] - left[:, small] * values[small]
+    backward = matrix.T @ left[:, small] - right[:, small] * values[small]
+    return float(np.maximum(safe_norms(forward), safe_norms(backward)).max(initial=0.0))
 
 
 def _jacobi_svd(wide: Array) -> tuple[Array, Array, Array]:

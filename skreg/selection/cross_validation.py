@@ -46,7 +46,7 @@ class CrossValidation(Rule):
         self.cv = cv
 
     def _score(self, family: Family) -> Score:
-        data = family.rows_for(self)
+        data = family.rows_for(self).labelled
         splits = [(train, test) for train, test in self._splits(data) if test.size]
         if not splits or not all(train.size for train, _ in splits):
             raise ValueError("cv must give splits with training and test rows of positive weight.")

@@ -86,6 +86,10 @@ class Data:
         return self.Y.shape[1]
 
     @property
+    def has_groups(self) -> bool:
+        return self.groups is not None
+
+    @property
     def is_weighted(self) -> bool:
         return self.sample_weight is not None or self.sigma is not None
 
@@ -114,6 +118,11 @@ class Data:
     @cached_property
     def row_numbers(self) -> Array:
         return np.arange(len(self.Y)) if self.positions is None else self.positions
+
+    @property
+    def labelled(self) -> "Data":
+        """The data with ``rows`` and ``groups`` at hand, which for lazy data takes a pass."""
+        return self
 
     def take(self, index: Array) -> "Data":
         """Some of the rows, without a copy of X."""

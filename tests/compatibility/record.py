@@ -3,6 +3,8 @@
     python -m tests.compatibility.record signatures   # after adding to the interface
     python -m tests.compatibility.record models       # once for each new release
 
+    python -m tests.compatibility.record operators    # likewise
+
 Store models under the oldest supported NumPy, whose pickles every later one reads.
 """
 
@@ -13,8 +15,12 @@ import pickle
 import sys
 from pathlib import Path
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
 import skreg
-from skreg.operators import Gradient
+from skreg.operators import Convolution, Factorized, Gradient, Kronecker, block, factorize
 from skreg.penalties import Fair
 from skreg.selection import GCV
 from tests.oracles import regression
@@ -71,11 +77,49 @@ def models():
     }
 
 
+def operators():
+    """Every kind of operator, used once so that its caches are full, and a model that holds it."""
+    rng = np.random.default_rng(0)
+    A, B, gradient = rng.normal(size=(3, 2)), rng.normal(size=(4, 3)), Gradient((2, 3))
+    kernel, square = rng.normal(size=(3, 3)), rng.normal(size=(6, 6))
+    blur = Convolution(kernel, (2, 3), "periodic")
+    made = {
+        "gradient": gradient,
+        "periodic": blur,
+        "zero": Convolution(kernel, (2, 3)),
+        "reflect": Convolution(np.ones((3, 3)), (2, 3), "reflect"),
+        "kronecker": Kronecker(A, sparse.csr_array(B)),
+        "kronecker of operators": Kronecker(aslinearoperator(A), Gradient(3)),
+        "transposed kronecker": Kronecker(A.T, B.T).T,
+        "block": block([[gradient], [aslinearoperator(square)], [square]]),
+        "factorized": factorize(square),
+        "unused factorized": Factorized(square),
+        "scaled factorized": -2 * factorize(square),
+        "product": gradient @ blur,
+        "product with a foreign operator": aslinearoperator(square) @ blur,
+        "transpose": blur.T,
+        "adjoint": blur.H,
+        "normal": gradient.T @ gradient,
+        "scaled": 3 * gradient,
+        "scaled product": (gradient @ blur) / 4,
+        "sum": blur + factorize(square),
+        "difference": blur - blur.T,
+        "power": blur**2,
+        "singular vectors": blur.svd().left,
+    }
+    X, y = regression(24, 6)
+    return {
+        name: (L, L @ np.eye(6), model, model.fit(X, y).predict(X))
+        for name, L in made.items()
+        for model in [skreg.GeneralFormTikhonov(2.0, L=L)]
+    }
+
+
 if __name__ == "__main__":
     if sys.argv[1] == "signatures":
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in signatures().items()]
         (FOLDER / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     else:
-        (FOLDER / f"models-{skreg.__version__}.pickle").write_bytes(
-            pickle.dumps(models(), protocol=4)
-        )
+        stored = {"models": models, "operators": operators}[sys.argv[1]]()
+        path = FOLDER / f"{sys.argv[1]}-{skreg.__version__}.pickle"
+        path.write_bytes(pickle.dumps(stored, protocol=4))

@@ -4,6 +4,7 @@ import ast
 import io
 import json
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,8 +15,8 @@ import pytest
 from sklearn.base import clone
 
 import skreg
-from tests.compatibility.record import FOLDER, models, public_objects, signatures
-from tests.oracles import gap, stacked
+from tests.compatibility.record import FOLDER, models, operators, public_objects, signatures
+from tests.oracles import gap, regression, stacked
 
 
 def test_the_public_interface_is_as_recorded():
@@ -34,6 +35,24 @@ def test_stored_models_load_whole(path):
     with_covariance, stream = (model for model, *_ in stored["models"][:2])
     assert np.all(with_covariance.predict(X, return_std=True)[1] > with_covariance.noise_std_)
     assert gap(stream.partial_fit(X, y).coef_, stacked(X, y, 0.5)[0]) < 1e-12
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("operators-*.pickle")), ids=lambda p: p.stem)
+def test_stored_operators_load_whole(path, check_operator):
+    X, y = regression(24, 6)
+    for name, (L, dense, model, predictions) in pickle.loads(path.read_bytes()).items():
+        check_operator(L, dense)
+        np.testing.assert_allclose(model.predict(X), predictions, rtol=1e-12, err_msg=name)
+        assert gap(clone(model).fit(X, y).coef_, stacked(X, y, 2.0, dense)[0]) < 1e-9, name
+
+
+def test_operators_are_stored_without_caches_or_scipys_fields():
+    for name, (L, dense, *_) in operators().items():
+        if "foreign" not in name and name not in ("block", "kronecker of operators"):
+            stored = pickle.dumps(L)
+            assert not re.search(b"_xp|_transfer|_centred|_mirrors|linalg", stored), name
+            assert (b"_decomposition" in stored) == ("factorized" in name or name == "sum"), name
+            assert gap(pickle.loads(stored) @ np.eye(6), dense) < 1e-14
 
 
 def test_fitted_models_hold_only_public_classes(tmp_path):

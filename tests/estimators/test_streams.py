@@ -1,6 +1,8 @@
 """partial_fit, memory maps and Dask give the fit of all the rows."""
 
+import os
 import pickle
+import signal
 import threading
 import tracemalloc
 
@@ -18,6 +20,7 @@ from skreg import (
     TSVDRegressor,
 )
 from skreg.selection import CrossValidation
+from tests.estimators.frames import SHUFFLES, check_shuffled_frame
 from tests.oracles import gap, regression, stacked
 
 STREAMING = [
@@ -203,28 +206,36 @@ class TestCluster:
         with pytest.raises(ValueError, match="X contains NaN"):
             TikhonovRegressor().fit(da.from_array(X, 20), y)
 
-    def test_a_worker_may_close_during_the_fit(self, client):
+    @pytest.mark.parametrize("step", SHUFFLES)
+    def test_shuffled_frames(self, step):
+        check_shuffled_frame(step)
+
+    def test_a_worker_may_be_killed_during_the_fit(self, client):
         import dask.array as da
         import distributed
 
         X, y = regression(2000)
-        halfway, closed = distributed.Event("halfway"), distributed.Event("closed")
+        halfway, killed = distributed.Event("halfway"), distributed.Event("killed")
+        readers = distributed.Queue("readers")
 
         def read(block, block_id=None):
             if block_id[0] == 10:
+                readers.put(os.getpid())
                 halfway.set()
-                closed.wait(30)
+                killed.wait(60)
             return block
 
-        def close_one():
-            halfway.wait(30)
-            victim = next(iter(client.scheduler_info()["workers"]))
-            client.retire_workers([victim], close_workers=True)
-            closed.set()
+        def kill_the_reader():
+            halfway.wait(60)
+            victims.append(readers.get(60))
+            if victims[0] in workers:  # only ever a process that this test's cluster started
+                os.kill(victims[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+            killed.set()
 
-        closer = threading.Thread(target=close_one)
-        closer.start()
+        workers, victims = set(client.run(os.getpid).values()), []
+        killer = threading.Thread(target=kill_the_reader)
+        killer.start()
         model = TikhonovRegressor().fit(da.from_array(X, (100, 8)).map_blocks(read, meta=X[:0]), y)
-        closer.join()
-        assert len(client.scheduler_info()["workers"]) == 1
+        killer.join()
+        assert victims[0] in workers - set(client.run(os.getpid).values())
         assert gap(model.coef_, TikhonovRegressor().fit(X, y).coef_) < 1e-10

@@ -59,6 +59,10 @@ PENALTIES = {
 }
 
 
+# Several fits here have an intercept beside a blur on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:X turns a constant")
+
+
 def entries(L):
     if isinstance(L, int):
         return differences(N, L)

@@ -1,0 +1,77 @@
+"""Whether bounds and linear constraints can all hold, in any units."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from skreg._typing import Array
+from skreg.convex.constraints import Constraints
+
+# A constraint holds if it is missed by this share of its own terms: data of ten digits.
+_TOLERATED = 1e-10
+# Each round gains the seven digits of HiGHS's tolerance, so these span any useful range.
+_MOST_ROUNDS = 12
+
+
+def check_feasible(limits: Constraints) -> None:
+    """Raise a ValueError that says which constraints contradict each other."""
+    if (crossed := np.flatnonzero(limits.lower > limits.upper)).size:
+        j = crossed[0]
+        raise ValueError(
+            f"bounds are infeasible: coefficient {j} must be at least {limits.lower[j]:g} "
+            f"(from bounds or positive) and at most {limits.upper[j]:g}."
+        )
+    if not len(limits.matrix) or feasible_point(limits) is not None:
+        return
+    free = Constraints.none(len(limits.lower))
+    unbounded = Constraints(free.lower, free.upper, limits.matrix, limits.low, limits.high)
+    if feasible_point(unbounded) is None:
+        raise ValueError("constraints are infeasible: no coefficients satisfy them all.")
+    raise ValueError(
+        "constraints are infeasible together with positive or bounds: no coefficients satisfy both."
+    )
+
+
+def feasible_point(limits: Constraints) -> Array | None:
+    """Small coefficients that satisfy the constraints, or None if there are none.
+
+    HiGHS has absolute tolerances and drops small entries. So it gets a balanced matrix,
+    and only ever the correction that is still needed, in units of the worst violation.
+    Bounds that are far away then play no part.
+    """
+    if np.any(limits.low > limits.high):
+        return None
+    rows, columns = _balance(limits.matrix)
+    matrix = rows[:, None] * limits.matrix * columns
+    low, high = rows * limits.low, rows * limits.high
+    lower, upper = limits.lower / columns, limits.upper / columns
+    x = np.clip(0.0, lower, upper)
+    for _ in range(_MOST_ROUNDS):
+        values, slack = matrix @ x, _TOLERATED * (np.abs(matrix) @ np.abs(x))
+        unit = np.max(np.maximum(low - values, values - high) - slack)
+        if unit <= 0:
+            break
+        # The step is p − q with p, q ≥ 0, and as short as possible.
+        with np.errstate(over="ignore"):
+            sides = (low - values - slack / 2) / unit, (high - values + slack / 2) / unit
+            box = Bounds(0, np.concatenate([upper - x, x - lower]) / unit)
+        both = LinearConstraint(sparse.csr_array(np.hstack([matrix, -matrix])), *sides)
+        step = milp(np.ones(2 * len(x)), constraints=both, bounds=box)
+        if step.status == 2:
+            return None
+        if step.x is None:  # undecided, so the fit is tried, and its result is checked
+            break
+        x = np.clip(x + unit * np.subtract(*np.split(step.x, 2)), lower, upper)
+    return x * columns
+
+
+def _balance(matrix: Array) -> tuple[Array, Array]:
+    """Factors for the rows and the columns that bring the entries close to one."""
+    sizes = np.ma.log(np.abs(matrix))
+    rows, columns = np.zeros(len(matrix)), np.zeros(matrix.shape[1])
+    for _ in range(8):  # each pass about halves the spread of the logarithms
+        scaled = sizes + columns
+        rows = -((scaled.max(axis=1) + scaled.min(axis=1)) / 2).filled(0)
+        scaled = sizes + rows[:, None]
+        columns = -((scaled.max(axis=0) + scaled.min(axis=0)) / 2).filled(0)
+    return np.exp(rows), np.exp(columns)
