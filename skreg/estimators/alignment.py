@@ -62,7 +62,7 @@ def cut_together(collections: dict[str, Any]) -> dict[str, list[Piece]]:
 
 
 def check_same_order(collections: dict[str, Any], pieces: dict[str, list[Piece]]) -> None:
-    """Refuse arguments that are shuffled apart; the other ones are not in ``pieces``."""
+    """Warn of arguments that are shuffled apart; those in memory are not in ``pieces``."""
     alone = {
         name: len(_shuffles(collections[name])) if name in pieces else 0 for name in collections
     }
@@ -70,17 +70,26 @@ def check_same_order(collections: dict[str, Any], pieces: dict[str, list[Piece]]
     if not shuffled:
         return
     together = set().union(*(_shuffles(pieces[name][0].rows) for name in shuffled))
-    if len(together) > max(alone.values()):
-        raise ValueError(
-            f"{' and '.join(shuffled)} are shuffled separately, so their rows may come in "
-            f"different orders. {_REMEDY}"
-        )
-    if others := [name for name in collections if name not in shuffled]:
+    others = [name for name in collections if name not in shuffled]
+    if others or len(together) > max(alone.values()):
         message = (
             f"{shuffled[0]} comes from a Dask shuffle, whose order of rows can change each time "
-            f"it runs, and {others[0]} does not, so their rows may not match. {_REMEDY}"
+            f"it runs, and {(shuffled + others)[1]} is not cut from the same run. Unless you "
+            f"sorted by a unique key, their rows may not match, and the fit is wrong. {_REMEDY}"
         )
         warn([(message, ArgumentWarning)])
+
+
+def check_same_index(X: Any, *others: Any) -> None:
+    """Refuse pieces of frames that hold the same rows, by their index, in different orders."""
+    for other in others:
+        if hasattr(X, "iloc") and hasattr(other, "iloc") and not X.index.equals(other.index):
+            labels = X.index.value_counts(), other.index.value_counts()
+            if labels[0].to_dict() == labels[1].to_dict():
+                raise ValueError(
+                    "X and y, or another argument, have the same index in different orders, so "
+                    f"their rows do not match. {_REMEDY}"
+                )
 
 
 def recut(pieces: list[Piece], lengths: list[int]) -> Iterator[Any]:

@@ -81,12 +81,6 @@ def check_data(
     return data, y.ndim == 1
 
 
-def chunk_data(fit_intercept: bool, *arguments: Any) -> Data | None:
-    """One chunk's rows of positive weight, or None if there are none."""
-    data = check_data(fit_intercept, *arguments, min_rows=0)[0]  # type: ignore[misc]
-    return data if len(data.Y) else None
-
-
 def _check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:
     if len(shape) != 2:
         raise ValueError(

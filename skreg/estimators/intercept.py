@@ -6,29 +6,31 @@ from scipy.sparse.linalg import LinearOperator
 from skreg.exceptions import ArgumentWarning, Doubts
 from skreg.spectral.data import Data
 
-# A blur keeps a constant except near the border. On 16² pixels under a Gaussian of two, half
-# of them stay within 15 % of the median.
-_EVEN = 0.2
-# The mean row holds 3/4 of the sum of squares of uniform features, and more of spectra;
-# of that blur it holds 1/6. Sixteen products tell these apart.
-_OFFSET_SHARE, _PROBES = 0.4, 16
+# Each bound lies between what blurs give, down to 24² pixels under a Gaussian of five, and
+# what the regression designs of tests/estimators/test_arguments.py give.
+_MOST_ROWS_PER_PIXEL = 4  # several blurred frames of one scene
+_SCATTER = 0.35  # of X·1 about its median; a blur loses light only near the border
+_OFFSET_SHARE = 0.7  # of the sum of squares in the mean row; spectra have nearly all there
+_OVERLAP = 0.3  # the correlation of neighbouring rows, which in a regression is none
+_PROBES = 16
 
 
 def intercept_doubts(data: Data) -> Doubts:
     """A warning if X is an operator that turns constant coefficients into a constant y."""
-    X = data.X
+    X, (n_rows, n_features) = data.X, data.X.shape
     if not (data.fit_intercept and isinstance(X, LinearOperator)):
         return []
-    flat = X @ np.ones(X.shape[1])
+    flat = X @ np.ones(n_features)
     level = np.median(flat)
-    if not np.median(np.abs(flat - level)) < _EVEN * abs(level):
+    scatter = np.median(np.abs(flat - level)) / abs(level) if level else np.inf
+    if scatter > _SCATTER or n_rows > _MOST_ROWS_PER_PIXEL * n_features:
         return []
-    # Spectra and other designs with a common offset give much the same for any level of
-    # the coefficients, and a one-hot design, which is tall, gives whole numbers.
-    images = X @ np.random.default_rng(0).integers(-99, 100, (X.shape[1], _PROBES)).astype(float)
-    has_offset = np.sum(images.mean(axis=0) ** 2) > _OFFSET_SHARE * np.sum(images**2) / len(flat)
-    is_one_hot = X.shape[0] > X.shape[1] and np.allclose(images, images.round(), rtol=0)
-    if has_offset or is_one_hot:
+    images = X @ np.random.default_rng(0).standard_normal((n_features, _PROBES))
+    centered = images - images.mean(axis=0)
+    variance = np.sum(centered**2)
+    is_local = np.sum(centered[1:] * centered[:-1]) > _OVERLAP * variance
+    is_sharp = n_rows == n_features and scatter < 1e-6  # such as the identity
+    if variance < (1 - _OFFSET_SHARE) * np.sum(images**2) or not (is_local or is_sharp):
         return []
     message = (
         "X turns a constant into a constant, as a blur does, so the intercept and the level of "

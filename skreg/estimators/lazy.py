@@ -8,6 +8,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.estimators.alignment import (
     Piece,
+    check_same_index,
     check_same_order,
     cut_together,
     is_frame,
@@ -15,7 +16,7 @@ from skreg.estimators.alignment import (
     whole_rows,
 )
 from skreg.estimators.arrays import as_dask
-from skreg.estimators.inputs import check_design, check_shapes, chunk_data
+from skreg.estimators.inputs import check_data, check_design, check_shapes
 from skreg.spectral.data import Data
 from skreg.spectral.distributed import Chunk, DistributedData
 
@@ -38,7 +39,7 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
         np.broadcast_to(np.nan, (*shapes["y"], 1)[:2]),
         fit_intercept,
         chunks=[Chunk(*parts) for parts in zip(lengths, *columns, strict=True)],
-        prepare=partial(chunk_data, fit_intercept),
+        prepare=partial(_chunk_data, fit_intercept),
     )
     return data, len(shapes["y"]) == 1
 
@@ -99,6 +100,13 @@ def _cut(arguments: dict[str, Any]) -> dict[str, list[Piece]]:
             values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
         pieces[name] = [Piece(values, (np.shape(values) or (0,))[0])]
     return pieces
+
+
+def _chunk_data(fit_intercept: bool, *arguments: Any) -> Data | None:
+    """One chunk's rows of positive weight, or None if there are none."""
+    check_same_index(*arguments)
+    data = check_data(fit_intercept, *arguments, min_rows=0)[0]  # type: ignore[misc]
+    return data if len(data.Y) else None
 
 
 def _trailing_shape(value: Any) -> tuple[int, ...]:

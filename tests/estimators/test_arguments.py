@@ -127,6 +127,8 @@ TAPS = np.exp(-(np.arange(16) ** 2) / 8) / np.sqrt(8 * np.pi)
     "X",
     [
         Kronecker(toeplitz(TAPS), toeplitz(TAPS)),
+        Kronecker(*[toeplitz(np.exp(-(np.arange(24) ** 2) / 50))] * 2),
+        block([[Convolution(np.ones(3), 50)], [Convolution([1, 1, 0, 0, 1], 50)]]),
         Convolution(np.ones((3, 3)), (9, 9), "periodic"),
         block([[Convolution(np.ones(3) / 3, 50)], [Convolution(np.ones(5) / 5, 50)]]),
         aslinearoperator(sparse.identity(40)),
@@ -144,5 +146,7 @@ def test_an_intercept_beside_a_blur_warns(X, rng):
 def test_an_intercept_in_a_regression_is_silent(wrap, rng):
     one_hot = np.eye(12)[rng.integers(0, 12, 90)]
     spectra = np.sin(np.linspace(0, 3, 200)) + 0.05 * rng.normal(size=(40, 200))
-    for X in (regression()[0], one_hot, spectra, rng.random((300, 40))):
+    wide = np.hstack([np.eye(30)[rng.integers(0, 30, 60)] for _ in range(3)])
+    counts = rng.random((200, 100)) * (rng.random((200, 100)) < 0.3)
+    for X in (regression()[0], one_hot, wide, counts, spectra, rng.random((100, 40))):
         assert TikhonovRegressor(1.0).fit(wrap(X), rng.normal(size=len(X))).intercept_

@@ -27,13 +27,13 @@ def test_shuffled_frames(step):
 def test_arguments_that_were_shuffled_apart_are_not_paired_silently():
     lazy = lazy_frame().shuffle("key")
     X, y = lazy[FEATURES], lazy["y"]
-    for pair in ((X.to_dask_array(), y.to_dask_array()), (X.values, y)):
-        with pytest.raises(ValueError, match=r"shuffled separately.*persist"):
-            TikhonovRegressor(1.0).fit(*pair)
-    for pair in ((X, y.compute()), (X.compute(), y)):
+    arrays = X.to_dask_array(), y.to_dask_array()
+    for pair in (arrays, (X.values, y), (X, y.compute().values), (X.compute(), y)):
         with pytest.warns(ArgumentWarning, match=r"may not match.*persist"):
             TikhonovRegressor(1.0).fit(*pair)
     kept = lazy.persist()
+    with pytest.raises(ValueError, match=r"different orders.*persist"):
+        TikhonovRegressor(1.0).fit(kept[FEATURES], kept["y"].map_partitions(lambda v: v.iloc[::-1]))
     model = TikhonovRegressor(1.0).fit(kept[FEATURES].to_dask_array(), kept["y"].compute())
     assert gap(model.coef_, stacked(kept[FEATURES].compute(), kept["y"].compute(), 1.0)[0]) < 1e-10
 
