@@ -2,14 +2,18 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-
-# Called once an iteration, with a word on how far the solver still has to go.
-Report = Callable[[str], None]
+from typing import Protocol
 
 
-def silent(status: str) -> None:
+class Report(Protocol):
+    """Called once an iteration with how far the solver has to go, or with a note that stays."""
+
+    def __call__(self, status: str, note: bool = False) -> None: ...
+
+
+def silent(status: str, note: bool = False) -> None:
     """Report nothing."""
 
 
@@ -24,10 +28,12 @@ def progress(verbose: bool, title: str) -> Iterator[Report]:
     except ImportError:
         count, last = 0, -float("inf")
 
-        def write_line(status: str) -> None:
+        def write_line(status: str, note: bool = False) -> None:
             nonlocal count, last
-            count += 1
-            if time.monotonic() - last >= 1:
+            count += not note
+            if note:
+                print(f"{title}: {status}", file=sys.stderr)
+            elif time.monotonic() - last >= 1:
                 last = time.monotonic()
                 print(f"{title}: iteration {count}, {status}", file=sys.stderr)
 
@@ -37,8 +43,11 @@ def progress(verbose: bool, title: str) -> Iterator[Report]:
 
     with tqdm(desc=title) as bar:
 
-        def advance(status: str) -> None:
-            bar.set_postfix_str(status, refresh=False)
-            bar.update()
+        def advance(status: str, note: bool = False) -> None:
+            if note:
+                bar.write(f"{title}: {status}", file=sys.stderr)
+            else:
+                bar.set_postfix_str(status, refresh=False)
+                bar.update()
 
         yield advance

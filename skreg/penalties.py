@@ -38,9 +38,9 @@ class Penalty(BaseEstimator):
     """
 
     smooth = True
-    _quadratic = False
-    _nonnegative = False
-    _needs_scale = False
+    is_quadratic = False
+    is_one_sided = False
+    needs_scale = False
 
     def value(self, z: ArrayLike) -> Array:
         """f(z), with the shape of z."""
@@ -58,17 +58,24 @@ class Penalty(BaseEstimator):
         """f(z), as ``value``."""
         return self.value(z)
 
-    def _check(self) -> None:
+    def norm(self, z: Array) -> float:
+        """(2 Σ (f(z) − min f))^½, which for z²/2 is the Euclidean norm."""
+        if self.is_quadratic:
+            return float(np.hypot.reduce(z, initial=0.0))
+        least = -np.exp(-1.0) if self.is_one_sided else 0.0
+        return float(np.sqrt(2 * abs(np.sum(self.value(z) - least))))
+
+    def check(self) -> None:
         """Raise a ValueError for a bad parameter."""
 
-    def _with_scale(self, scale: float) -> "Penalty":
+    def with_scale(self, scale: float) -> "Penalty":
         """The penalty with any automatic threshold set for data of this scale."""
         return self
 
-    def _prox(self, z: Array, step: Array | float) -> Array:
+    def prox(self, z: Array, step: Array | float) -> Array:
         """The v that minimizes step·f(v) + (v − z)²/2, by bisection."""
         low, high = np.minimum(z, 0), np.maximum(z, 0)
-        if self._nonnegative:
+        if self.is_one_sided:
             low, high = 0 * z, np.maximum(z, 1)
         for _ in range(45):
             middle = (low + high) / 2
@@ -100,7 +107,7 @@ class Lp(Penalty):
         return self.p >= 2
 
     @property
-    def _quadratic(self) -> bool:  # type: ignore[override]
+    def is_quadratic(self) -> bool:  # type: ignore[override]
         return self.p == 2
 
     def value(self, z: ArrayLike) -> Array:
@@ -114,16 +121,16 @@ class Lp(Penalty):
         return (self.p - 1) * np.minimum(power, _HUGE / self.p)
 
     def _power(self, size: Array, exponent: float) -> Array:
-        self._check()
+        self.check()
         with np.errstate(over="ignore"):
             return np.minimum(np.asarray(size, dtype=np.float64) ** exponent, _HUGE)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         if not (isinstance(self.p, Real) and 1 <= self.p < np.inf):
             raise ValueError(f"p must be a finite number ≥ 1, where Lp is convex; got {self.p!r}.")
 
-    def _prox(self, z: Array, step: Array | float) -> Array:
-        return z - np.clip(z, -step, step) if self.p == 1 else super()._prox(z, step)
+    def prox(self, z: Array, step: Array | float) -> Array:
+        return z - np.clip(z, -step, step) if self.p == 1 else super().prox(z, step)
 
 
 class L2(Lp):
@@ -168,22 +175,22 @@ class _Thresholded(Penalty):
         self.beta = beta
 
     @property
-    def _needs_scale(self) -> bool:  # type: ignore[override]
+    def needs_scale(self) -> bool:  # type: ignore[override]
         return isinstance(self.beta, str) and self.beta == "auto"
 
-    def _check(self) -> None:
-        if not (self._needs_scale or (isinstance(self.beta, Real) and 0 < self.beta < np.inf)):
+    def check(self) -> None:
+        if not (self.needs_scale or (isinstance(self.beta, Real) and 0 < self.beta < np.inf)):
             raise ValueError(f"beta must be 'auto' or a finite number > 0; got {self.beta!r}.")
 
-    def _with_scale(self, scale: float) -> Penalty:
-        if not self._needs_scale:
+    def with_scale(self, scale: float) -> Penalty:
+        if not self.needs_scale:
             return self
         return clone(self).set_params(beta=float(self._efficient * scale))
 
     def _measure(self, z: ArrayLike) -> tuple[Array, Array, float]:
         """|z|, |z|/β and β."""
-        self._check()
-        if self._needs_scale:
+        self.check()
+        if self.needs_scale:
             raise ValueError(
                 "beta='auto' is set during a fit. Give a number, or use the fitted "
                 "estimator's loss_ or penalty_."
@@ -228,7 +235,7 @@ class Huber(_Thresholded):
     def second_derivative(self, z: ArrayLike) -> Array:
         return 1.0 * (self._measure(z)[1] <= 1)
 
-    def _prox(self, z: Array, step: Array | float) -> Array:
+    def prox(self, z: Array, step: Array | float) -> Array:
         return z - step * self.derivative(z / (1 + step))
 
 
@@ -261,7 +268,7 @@ class Fair(_Thresholded):
     def second_derivative(self, z: ArrayLike) -> Array:
         return (1 + self._measure(z)[1]) ** -2
 
-    def _prox(self, z: Array, step: Array | float) -> Array:
+    def prox(self, z: Array, step: Array | float) -> Array:
         size, ratio, beta = self._measure(z)
         slack = 1 + step - ratio
         root = np.sqrt(slack**2 + 4 * ratio)
@@ -315,7 +322,7 @@ class Entropy(Penalty):
     """
 
     smooth = False
-    _nonnegative = True
+    is_one_sided = True
 
     def value(self, z: ArrayLike) -> Array:
         inside = np.clip(z, 0, 1e305)

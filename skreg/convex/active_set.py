@@ -7,73 +7,74 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.convex.hessian import Block, Hessian
-from skreg.convex.problem import Optimum, Problem
+from skreg.convex.objective import Objective
 from skreg.operators.svd import EPS
+from skreg.problem.result import Iterate
 
 
-def applies_to(problem: Problem) -> bool:
+def applies_to(objective: Objective) -> bool:
     """Whether the problem is least squares with nothing but bounds."""
-    limits = problem.constraints
-    quadratic = all(term.penalty._quadratic for term in problem.terms)
+    limits = objective.constraints
+    quadratic = all(term.penalty.is_quadratic for term in objective.terms)
     return quadratic and limits.has_bounds and not len(limits.matrix)
 
 
-def pivot(problem: Problem, guess: Array, most_steps: int) -> Optimum | None:
+def pivot(objective: Objective, guess: Array, most_steps: int) -> Iterate | None:
     """Hold the guess's active bounds, solve for the rest, and swap what is wrong.
 
     The objective falls at every step. Returns None unless the optimality conditions
     hold within ``most_steps``.
     """
-    lower, upper = problem.constraints.lower, problem.constraints.upper
+    lower, upper = objective.constraints.lower, objective.constraints.upper
     # Holding too many is cheap, since they are released all at once.
     near = 1e-4 * np.abs(guess).max()
     x = np.where(guess <= lower + near, lower, np.where(guess >= upper - near, upper, guess))
     held = (x == lower) | (x == upper)
-    noise = _gradient_noise(problem)
+    noise = _gradient_noise(objective)
     for n_iter in range(1, most_steps + 1):
-        target, dof = _solve_free(problem, x, np.flatnonzero(~held))
+        target, dof = _solve_free(objective, x, np.flatnonzero(~held))
         if np.all((lower <= target) & (target <= upper)):
-            x, gradient = target, _gradient(problem, target)
+            x, gradient = target, _gradient(objective, target)
             inward = np.where(x == lower, gradient < -noise, gradient > noise)
             released = held & inward & (lower < upper)
             if not released.any():
-                return Optimum(x, n_iter, True, dof, "active-set")
+                return Iterate(x, n_iter, True, dof, "active-set")
             held &= ~released
         else:
             step = target - x
-            x = _descend(problem, x, step)
+            x = _descend(objective, x, step)
             held |= ((x == lower) & (step < 0)) | ((x == upper) & (step > 0))
     return None
 
 
-def _solve_free(problem: Problem, x: Array, free: Array) -> tuple[Array, Callable[[], float]]:
+def _solve_free(objective: Objective, x: Array, free: Array) -> tuple[Array, Callable[[], float]]:
     """The minimum over the free coefficients, and its degrees of freedom."""
     if not free.size:
         return x, lambda: 0.0
-    blocks: list[Block] = [(term.columns(free), term.weight) for term in problem.terms]
+    blocks: list[Block] = [(term.columns(free), term.weight) for term in objective.terms]
     hessian, x = Hessian(blocks, np.zeros((0, free.size))), x.copy()
     for _ in range(4):  # refinement restores the digits that squaring lost
-        step = hessian.step(-_gradient(problem, x)[free], np.zeros(0))
+        step = hessian.step(-_gradient(objective, x)[free], np.zeros(0))
         x[free] += step
         if np.abs(step).max() <= 1e-10 * np.abs(x).max():
             break
     return x, lambda: hessian.share(blocks[0])
 
 
-def _descend(problem: Problem, x: Array, step: Array) -> Array:
+def _descend(objective: Objective, x: Array, step: Array) -> Array:
     """Go to the first bound along the step, or further along its projection if lower."""
-    lower, upper = problem.constraints.lower, problem.constraints.upper
+    lower, upper = objective.constraints.lower, objective.constraints.upper
     limit = np.where(step < 0, lower, upper)
     room = np.divide(limit - x, step, out=np.full(len(x), np.inf), where=step != 0)
     lengths = [room.min(), *(t for t in (1.0, 0.3, 0.1, 0.03) if t > room.min())]
     trials = [np.where(room <= length, limit, x + length * step) for length in lengths]
-    return min(trials, key=problem.objective)
+    return min(trials, key=objective.objective)
 
 
-def _gradient(problem: Problem, x: Array) -> Array:
-    return np.sum([t.pull(t.weight * t.argument(x)) for t in problem.terms], axis=0)
+def _gradient(objective: Objective, x: Array) -> Array:
+    return np.sum([t.pull(t.weight * t.argument(x)) for t in objective.terms], axis=0)
 
 
-def _gradient_noise(problem: Problem) -> Array:
-    loss = problem.terms[0]
+def _gradient_noise(objective: Objective) -> Array:
+    loss = objective.terms[0]
     return EPS * replace(loss, matrix=abs(loss.matrix)).pull(loss.weight * np.abs(loss.shift))

@@ -7,16 +7,19 @@ gradient steps from where it was.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from scipy import sparse
 
 from skreg._progress import Report
 from skreg._typing import Array, Matrix
-from skreg.convex.constraints import Constraints
-from skreg.convex.problem import Optimum, Problem, Term
+from skreg.convex.objective import Objective, Summand
 from skreg.convex.scale import mean_curvature
+from skreg.iterative.conjugate_gradients import conjugate_gradients
 from skreg.penalties import L2
+from skreg.problem.constraints import Constraints
+from skreg.problem.result import Iterate
 
 # The weight of each term's MᵀM, the constraints' identity last, to an approximate inverse.
 Preconditioning = Callable[[Sequence[float]], Matrix]
@@ -34,7 +37,7 @@ _PRIMAL_EMPHASIS = 10.0
 class _Copy:
     """A term's copy of its argument, with the multiplier divided by the stiffness."""
 
-    term: Term
+    term: Summand
     prox: Callable[[Array, float], Array] | None  # None for a quadratic term
     stiffness: float
     value: Array
@@ -63,14 +66,14 @@ class Admm:
         self.copies: list[_Copy] = []
 
     def solve(
-        self, problem: Problem, tol: float, max_iter: int, report: Report, polish: bool = False
-    ) -> Optimum:
+        self, objective: Objective, tol: float, max_iter: int, report: Report, polish: bool = False
+    ) -> Iterate:
         """Iterate until the relative primal and dual residuals are below ``tol``.
 
         With ``polish``, go on for three more digits as long as that is cheap.
         """
-        affordable = polish * _POLISH_WORK / max(len(self.x), len(problem.terms[0].shift), 4000)
-        self._adopt(problem)
+        affordable = polish * _POLISH_WORK / max(len(self.x), len(objective.terms[0].shift), 4000)
+        self._adopt(objective)
         split = [copy for copy in self.copies if copy.prox is not None]
         inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
         next_balance = 0.0
@@ -92,14 +95,14 @@ class Admm:
             if n_iter >= next_balance and self._balance(split, primal, dual):
                 next_balance = 1.5 * n_iter
                 inverse = self._inverse()
-        x = _projection(problem.constraints)(self.x, 1.0) if problem.constraints else self.x
-        return Optimum(x, n_iter, error <= tol, lambda: np.nan, "admm")
+        x = _projection(objective.constraints)(self.x, 1.0) if objective.constraints else self.x
+        return Iterate(x, n_iter, error <= tol, lambda: np.nan, "admm")
 
-    def _adopt(self, problem: Problem) -> None:
-        pairs = [(t, None if t.penalty._quadratic else _prox(t)) for t in problem.terms]
-        if problem.constraints:
-            same = Term(sparse.identity(len(self.x), format="csr"), 0 * self.x, 0.0, L2())
-            pairs.append((same, _projection(problem.constraints)))
+    def _adopt(self, objective: Objective) -> None:
+        pairs = [(t, None if t.penalty.is_quadratic else _prox(t)) for t in objective.terms]
+        if objective.constraints:
+            same = Summand(sparse.identity(len(self.x), format="csr"), 0 * self.x, 0.0, L2())
+            pairs.append((same, _projection(objective.constraints)))
         if len(self.copies) == len(pairs):
             for copy, (term, prox) in zip(self.copies, pairs, strict=True):
                 if np.any(term.weight):
@@ -136,35 +139,34 @@ class Admm:
         for c in self.copies:
             if c.prox is not None:
                 force -= c.stiffness * (c.term.matrix.T @ (c.z - c.value + c.dual))
-        size = np.abs(force).max()
-        force /= size or 1.0
-        direction = pull = inverse @ force
-        energy = first = force @ pull
-        step = 0
-        while energy > 0:
-            step += 1
+        unit = np.abs(force).max() or 1.0
+        force /= unit
+
+        def pull() -> tuple[Array, float]:
+            pulled = inverse @ force
+            size = float(np.sqrt(max(force @ pulled, 0.0)))
+            return pulled / (size or 1.0), size
+
+        def advance(direction: Array, _: float, size: float) -> None:
             images = [c.term.matrix @ direction for c in self.copies]
-            bends = [
-                c.term.matrix.T @ (c.weight * image)
-                for c, image in zip(self.copies, images, strict=True)
-            ]
+            pairs = list(zip(self.copies, images, strict=True))
+            bends = [c.term.matrix.T @ (c.weight * image) for c, image in pairs]
             bent = sum(bends[1:], bends[0])
-            length = energy / (direction @ bent)
-            self.x = self.x + (size * length) * direction
-            for c, image, bend in zip(self.copies, images, bends, strict=True):
+            length = size / (direction @ bent)
+            force[:] -= length * bent
+            self.x = self.x + (unit * length) * direction
+            for (c, image), bend in zip(pairs, bends, strict=True):
                 if c.prox is None:
-                    self._quadratic_force = self._quadratic_force - (size * length) * bend
+                    self._quadratic_force = self._quadratic_force - (unit * length) * bend
                 else:
-                    c.z = c.z + (size * length) * image
-            if step == (n_steps or _MOST_INNER_STEPS):
-                break
-            force -= length * bent
-            pull = inverse @ force
-            previous, energy = energy, force @ pull
-            if energy <= reduction**2 * first:
-                break
-            direction = pull + (energy / previous) * direction
-        return n_steps or max(step, 1)
+                    c.z = c.z + (unit * length) * image
+
+        steps = conjugate_gradients(pull, advance, n_steps or _MOST_INNER_STEPS)
+        first = next(steps)[1]
+        needed = (
+            sum(1 for _ in takewhile(lambda p: p[1] > reduction * first, steps)) if first else 0
+        )
+        return n_steps or 1 + needed
 
     def _update_copy(self, copy: _Copy) -> None:
         assert copy.prox is not None
@@ -212,8 +214,8 @@ class Admm:
         return changed
 
 
-def _prox(term: Term) -> Callable[[Array, float], Array]:
-    return lambda z, stiffness: term.penalty._prox(z, term.weight / stiffness)
+def _prox(term: Summand) -> Callable[[Array, float], Array]:
+    return lambda z, stiffness: term.penalty.prox(z, term.weight / stiffness)
 
 
 def _projection(limits: Constraints) -> Callable[[Array, float], Array]:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from skreg._typing import Array
-from skreg.convex.problem import Term
+from skreg.convex.objective import Summand
 from skreg.operators.adapters import to_dense
 
-Block = tuple[Term, Array | float]
+Block = tuple[Summand, Array | float]
 
 _SMALLEST_PIVOT = 1e-6
 # Up to this many diagonals, banded storage is faster than dense.

@@ -3,22 +3,25 @@
 A term with a kink is split as z = p − q, with p, q > 0 under a logarithmic barrier,
 which makes it smooth. An inequality is the same with one side and no cost. The sides
 eliminate to a weight for each row, so every iteration is one weighted least-squares
-problem. With nothing to split, the method is Newton's with a line search.
+objective.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from skreg._progress import Report
 from skreg._typing import Array
-from skreg.convex.constraints import Constraints
 from skreg.convex.hessian import Block, Hessian
-from skreg.convex.problem import Optimum, Problem, Term, floored_curvature
+from skreg.convex.newton import Curvature, Expansion, newton
+from skreg.convex.objective import Objective, Summand, floored_curvature
 from skreg.convex.scale import mean_curvature
 from skreg.operators.svd import EPS, safe_norm
-from skreg.penalties import L2, Penalty
+from skreg.penalties import L2
+from skreg.problem.constraints import Constraints
+from skreg.problem.result import Iterate
 
 _NEWTON_PATIENCE, _CORRECTORS = 30, 2
 # Margins and tolerances treat all variables alike, which costs digits beyond this ratio.
@@ -29,9 +32,9 @@ _ACCEPTABLE = 1e-6  # what counts as converged when rounding stops further progr
 class _Split:
     """One term's slacks and multipliers, each of shape (n_sides, n_rows)."""
 
-    def __init__(self, term: Term, x: Array, unit: float, is_constraint: bool) -> None:
+    def __init__(self, term: Summand, x: Array, unit: float, is_constraint: bool) -> None:
         self.term, self.is_constraint = term, is_constraint
-        one_sided = is_constraint or term.penalty._nonnegative
+        one_sided = is_constraint or term.penalty.is_one_sided
         self.signs = np.array([[1.0]] if one_sided else [[1.0], [-1.0]])
         z = term.argument(x)
         self.row_sizes = np.asarray(abs(term.matrix).sum(axis=1)).ravel()
@@ -91,41 +94,22 @@ class _Split:
         return np.all(self.d_slack / self.slack < self.d_multiplier / self.multiplier, axis=0)
 
 
-@dataclass(frozen=True)
-class _Smooth:
-    """A term without a kink, expanded around the current point."""
-
-    term: Term
-    z: Array
-    slope: Array
-    curvature: Array | float
-
-    @classmethod
-    def at(cls, term: Term, x: Array) -> "_Smooth":
-        z = term.argument(x)
-        if term.penalty._quadratic:
-            return cls(term, z, term.weight * z, term.weight)
-        slope = term.penalty.derivative(z)
-        curvature = floored_curvature(term.penalty, z, slope, 1e-6)
-        return cls(term, z, term.weight * slope, term.weight * curvature)
-
-
 def interior_point(
-    problem: Problem, start: Array, unit: float, tol: float, max_iter: int, report: Report
-) -> Optimum:
+    objective: Objective, start: Array, unit: float, tol: float, max_iter: int, report: Report
+) -> Iterate:
     """Minimize to a relative duality gap of ``tol``; ``unit`` is the typical |x|."""
-    units = _variable_units(problem, start)
+    units = _variable_units(objective, start)
     if units is None:
-        return _minimize(problem, start, unit, tol, max_iter, report)
-    found = _minimize(problem.in_units(units), start / units, unit, tol, max_iter, report)
+        return _minimize(objective, start, unit, tol, max_iter, report)
+    found = _minimize(objective.in_units(units), start / units, unit, tol, max_iter, report)
     return replace(found, x=found.x * units)
 
 
-def _variable_units(problem: Problem, start: Array) -> Array | None:
+def _variable_units(objective: Objective, start: Array) -> Array | None:
     """Powers of two that give all variables a like curvature, or None if they have one."""
     squares = sum(
         np.mean(t.weight) * mean_curvature(t.penalty, t.argument(start)) * t.column_squares
-        for t in problem.terms
+        for t in objective.terms
     )
     squares = np.where(squares > 0, squares, np.max(squares) or 1.0)
     if squares.max() <= _ALIKE**2 * squares.min():
@@ -134,35 +118,50 @@ def _variable_units(problem: Problem, start: Array) -> Array | None:
 
 
 def _minimize(
-    problem: Problem, start: Array, unit: float, tol: float, max_iter: int, report: Report
-) -> Optimum:
-    curved = [t.penalty.smooth and not t.penalty._quadratic for t in problem.terms]
-    spent = 0
-    if any(curved) and not problem.constraints and all(t.penalty.smooth for t in problem.terms):
+    objective: Objective, start: Array, unit: float, tol: float, max_iter: int, report: Report
+) -> Iterate:
+    penalties, spent = [term.penalty for term in objective.terms], 0
+    is_curved = all(p.smooth for p in penalties) and not all(p.is_quadratic for p in penalties)
+    if is_curved and not objective.constraints:
         patience = min(max_iter, _NEWTON_PATIENCE)
-        found = _Iteration(problem, start, unit, split_all=False).run(tol, patience, report)
+        found = newton(partial(_expand, objective), start, tol * 1e-4, patience, report, True)
         if found.converged or found.n_iter >= max_iter:
             return found
         start, spent = found.x, found.n_iter
     # With a small threshold a smooth term is nearly a kink, and is better split too.
-    found = _Iteration(problem, start, unit, split_all=True).run(tol, max_iter - spent, report)
-    return Optimum(found.x, spent + found.n_iter, found.converged, found.dof, found.solver)
+    found = _Iteration(objective, start, unit).run(tol, max_iter - spent, report)
+    return replace(found, n_iter=spent + found.n_iter)
+
+
+def _expand(objective: Objective, x: Array, floor: float | None) -> Expansion:
+    gradient, size, blocks = np.zeros(len(x)), 0.0, []
+    for term in objective.terms:
+        z = term.argument(x)
+        slope = term.penalty.derivative(z)
+        gradient += term.pull(term.weight * slope)
+        size += _bulk(term.weight * slope * z)
+        if floor is not None:
+            is_fixed = term.penalty.is_quadratic
+            curvature = 1.0 if is_fixed else floored_curvature(term.penalty, z, slope, floor)
+            blocks.append((term, term.weight * curvature))
+    if floor is None:
+        return Expansion(gradient, size, None)
+    hessian = Hessian(blocks, np.zeros((0, len(x))))
+    solve = partial(hessian.step, gap=np.zeros(0))
+    return Expansion(gradient, size, Curvature(solve, lambda: hessian.share(blocks[0])))
 
 
 class _Iteration:
-    def __init__(self, problem: Problem, start: Array, unit: float, split_all: bool) -> None:
-        self.problem, limits = problem, problem.constraints
+    def __init__(self, objective: Objective, start: Array, unit: float) -> None:
+        self.objective, limits = objective, objective.constraints
         self.equalities, self.levels = limits.equalities()
         x = start + (self.levels - self.equalities @ start) @ self.equalities
         self.x = x = np.clip(x, limits.lower, limits.upper)
         self.unit = unit = safe_norm(x) / np.sqrt(len(x)) or unit
 
-        def stays_whole(penalty: Penalty) -> bool:
-            return penalty._quadratic or (penalty.smooth and not split_all)
-
-        self.whole = [t for t in problem.terms if stays_whole(t.penalty)]
+        self.whole = [t for t in objective.terms if t.penalty.is_quadratic]
         self.splits = [
-            _Split(t, x, unit, False) for t in problem.terms if not stays_whole(t.penalty)
+            _Split(t, x, unit, False) for t in objective.terms if not t.penalty.is_quadratic
         ]
         self.splits += [_Split(t, x, unit, True) for t in _inequalities(limits)]
         self.n_sides = sum(split.slack.size for split in self.splits)
@@ -170,30 +169,30 @@ class _Iteration:
         # Start well inside: a gap as large as the objective costs only a few steps.
         size = self._size() + sum(_bulk(s.cost(0, s.slack)) for s in self.splits)
         if limits:
-            size += _bulk(problem.terms[0].value(x + unit * 1e-1))
+            size += _bulk(objective.terms[0].value(x + unit * 1e-1))
         size = size or 1.0
-        self.rounding = sum(_rounding(term, x) for term in problem.terms) + 1e-24 * size
+        self.rounding = sum(_rounding(term, x) for term in objective.terms) + 1e-24 * size
         for split in self.splits:
             even = size / self.n_sides / split.slack
             split.multiplier = np.maximum(
                 even, split.cost(1, split.slack) * split.margin / split.slack
             )
 
-    def run(self, tol: float, max_iter: int, report: Report) -> Optimum:
+    def run(self, tol: float, max_iter: int, report: Report) -> Iterate:
         best, least, stalled, n_iter = self.x, np.inf, 0, 0
         blocks: list[Block] = []
         best_hessian, tight = None, []
         while n_iter < max(max_iter, 1) and stalled < 5:
             n_iter += 1
-            smooth = [_Smooth.at(term, self.x) for term in self.whole]
-            blocks = [(part.term, part.curvature) for part in smooth]
+            blocks = [(term, term.weight) for term in self.whole]
             blocks += [split.linearize(self.x) for split in self.splits]
             hessian = Hessian(blocks, self.equalities)
-            force = -sum((p.term.pull(p.slope) for p in smooth), np.zeros(len(self.x)))
+            pulls = (term.pull(term.weight * term.argument(self.x)) for term in self.whole)
+            force = -sum(pulls, np.zeros(len(self.x)))
 
             gap = sum(np.sum(split.slack * split.multiplier) for split in self.splits)
             step = self._direction(hessian, force, [0.0] * len(self.splits))
-            excess = max(gap + self._energy(smooth, step) - self.rounding, 0)
+            excess = max(gap + self._energy(step) - self.rounding, 0)
             error = excess and excess / (self._size() + excess)
             error = max(error, 1e-10 * self._violation())
             report(f"gap {error:.1e}")
@@ -211,18 +210,18 @@ class _Iteration:
                 aim = max(closing**3, 1e-4) * gap / self.n_sides
                 products = [aim - length * s.d_slack * s.d_multiplier for s in self.splits]
                 step = self._centered_direction(hessian, force, products, aim)
-            self._advance(smooth, step)
+            self._advance(step)
             if n_iter == max_iter and not self.splits:
                 best = self.x
 
         def dof() -> float:
             assert best_hessian is not None
-            loss = next(b for b in best_hessian.blocks if b[0] is self.problem.terms[0])
+            loss = next(b for b in best_hessian.blocks if b[0] is self.objective.terms[0])
             return best_hessian.share(loss)
 
         converged = least <= tol or stalled >= 5
         solver = "interior-point" if self.splits else "newton"
-        return Optimum(self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver)
+        return Iterate(self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver)
 
     def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
         for split, product in zip(self.splits, products, strict=True):
@@ -252,22 +251,19 @@ class _Iteration:
             products = corrected
         return step
 
-    def _energy(self, smooth: list[_Smooth], step: Array) -> float:
+    def _energy(self, step: Array) -> float:
         """The squared length of the step in the Hessian's norm."""
-        parts = [np.sum(p.curvature * (p.term.apply(step)) ** 2) for p in smooth]
+        parts = [np.sum(term.weight * term.apply(step) ** 2) for term in self.whole]
         return float(sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits))
 
-    def _advance(self, smooth: list[_Smooth], step: Array) -> None:
+    def _advance(self, step: Array) -> None:
         length = min([1.0, *(0.995 * split.room() for split in self.splits)])
-        energy = self._energy(smooth, step)
-        moves = [part.term.apply(step) for part in smooth]
+        energy = self._energy(step)
+        bend = sum(np.sum(term.weight * term.apply(step) ** 2) for term in self.whole)
         # Armijo's test in a form that needs neither a feasible point nor differences
         # of large objective values: the slope may grow about as the model said.
         for _ in range(60):
-            growth = sum(
-                (p.term.weight * p.term.penalty.derivative(p.z + length * move) - p.slope) @ move
-                for p, move in zip(smooth, moves, strict=True)
-            ) + sum(
+            growth = length * bend + sum(
                 np.sum((s.cost(1, s.slack + length * s.d_slack) - s.slope) * s.d_slack)
                 for s in self.splits
             )
@@ -280,7 +276,7 @@ class _Iteration:
             split.multiplier = split.multiplier + length * split.d_multiplier
 
     def _size(self) -> float:
-        loss, *penalties = self.problem.terms
+        loss, *penalties = self.objective.terms
         size = _bulk(loss.value(self.x)) if loss.shift.any() else np.abs(loss.value(self.x)).sum()
         return float(size + sum(np.abs(term.value(self.x)).sum() for term in penalties))
 
@@ -297,15 +293,15 @@ class _Iteration:
 
     def _snap(self, x: Array, tight: list[Array], cost: float) -> Array:
         """Put coefficients exactly on the bounds and kinks that they have reached."""
-        limits, snapped = self.problem.constraints, x.copy()
+        limits, snapped = self.objective.constraints, x.copy()
         for split, rows in zip(self.splits, tight, strict=False):
             matrix, penalty = split.term.matrix, split.term.penalty
-            kinked = split.is_constraint or not (penalty.smooth or penalty._nonnegative)
+            kinked = split.is_constraint or not (penalty.smooth or penalty.is_one_sided)
             if kinked and sparse.issparse(matrix) and np.all(np.diff(matrix.indptr) == 1):
                 snapped[matrix.indices[rows]] = split.term.shift[rows] / matrix.data[rows]
         x, snapped = (np.clip(v, limits.lower, limits.upper) + 0.0 for v in (x, snapped))
         harmless = (
-            self.problem.objective(snapped) <= self.problem.objective(x) + cost * self._size()
+            self.objective.objective(snapped) <= self.objective.objective(x) + cost * self._size()
         )
         return snapped if harmless and not len(limits.matrix) else x
 
@@ -316,13 +312,13 @@ def _bulk(values: Array) -> float:
     return float(np.minimum(sizes, 1e6 * np.quantile(sizes, 0.75)).sum())
 
 
-def _rounding(term: Term, x: Array) -> float:
+def _rounding(term: Summand, x: Array) -> float:
     """What the term would be worth if its argument were only rounding error."""
     error = 16 * EPS * replace(term, matrix=abs(term.matrix)).apply(np.abs(x))
     return float(np.sum(np.abs(term.weight * term.penalty.value(error))))
 
 
-def _inequalities(limits: Constraints) -> list[Term]:
+def _inequalities(limits: Constraints) -> list[Summand]:
     """The inequality constraints, as terms whose argument must not be negative."""
     units = sparse.csr_array(sparse.identity(len(limits.lower)))
     general = limits.matrix
@@ -336,5 +332,5 @@ def _inequalities(limits: Constraints) -> list[Term]:
         for sign, level in ((1.0, low), (-1.0, high)):
             rows = np.flatnonzero(np.isfinite(level) & (low != high))
             if rows.size:
-                terms.append(Term(sign * matrix[rows], sign * level[rows], 0.0, L2()))
+                terms.append(Summand(sign * matrix[rows], sign * level[rows], 0.0, L2()))
     return terms

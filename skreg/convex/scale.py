@@ -34,9 +34,9 @@ def robust_scale(values: Array, weights: Array | None = None) -> float:
 def mean_curvature(penalty: Penalty, z: Array) -> float:
     """Σ z·f′(z) / Σ z²: the c for which c·z²/2 pulls as hard as f does on z."""
     size = float(np.abs(z).max(initial=0.0))
-    if penalty._quadratic or size == 0:
+    if penalty.is_quadratic or size == 0:
         return 1.0
-    if penalty._nonnegative:
+    if penalty.is_one_sided:
         return float(penalty.second_derivative(np.abs(z).mean(keepdims=True))[0])
     unit = z / size
     return float(abs(unit @ penalty.derivative(z)) / (unit @ unit) / size) or 1.0

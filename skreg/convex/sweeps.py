@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from skreg._typing import Array
-from skreg.convex.problem import floored_curvature
+from skreg.convex.newton import Curvature, Expansion
+from skreg.convex.objective import floored_curvature
 from skreg.convex.scale import sample_stride
 from skreg.penalties import Penalty
 from skreg.spectral.data import Data
@@ -20,7 +21,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Rows:
+class Design:
     """Rows with the standardized residual (design @ v − target)/√weights."""
 
     design: Array
@@ -63,26 +64,40 @@ class Sweeper:
         # Measure from the prior, not from least squares, which an outlier can put
         # so far away that the other rows' digits would be lost.
         geometry.offset, geometry.y_mean = origin, 0 * geometry.y_mean
-        self.rows: Rows | None = None
+        self.held: Design | None = None
         if spectrum.left is not None:
-            self.rows = _rows(geometry, data)
+            self.held = _rows(geometry, data)
         elif data.in_memory and not isinstance(data.X, np.memmap):
-            self.rows = self.gather()
+            self.held = self.gather()
 
-    def gather(self) -> Rows:
+    def gather(self) -> Design:
         """All the rows at once."""
-        if self.rows is not None:
-            return self.rows
+        if self.held is not None:
+            return self.held
         design = np.empty((self.data.shape[0], len(self.least_squares)))
         target = np.empty(len(design))
         for block in self.data.blocks():
             span, rows = block.row_numbers, _rows(self.geometry, block)
             design[span], target[span] = rows.design, rows.target
-        return Rows(design, target, self.data.weights, self.data.row_numbers)
+        return Design(design, target, self.data.noise.weights, self.data.row_numbers)
 
     def sums(self, v: Array, loss: Penalty, floor: float | None = None) -> Sums:
         """One pass; with a curvature ``floor``, the Hessian too."""
         return self._reduce(partial(_sums, v, loss, floor))
+
+    def expand(self, loss: Penalty, ridge: Array, v: Array, floor: float | None) -> Expansion:
+        """Σ weight·loss(residual) + Σ ridge·v²/2, whose Hessian is well conditioned."""
+        sums = self.sums(v, loss, floor)
+        gradient, size = sums.gradient + ridge * v, sums.squared_slope + ridge @ v**2
+        if floor is None:
+            return Expansion(gradient, size, None)
+        units = np.sqrt(np.diag(sums.hessian) + ridge + 1e-300)
+        scaled = sums.hessian / units / units[:, None]
+        inverse = np.linalg.inv(scaled + np.diag(ridge / units**2 + 1e-14))
+        curvature = Curvature(
+            lambda force: inverse @ (force / units) / units, lambda: float(np.sum(inverse * scaled))
+        )
+        return Expansion(gradient, size, curvature)
 
     def residual_sample(self, v: Array) -> tuple[Array, Array]:
         """Evenly spaced standardized residuals, and their weights."""
@@ -90,26 +105,26 @@ class Sweeper:
         residuals, weights = np.hstack(self._reduce(partial(_sample, v, stride)))
         return residuals, weights
 
-    def _reduce(self, summarize: Callable[[Rows], T]) -> T:
-        if self.rows is not None:
-            return summarize(self.rows)
+    def _reduce(self, summarize: Callable[[Design], T]) -> T:
+        if self.held is not None:
+            return summarize(self.held)
         return self.data.reduce(partial(_on_block, summarize, self.geometry), operator.add)
 
 
-def _on_block(summarize: Callable[[Rows], T], geometry: RowGeometry, block: Data) -> T:
+def _on_block(summarize: Callable[[Design], T], geometry: RowGeometry, block: Data) -> T:
     return summarize(_rows(geometry, block))
 
 
-def _rows(geometry: RowGeometry, block: Data) -> Rows:
+def _rows(geometry: RowGeometry, block: Data) -> Design:
     design, target = geometry.design(block)
-    return Rows(design, target[:, 0], block.weights, block.row_numbers)
+    return Design(design, target[:, 0], block.noise.weights, block.row_numbers)
 
 
-def _sample(v: Array, stride: int, rows: Rows) -> list[Array]:
+def _sample(v: Array, stride: int, rows: Design) -> list[Array]:
     return [np.array([rows.residual(v), rows.weights])[:, rows.numbers % stride == 0]]
 
 
-def _sums(v: Array, loss: Penalty, floor: float | None, rows: Rows) -> Sums:
+def _sums(v: Array, loss: Penalty, floor: float | None, rows: Design) -> Sums:
     design, z = rows.design[:, : len(v)], rows.residual(v)
     slope = loss.derivative(z)
     hessian = np.zeros((0, 0))

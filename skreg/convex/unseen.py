@@ -4,7 +4,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.convex.hessian import banded_cholesky, safe_cholesky, sum_of_grams
-from skreg.convex.problem import Problem, Term
+from skreg.convex.objective import Objective, Summand
 from skreg.convex.scale import mean_curvature
 from skreg.operators.adapters import squared_column_norms, to_dense
 from skreg.operators.regularizer import orthogonal_complement
@@ -13,27 +13,29 @@ from skreg.penalties import L2
 
 
 def unseen_term(
-    problem: Problem, origin: Array, gain: float, level: float | None = None
-) -> Term | None:
+    objective: Objective, origin: Array, gain: float, level: float | None = None
+) -> Summand | None:
     """A pull towards ``origin`` along those directions, or None if there are none.
 
     ``gain`` is the typical column norm of the loss's matrix, and ``level`` its
     relative rounding error.
     """
-    sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in problem.terms]
-    shares = [(term, 1 / size) for term, size in zip(problem.terms, sizes, strict=True)]
+    sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in objective.terms]
+    shares = [(term, 1 / size) for term, size in zip(objective.terms, sizes, strict=True)]
     if (
         banded_cholesky(shares, 1e-5) is not None
         or safe_cholesky(sum_of_grams(shares), 1e-5) is not None
     ):
         return None
     rows = [
-        to_dense(t.matrix) / np.sqrt(size) for t, size in zip(problem.terms, sizes, strict=True)
+        to_dense(t.matrix) / np.sqrt(size) for t, size in zip(objective.terms, sizes, strict=True)
     ]
     unseen = orthogonal_complement(ranked_svd(np.vstack(rows), level=level)[2]).T
     if not len(unseen):
         return None
-    loss = problem.terms[0]
+    loss = objective.terms[0]
     weight = gain**2 * mean_curvature(loss.penalty, loss.shift)
     # Constraints tie those directions to the others, so there the pull must be faint.
-    return Term(unseen, unseen @ origin, weight * (1e-11 if problem.constraints else 1.0), L2())
+    return Summand(
+        unseen, unseen @ origin, weight * (1e-11 if objective.constraints else 1.0), L2()
+    )

@@ -1,39 +1,29 @@
 """What all test problems share: argument checks, the noise and the result."""
 
-import textwrap
-from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn.utils import Bunch
 
+from skreg._docstrings import Paragraphs
 from skreg._typing import Array, Matrix
 
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
-_Maker = TypeVar("_Maker", bound=Callable[..., Bunch])
 
 _SHARED_SECTIONS = {
-    "{noise}": """\
+    "noise": """\
 noise : float, default=0.0
     Norm of the Gaussian white noise in `y`, as a share of ‖y_exact‖.
 random_state : int, RandomState, Generator or None, default=None
     Source of randomness. None is a fresh generator, not NumPy's global one.""",
-    "{fields}": """\
+    "fields": """\
 Holds `X`, the true solution `coef`, `y_exact` (equal to ``X @ coef``),
 its noisy version `y`, and `noise_norm` (equal to ‖y − y_exact‖).""",
 }
 
 
-def documented(maker: _Maker) -> _Maker:
-    """Fill in the parts of the docstring that are the same for every problem."""
-    lines = []
-    for line in (maker.__doc__ or "").split("\n"):
-        section = _SHARED_SECTIONS.get(line.strip())
-        margin = line[: len(line) - len(line.lstrip())]
-        lines.append(textwrap.indent(section, margin) if section else line)
-    maker.__doc__ = "\n".join(lines)
-    return maker
+documented = Paragraphs(_SHARED_SECTIONS)
 
 
 def check_count(value: Any, name: str = "n", minimum: int = 2) -> int:

@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 from skreg._typing import Array
 from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
 from skreg.operators import Convolution, Kronecker
-from skreg.operators._checks import check_real
+from skreg.operators.checks import check_real
 
 
 @documented

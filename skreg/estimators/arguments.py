@@ -9,13 +9,14 @@ from scipy.optimize import Bounds, LinearConstraint
 from sklearn.base import clone
 
 from skreg._typing import Array
-from skreg.convex.constraints import Constraints
-from skreg.convex.feasibility import check_feasible
 from skreg.estimators.arrays import as_matrix, as_numbers, check_finite
 from skreg.iterative.preconditioners import NAMES
 from skreg.operators.adapters import has_adjoint, linear_map, to_dense
 from skreg.operators.regularizer import Regularizer, as_regularizer
-from skreg.penalties import PENALTIES, Penalty
+from skreg.penalties import PENALTIES, Entropy, Penalty
+from skreg.problem.constraints import Constraints
+from skreg.problem.feasibility import check_feasible
+from skreg.problem.problem import Term
 from skreg.selection.base import Rule
 from skreg.selection.names import RULES
 
@@ -36,13 +37,13 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def check_limits(tol: Any, max_iter: Any) -> dict[str, Any]:
+def check_limits(tol: Any, max_iter: Any) -> tuple[Any, Any]:
     """``tol`` and ``max_iter``, of which None means the solver's own default."""
     if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
         raise ValueError(f"tol must be None or a number between 0 and 1; got {tol!r}.")
     if max_iter is not None and not (isinstance(max_iter, Integral) and int(max_iter) >= 1):
         raise ValueError(f"max_iter must be None or a whole number ≥ 1; got {max_iter!r}.")
-    return {"tol": tol, "max_iter": max_iter}
+    return tol, max_iter
 
 
 def check_alpha(alpha: Any, n_targets: int, n_terms: int = 1) -> Rule | Array:
@@ -94,7 +95,21 @@ def _bad_parameter(value: Any, name: str, accepted: str) -> ValueError:
     )
 
 
-def check_terms(L: Any, n_features: int, several: bool = True) -> list[Regularizer]:
+def check_terms(
+    L: Any, n_features: int, penalty: Any = "l2", several: bool = True
+) -> tuple[Term, ...]:
+    """Each matrix with its penalty; a single one of either goes with all of the other."""
+    matrices = check_regularizers(L, n_features, several)
+    given = penalty if isinstance(penalty, tuple) else (penalty,) * len(matrices)
+    matrices *= 1 if isinstance(L, tuple) else len(given)
+    if not given or len(given) != len(matrices):
+        raise ValueError(
+            f"penalty must have one entry for each L: got {len(given)} and {len(matrices)}."
+        )
+    return tuple(map(Term, matrices, (check_penalty(each, "penalty") for each in given)))
+
+
+def check_regularizers(L: Any, n_features: int, several: bool = True) -> list[Regularizer]:
     """One regularizer for each penalty term; None is the identity."""
     if not isinstance(L, tuple):
         return [_check_term(L, n_features)]
@@ -138,17 +153,17 @@ def check_prior(prior: Any, n_features: int, n_targets: int) -> Array | None:
 def check_penalty(penalty: Any, name: str) -> Penalty:
     """A private copy of a penalty, given as an object or by name."""
     if isinstance(penalty, str) and penalty in PENALTIES:
-        penalty = PENALTIES[penalty]()
+        return PENALTIES[penalty]() if penalty != "entropy" else check_penalty(Entropy(), name)
     if not isinstance(penalty, Penalty):
         raise ValueError(
             f"{name} must be an instance of skreg.penalties.Penalty or one of "
             f"{_listed(PENALTIES)}; got {penalty!r}."
         )
-    if name == "loss" and penalty._nonnegative:
+    if name == "loss" and penalty.is_one_sided:
         raise ValueError(
             "loss cannot be Entropy, since residuals have both signs. Use it as penalty."
         )
-    penalty._check()
+    penalty.check()
     return clone(penalty)
 
 

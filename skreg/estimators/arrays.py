@@ -7,8 +7,8 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_adjoint
 from skreg.operators.base import as_operator, is_operator
+from skreg.operators.checks import check_adjoint
 
 # Squares of the entries, and α with them, must stay within floating point.
 _LARGEST, _SMALLEST = 1e140, 1e-140

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar, overload
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
@@ -13,33 +13,63 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skreg._progress import Report, progress
-from skreg._typing import Array, Matrix
+from skreg._typing import Array, Matrix, PerTarget
 from skreg.estimators.arguments import check_flag
 from skreg.estimators.arrays import as_dask
+from skreg.estimators.attributes import attributes, check_coefficients
 from skreg.estimators.docstrings import documented
 from skreg.estimators.inputs import check_data, check_design
 from skreg.estimators.intercept import intercept_doubts
 from skreg.estimators.lazy import computed, header, lazy_data, lazy_map
 from skreg.estimators.summary import Summary, summarize
 from skreg.exceptions import warn
-from skreg.fitting.setup import Fit
-from skreg.operators._checks import check_adjoint
 from skreg.operators.adapters import times
+from skreg.operators.checks import check_adjoint
+from skreg.problem.result import Result
+from skreg.spectral.covariance import Covariance
 from skreg.spectral.data import Data
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
+if TYPE_CHECKING:  # scikit-learn has no type hints, and an untyped base would allow any attribute
 
-class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    class _Regressor:
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+        def set_params(self: Self, **params: Any) -> Self: ...  # type: ignore[misc]
+        def set_fit_request(self: Self, **requests: Any) -> Self: ...  # type: ignore[misc]
+        def set_score_request(self: Self, **requests: Any) -> Self: ...  # type: ignore[misc]
+        def set_predict_request(self: Self, **requests: Any) -> Self: ...  # type: ignore[misc]
+        def get_metadata_routing(self) -> Any: ...
+        def score(self, X: Any, y: Any) -> float: ...
+        def __sklearn_tags__(self) -> Tags: ...
+else:
+
+    class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+        pass
+
+
+class LinearEstimator(_Regressor):
     """A linear model whose subclasses say how it is fitted to validated data."""
 
     # A search's groups are for its own splitter, unless the user asks for them here.
     __metadata_request__fit = {"groups": False}  # noqa: RUF012
-
-    coef_: Array
-    intercept_: Any
-    n_features_in_: int
+    # The attributes for a result's ``params`` and ``inner``.
+    _names: ClassVar[dict[str, str]] = {"params": "alpha"}
     _needs_adjoint = True
+
+    fit_intercept: bool
+    coef_: Array
+    intercept_: np.float64 | Array
+    n_features_in_: int
+    feature_names_in_: Array
+    solver_: str
+    n_iter_: int | Array
+    effective_dof_: PerTarget
+    noise_std_: PerTarget
+    residual_norm_: PerTarget
+    solution_norm_: PerTarget
+    cv_results_: dict[str, Array]
+    covariance_: Covariance | list[Covariance]
 
     @documented
     def fit(
@@ -57,12 +87,16 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        verbose = getattr(self, "verbose", False)
-        with self._restored_on_error(), progress(verbose, type(self).__name__) as report:
+        with self._restored_on_error():
             self._forget()
-            data, is_flat = self._check_data(X, y, sample_weight, sigma, groups)
-            self._adopt(self._fit(data, report), is_flat)
-        return self
+            return self._fit_data(*self._check_data(X, y, sample_weight, sigma, groups))
+
+    @overload
+    def predict(self, X: Any, return_std: Literal[False] = False) -> Array: ...
+    @overload
+    def predict(self, X: Any, return_std: Literal[True]) -> tuple[Array, Array]: ...
+    @overload
+    def predict(self, X: Any, return_std: bool) -> Array | tuple[Array, Array]: ...
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Return Xw + b; lazily, if X is a Dask collection.
@@ -152,8 +186,16 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _fit(self, data: Data, report: Report) -> Fit:
+    def _solve(self, data: Data, report: Report) -> Result:
         raise NotImplementedError
+
+    def _fit_data(self: Self, data: Data, is_flat: bool) -> Self:
+        """Fit validated data, and only then set the attributes and raise the warnings."""
+        with progress(getattr(self, "verbose", False), type(self).__name__) as report:
+            result = check_coefficients(self._solve(data, report))
+        vars(self).update(attributes(result, self._names, is_flat))
+        warn(result.doubts)
+        return self
 
     def _check_data(
         self, X: Any, y: Any, sample_weight: Any, sigma: Any, groups: Any
@@ -198,20 +240,6 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
             X = np.empty((0, design.shape[1]))
         validate_data(self, X, reset=reset, skip_check_array=True)
 
-    def _adopt(self, fit: Fit, is_flat: bool) -> None:
-        """Turn a fit into attributes, shaped like y, and raise its warnings."""
-        check_coefficients(fit)
-        attributes = {"n_iter": 1} | fit.common
-        for name, values in fit.each.items():
-            single = values[0] if is_flat else values
-            is_plain = isinstance(single, np.generic) and name != "intercept"
-            attributes[name] = single.item() if is_plain else single
-        if fit.results is not None:
-            attributes["cv_results"] = fit.results
-        for name, value in attributes.items():
-            setattr(self, f"{name}_", value)
-        warn(fit.doubts)
-
     def _forget(self, keep: tuple[str, ...] = ()) -> None:
         for name in [
             name for name in vars(self) if name.endswith("_") and not name.startswith("_")
@@ -229,22 +257,12 @@ class LinearEstimator(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise
 
 
-def check_coefficients(fit: Fit) -> None:
-    """Refuse to hand over a fit that is not finite."""
-    if not (np.isfinite(fit.each["coef"]).all() and np.isfinite(fit.each["intercept"]).all()):
-        raise ValueError(
-            "The fit left the range of floating point. Express X and y in units near 1, and "
-            "check that any constraints can hold and that any loss or penalty of your own "
-            "returns finite numbers."
-        )
-
-
-def _linear(coef: Array, intercept: Array, X: Matrix) -> Array:
+def _linear(coef: Array, intercept: Any, X: Matrix) -> Array:
     return times(X, coef.T) + intercept
 
 
-def _observed_and_predicted(coef: Array, intercept: Array, block: Data) -> list[tuple[Array, ...]]:
-    return [(block.Y, _linear(coef, intercept, block.matrix), block.weights)]
+def _observed_and_predicted(coef: Array, intercept: Any, block: Data) -> list[tuple[Array, ...]]:
+    return [(block.Y, _linear(coef, intercept, block.matrix), block.noise.weights)]
 
 
 def _spread(covariance: Any, X: Matrix) -> Array:

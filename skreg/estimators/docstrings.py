@@ -1,9 +1,6 @@
 """The paragraphs that the estimators' docstrings have in common."""
 
-import re
-from typing import TypeVar
-
-T = TypeVar("T")
+from skreg._docstrings import Paragraphs
 
 _SHARED = {
     "alpha": """\
@@ -96,11 +93,4 @@ sigma : float or array-like of shape (n_samples,), default=None
 }
 
 
-def documented(item: T) -> T:
-    """Replace each line ``{name}`` of a docstring by that paragraph, indented alike."""
-
-    def paragraph(match: re.Match[str]) -> str:
-        return "\n".join(match[1] + line for line in _SHARED[match[2]].splitlines())
-
-    item.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", paragraph, item.__doc__ or "")
-    return item
+documented = Paragraphs(_SHARED)

@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_alpha, check_constraints, check_prior, check_terms
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
+from skreg.problem.problem import Problem
+from skreg.selection.base import Rule
+from skreg.spectral.data import Data
 
 
 @documented
@@ -50,6 +54,8 @@ class GeneralFormTikhonov(StreamingEstimator):
     array([1.15, 2.05, 2.95, 3.85])
     """
 
+    alpha_: PerTarget
+
     def __init__(
         self,
         alpha: Any = "auto",
@@ -77,11 +83,12 @@ class GeneralFormTikhonov(StreamingEstimator):
         self.store_covariance = store_covariance
         self.verbose = verbose
 
-    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
-        terms = check_terms(self.L, shape[1])
-        return {
-            "parameter": check_alpha(self.alpha, n_targets, len(terms)),
-            "terms": terms,
-            "prior": check_prior(self.prior, shape[1], n_targets),
-            "constraints": check_constraints(shape[1], self.positive),
-        }
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        n_features = data.shape[1]
+        problem = Problem(
+            data,
+            check_terms(self.L, n_features),
+            constraints=check_constraints(n_features, self.positive),
+            prior=check_prior(self.prior, n_features, data.n_targets),
+        )
+        return problem, check_alpha(self.alpha, data.n_targets, len(problem.terms))

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
+from skreg.noise import Noise
 from skreg.operators.base import as_operator, is_operator
 from skreg.spectral.data import Data
 
@@ -70,13 +71,15 @@ def check_data(
     check_shapes({name: each.shape for name, each in given.items() if each is not None}, min_rows)
     _, y, weights, sigma, groups = given.values()
     y = y.toarray() if sparse.issparse(y) else y
-    data = Data(X, y[:, None] if y.ndim == 1 else y, fit_intercept, weights, sigma, groups)
+    data = Data(
+        X, y[:, None] if y.ndim == 1 else y, fit_intercept, Noise(len(y), weights, sigma), groups
+    )
     if weights is not None and not weights.all():
         data = data.take(np.flatnonzero(weights))
     check_finite(data.Y, "y")
-    if data.sigma is not None:
-        check_finite(data.sigma, "sigma")
-        if np.any(data.sigma <= 0):
+    if data.noise.sigma is not None:
+        check_finite(data.noise.sigma, "sigma")
+        if np.any(data.noise.sigma <= 0):
             raise ValueError("sigma must be > 0: it is each sample's noise standard deviation.")
     return data, y.ndim == 1
 

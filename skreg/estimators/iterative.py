@@ -1,33 +1,23 @@
 """Regularization by stopping an iteration early, and the hybrid methods."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from skreg._progress import Report, silent
-from skreg.estimators.arguments import (
-    check_choice,
-    check_count,
-    check_limits,
-    check_preconditioner,
-    check_terms,
-)
-from skreg.estimators.base import LinearEstimator
+from skreg._progress import Report
+from skreg._typing import Array
+from skreg.engines.base import Request
+from skreg.estimators.arguments import check_choice, check_count, check_terms
 from skreg.estimators.docstrings import documented
-from skreg.estimators.hybrid import fit_hybrid
-from skreg.exceptions import ArgumentWarning, warn
-from skreg.fitting.iteration import choose_count, fit_iterate
-from skreg.fitting.route import idle_groups
-from skreg.fitting.setup import Fit, Setup
-from skreg.fitting.system import System
+from skreg.estimators.inner import InnerEstimator
+from skreg.estimators.regularized import RegularizedEstimator
 from skreg.iterative.methods import METHODS
-from skreg.operators.adapters import transpose_gap
-from skreg.selection.base import Selection
+from skreg.problem.problem import Problem
+from skreg.selection.base import Rule
 from skreg.spectral.data import Data
 
 
 @documented
-class IterativeRegressor(LinearEstimator):
+class IterativeRegressor(RegularizedEstimator):
     """Iterate towards the least-squares solution, and stop before the noise enters.
 
     Parameters
@@ -79,6 +69,9 @@ class IterativeRegressor(LinearEstimator):
     7
     """
 
+    components_: Array | list[Array]
+    inner_: Any
+
     def __init__(
         self,
         n_iter: Any = "auto",
@@ -105,69 +98,15 @@ class IterativeRegressor(LinearEstimator):
         method = METHODS[check_choice(self.method, "method", METHODS)]
         return not method.square or self.L is not None
 
-    def _setup(self, shape: tuple[float, int], n_targets: int, report: Report = silent) -> Setup:
-        choice = check_preconditioner(self.preconditioner, shape[1])
-        return Setup(
-            check_count(self.n_iter, "n_iter", n_targets),
-            check_terms(self.L, shape[1], several=False),
-            preconditioner=None if isinstance(choice, str) and choice == "auto" else choice,
-            report=report,
-            **check_limits(None, self.max_iter),
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        problem = Problem(data, check_terms(self.L, data.shape[1], several=False))
+        return problem, check_count(self.n_iter, "n_iter", data.n_targets)
+
+    def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
+        request = super()._request(parameter, n_features, report)
+        return replace(
+            request,
+            preconditioner=request.preconditioner if request.names_preconditioner else None,
+            method=check_choice(self.method, "method", METHODS),
+            inner=None if self.inner is None else InnerEstimator(self.inner),
         )
-
-    def _systems(self, data: Data, setup: Setup) -> list[System]:
-        self._check_method(data, setup)
-        count = data.n_targets
-        return [System(data.target(j), setup.target(j, count), self.method) for j in range(count)]
-
-    def _fit_path(self, data: Data, setups: list[Setup]) -> list[Fit]:
-        systems = self._systems(data, setups[0])
-        return [
-            Fit.join([self._fit_one(s, Selection(setup.values[0])) for s in systems])
-            for setup in setups
-        ]
-
-    def _fit(self, data: Data, report: Report) -> Fit:
-        setup = self._setup(data.shape, data.n_targets, report)
-        idle = list(idle_groups(data, setup)) if self.inner is None else []
-        tried = setup.values if setup.rule is None else setup.rule.grid
-        if setup.max_iter and tried is not None and np.max(tried) > setup.max_iter:
-            idle.append("max_iter has no effect on counts that are given. Leave it out.")
-        warn([(message, ArgumentWarning) for message in idle])
-        systems = self._systems(data, setup)
-        if setup.is_joint:
-            selection = choose_count(systems)
-            fits = [self._fit_one(system, Selection(selection.params[:1])) for system in systems]
-            return Fit.join(fits).chosen_by(selection)
-        return Fit.join([self._fit_one(system, None) for system in systems])
-
-    def _fit_one(self, system: System, selection: Selection | None) -> Fit:
-        if self.inner is not None:
-            return fit_hybrid(system, self.inner, selection)
-        return fit_iterate(system, selection or choose_count([system]))
-
-    def _check_method(self, data: Data, setup: Setup) -> None:
-        name = check_choice(self.method, "method", METHODS)
-        method, has_penalty = METHODS[name], not setup.terms[0].is_identity
-        if not data.in_memory:
-            raise ValueError(
-                "IterativeRegressor takes no Dask input; TikhonovRegressor fits it in one pass."
-            )
-        if method.square and data.shape[0] != data.shape[1]:
-            raise ValueError(
-                f"method='{name}' needs a square X, and the rows of positive weight have shape "
-                f"{data.shape}. Use method='lsqr'."
-            )
-        if method.symmetric and transpose_gap(data.matrix, data.matrix) > 1e-6:
-            raise ValueError(
-                f"method='{name}' needs a symmetric X. Use method='rrgmres' or 'lsqr'."
-            )
-        if has_penalty and setup.preconditioner is not None:
-            raise ValueError("Give either L or a preconditioner: L acts as one.")
-        if method.process == "stationary" and (
-            has_penalty or setup.preconditioner is not None or self.inner is not None
-        ):
-            raise ValueError(
-                f"method='{name}' has no basis, so it takes no L, preconditioner or "
-                "inner. Use 'gmres'."
-            )

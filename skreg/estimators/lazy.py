@@ -17,7 +17,8 @@ from skreg.estimators.alignment import (
 )
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.inputs import check_data, check_design, check_shapes
-from skreg.spectral.data import Data
+from skreg.noise import Noise
+from skreg.spectral.data import Data, shape_only
 from skreg.spectral.distributed import Chunk, DistributedData
 
 
@@ -35,9 +36,10 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
         for name in Chunk._fields[1:]
     ]
     data = DistributedData(
-        np.broadcast_to(np.nan, shapes["X"]),
-        np.broadcast_to(np.nan, (*shapes["y"], 1)[:2]),
+        shape_only(shapes["X"]),
+        shape_only((*shapes["y"], 1)[:2]),
         fit_intercept,
+        Noise(shapes["X"][0]),
         chunks=[Chunk(*parts) for parts in zip(lengths, *columns, strict=True)],
         prepare=partial(_chunk_data, fit_intercept),
     )

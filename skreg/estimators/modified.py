@@ -2,10 +2,14 @@
 
 from typing import Any
 
+from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_alpha
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
 from skreg.operators.regularizer import identity
+from skreg.problem.problem import Problem, Term
+from skreg.selection.base import Rule
+from skreg.spectral.data import Data
 from skreg.spectral.filters import ModifiedTikhonov
 
 
@@ -42,6 +46,8 @@ class ModifiedTikhonovRegressor(StreamingEstimator):
     array([1.  , 0.25])
     """
 
+    alpha_: PerTarget
+
     def __init__(
         self,
         alpha: Any = "auto",
@@ -55,9 +61,6 @@ class ModifiedTikhonovRegressor(StreamingEstimator):
         self.solver = solver
         self.store_covariance = store_covariance
 
-    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
-        return {
-            "parameter": check_alpha(self.alpha, n_targets),
-            "terms": [identity(shape[1])],
-            "filter": ModifiedTikhonov(),
-        }
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        problem = Problem(data, (Term(identity(data.shape[1])),), filter=ModifiedTikhonov())
+        return problem, check_alpha(self.alpha, data.n_targets)

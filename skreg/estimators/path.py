@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skreg.estimators.base import LinearEstimator, check_coefficients
+from skreg._progress import silent
+from skreg.estimators.attributes import check_coefficients
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import warn
-from skreg.fitting.dispatch import fit_path
-from skreg.fitting.route import choose_route
+from skreg.plan import start
 
 
 def regularization_path(
@@ -56,7 +56,7 @@ def regularization_path(
            [2., 4.],
            [1., 2.]])
     """
-    own = estimator.get_params(deep=False) if isinstance(estimator, LinearEstimator) else {}
+    own = estimator.get_params(deep=False) if isinstance(estimator, RegularizedEstimator) else {}
     name = next((name for name in ("alpha", "n_components", "n_iter") if name in own), None)
     if name is None:
         raise ValueError(
@@ -69,19 +69,13 @@ def regularization_path(
 
     model = clone(estimator).set_params(**({"threshold": None} if "threshold" in own else {}))
     data, is_flat = model._check_data(X, y, sample_weight, sigma, None)
-    shape = data.X.shape[0], data.shape[1]
-    setups = [model.set_params(**{name: value})._setup(shape, data.n_targets) for value in values]
-    if isinstance(model, RegularizedEstimator):
-        fits = fit_path(
-            choose_route(data, setups[0]), [replace(s, store_covariance=False) for s in setups]
-        )
-    else:
-        fits = model._fit_path(data, setups)
-    for fit in fits:
-        check_coefficients(fit)
-    warn([doubt for fit in fits for doubt in fit.doubts])
+    posed = [model.set_params(**{name: value})._pose(data) for value in values]
+    problem, steps = posed[0][0], [step for _, step in posed]
+    request = model._request(np.min(steps, axis=0), data.shape[1], silent)
+    engine = start(problem, replace(request, store_covariance=False))
+    results = [check_coefficients(engine.solve(step)) for step in steps]
+    warn([doubt for result in results for doubt in result.doubts])
     targets = 0 if is_flat else slice(None)
-    coefs, intercepts = (
-        np.array([fit.each[key][targets] for fit in fits]) for key in ("coef", "intercept")
-    )
+    coefs = np.array([result.coef[targets] for result in results])
+    intercepts = np.array([result.intercept[targets] for result in results])
     return (coefs, intercepts) if return_intercept else coefs

@@ -1,21 +1,24 @@
 """MTSVD, PP-TSVD and their relatives."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import clone
 
 from skreg._progress import Report
 from skreg.convex.scale import robust_scale
+from skreg.engines.refinement import refine
+from skreg.engines.target import unconverged
 from skreg.estimators.arguments import check_limits, check_penalty, check_terms
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
 from skreg.estimators.sparsity import PenaltyOfLMixin
 from skreg.estimators.tsvd import TSVDRegressor
-from skreg.fitting.convex import convergence_doubts
-from skreg.fitting.refinement import refine
-from skreg.fitting.setup import Fit
 from skreg.operators.adapters import times
+from skreg.operators.svd import safe_norm
+from skreg.plan import DENSE_WIDTH
+from skreg.problem.result import Result
 from skreg.spectral.data import Data
 
 
@@ -41,10 +44,9 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
     {coefficients}
     estimator_ : estimator
         The fitted subspace estimator; a list for several targets.
-    solver_ : str
-        The solver of the refinement.
     n_iter_ : int
-        Its iterations.
+        The iterations of the refinement.
+    {diagnostics}
 
     Notes
     -----
@@ -61,6 +63,10 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
     >>> model.fit(X, X @ step).coef_.round(6)
     array([1., 1., 1., 1., 3., 3., 3., 3.])
     """
+
+    _names: ClassVar = {"inner": "estimator"}
+
+    estimator_: Any
 
     def __init__(
         self,
@@ -89,47 +95,39 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
 
     _needs_adjoint = False  # the subspace estimator decides
 
-    def _fit(self, data: Data, report: Report) -> Fit:
+    def _solve(self, data: Data, report: Report) -> Result:
         if not hasattr(self._base, "fit") or isinstance(self._base, type):
             raise ValueError(
                 f"estimator must be an estimator with components_; got {self.estimator!r}."
             )
         if not data.in_memory:
             raise ValueError("RefinedRegressor takes no Dask input. Fit it to a sample in memory.")
-        return Fit.join([self._fit_one(data.target(j), report) for j in range(data.n_targets)])
+        return Result.join([self._fit_one(data.target(j), report) for j in range(data.n_targets)])
 
-    def _fit_one(self, data: Data, report: Report) -> Fit:
-        regularizer = check_terms(self.L, data.shape[1], several=False)[0]
-        penalty, limits = (
-            check_penalty(self.penalty, "penalty"),
-            check_limits(self.tol, self.max_iter),
-        )
-        rows = {name: getattr(data, name) for name in ("sample_weight", "sigma", "groups")}
-        base = clone(self._base).fit(
-            data.matrix, data.Y[:, 0], **{k: v for k, v in rows.items() if v is not None}
-        )
+    def _fit_one(self, data: Data, report: Report) -> Result:
+        (term,) = check_terms(self.L, data.shape[1], check_penalty(self.penalty, "penalty"), False)
+        noise, limits = data.noise, check_limits(self.tol, self.max_iter)
+        rows = {"sample_weight": noise.sample_weight, "sigma": noise.sigma, "groups": data.groups}
+        X = data.matrix if data.spectrum is None else data.densified().X
+        given = {name: values for name, values in rows.items() if values is not None}
+        base = clone(self._base).fit(X, data.Y[:, 0], **given)
         if not (hasattr(base, "components_") and hasattr(base, "coef_")):
             raise ValueError(
                 f"estimator must have components_ and coef_ after fitting, and {base!r} has not. "
                 "Use TSVDRegressor, or IterativeRegressor with a Krylov method."
             )
-        scale = robust_scale(times(regularizer.matrix, base.coef_)) or 1.0
-        found = refine(
-            base.coef_,
-            base.components_,
-            regularizer,
-            penalty._with_scale(scale),
-            report=report,
-            **limits,
-        )
+        L, basis = term.regularizer, base.components_
+        penalty = term.penalty.with_scale(robust_scale(times(L.matrix, base.coef_)) or 1.0)
+        found = refine(base.coef_, basis, L, penalty, L.n_features <= DENSE_WIDTH, *limits, report)
         # The new part moves the fit a little; the intercept takes up the mean of that.
-        moved = np.average(data.matrix @ (found.x - base.coef_), weights=data.precision)
+        moved = np.average(X @ (found.x - base.coef_), weights=noise.precision)
         intercept = getattr(base, "intercept_", 0.0) - moved * data.fit_intercept
-        each = {
-            "coef": found.x[None],
-            "intercept": np.array([intercept]),
-            "n_iter": np.array([found.n_iter]),
-        }
-        return Fit(
-            each | {"estimator": [base]}, {"solver": found.solver}, doubts=convergence_doubts(found)
+        result = Result.single(
+            found.x,
+            intercept,
+            getattr(base, "effective_dof_", len(basis) + data.fit_intercept),
+            safe_norm(data.residuals(found.x[:, None], np.array(intercept))[:, 0]),
+            safe_norm(times(L.matrix, found.x)),
+            data.tally.n_observations,
         )
+        return unconverged(replace(result.ended(found), inner=[base]), found)

@@ -1,10 +1,13 @@
-"""The estimators that a setup describes, and the ones among them that can stream."""
+"""The estimators that pose a problem to an engine, and the ones among them that can stream."""
 
 import copy
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from skreg._progress import Report, silent
+from skreg._progress import Report
+from skreg._typing import Array, PerTarget
+from skreg.engines.base import Request
+from skreg.engines.target import with_outliers
 from skreg.estimators.arguments import (
     SOLVERS,
     check_choice,
@@ -14,46 +17,56 @@ from skreg.estimators.arguments import (
 )
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
-from skreg.exceptions import ArgumentWarning, warn
-from skreg.fitting.dispatch import fit_source
-from skreg.fitting.route import choose_route
-from skreg.fitting.setup import Fit, Setup
-from skreg.fitting.source import Source
-from skreg.operators._checks import check_adjoint
+from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
+from skreg.plan import engine_for, start
+from skreg.problem.problem import Problem
+from skreg.problem.result import Result
+from skreg.selection.base import Rule
 from skreg.spectral.data import Data
-from skreg.spectral.factor import Factor, compress, merge, qr_factor
+from skreg.spectral.factor import Factor, PastData, compress, merge, qr_factor
 
 Self = TypeVar("Self", bound="StreamingEstimator")
 
 
 class RegularizedEstimator(LinearEstimator):
-    """An estimator that only has to turn its arguments into a setup."""
+    """An estimator that only has to turn its arguments into a problem and a parameter."""
 
     _solvers: tuple[str, ...] = SOLVERS
+    _always_reports_outliers = False
 
-    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
-        """The fields of the setup that are this estimator's own."""
+    singular_values_: Array
+    filter_factors_: Array
+    picard_coefficients_: Array
+    unexplained_norm_: PerTarget
+    condition_number_: float
+    regularized_condition_number_: PerTarget
+
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         raise NotImplementedError
 
-    def _setup(self, shape: tuple[float, int], n_targets: int, report: Report = silent) -> Setup:
-        return Setup(
-            **self._describe(shape, n_targets),
-            **check_limits(getattr(self, "tol", None), getattr(self, "max_iter", None)),
-            solver=check_choice(self.solver, "solver", self._solvers),
-            preconditioner=check_preconditioner(getattr(self, "preconditioner", "auto"), shape[1]),
-            store_covariance=check_flag(self.store_covariance, "store_covariance"),
+    def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
+        return Request(
+            parameter,
+            engine_for,
+            check_choice(getattr(self, "solver", "auto"), "solver", self._solvers),
+            check_preconditioner(getattr(self, "preconditioner", "auto"), n_features),
+            *check_limits(getattr(self, "tol", None), getattr(self, "max_iter", None)),
+            check_flag(getattr(self, "store_covariance", False), "store_covariance"),
             report=report,
         )
 
-    def _fit(self, data: Data, report: Report) -> Fit:
-        setup = self._setup((data.X.shape[0], data.shape[1]), data.n_targets, report)
-        source = choose_route(data, setup)
-        return self._finish(fit_source(source, setup), source, setup)
+    def _solve(self, data: Data, report: Report) -> Result:
+        problem, parameter = self._pose(data)
+        engine = start(problem, self._request(parameter, data.shape[1], report))
+        result = engine.fit()
+        self._keep(engine.problem)
+        if problem.is_robust or self._always_reports_outliers:
+            return with_outliers(result, engine.problem)
+        return replace(result, outliers=None)
 
-    def _finish(self, fit: Fit, source: Source, setup: Setup) -> Fit:
-        """Add to a fit, or take from it, what this estimator reports."""
-        return fit
+    def _keep(self, problem: Problem) -> None:
+        """Keep what a later ``partial_fit`` needs."""
 
 
 class StreamingEstimator(RegularizedEstimator):
@@ -85,29 +98,17 @@ class StreamingEstimator(RegularizedEstimator):
             check_adjoint(data.X, "X", required=False)
             if not len(data.Y):  # no row has any weight
                 return self
-            setup = self._setup((float("inf"), data.shape[1]), data.n_targets)
-            if not setup.loss._quadratic:
-                raise ValueError(
-                    "partial_fit needs loss='l2': a robust loss must see the rows again."
-                )
             if earlier is not None and len(earlier.outside) != data.n_targets:
                 raise ValueError(
                     f"y must have {len(earlier.outside)} target(s), as before; got "
                     f"{data.n_targets}."
                 )
-            if setup.solver not in ("auto", "qr") or setup.names_preconditioner:
-                message = "partial_fit always uses QR, so solver and preconditioner have no effect."
-                warn([(f"{message} Leave them out.", ArgumentWarning)])
-                setup = replace(setup, solver="auto", preconditioner="auto")
             check_dense_svd_fits((2 * data.shape[1], data.shape[1]))
             factor = qr_factor(data)
             if earlier is not None:
                 factor, is_flat = merge(earlier, factor), self.coef_.ndim == 1
-            source = Source(None, "dense", given=(factor, "qr"))
-            fit = self._finish(fit_source(source, setup), source, setup)
             self._forget(keep=("n_features_in_", "feature_names_in_"))
-            self._adopt(fit, is_flat)
-        return self
+            return self._fit_data(PastData.of(factor), is_flat)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -126,16 +127,10 @@ class StreamingEstimator(RegularizedEstimator):
             )
         return self.factor_
 
-    def _finish(self, fit: Fit, source: Source, setup: Setup) -> Fit:
-        if setup.loss._quadratic:
-            for name in ("loss", "scale", "weights", "outliers"):
-                fit.each.pop(name, None)
-        fit.each.pop("penalty", None)
+    def _keep(self, problem: Problem) -> None:
+        n_rows, n_features = problem.data.shape
         # A factor as large as the data would be a copy of it.
-        data = source.data
-        if data is None or (
-            setup.loss._quadratic and source.route == "dense" and data.shape[0] >= 2 * data.shape[1]
-        ):
+        is_summary = not problem.data.has_rows or n_rows >= 2 * n_features
+        if problem.factored is not None and is_summary and not problem.is_robust:
             # Copied, since a short chunk's factor can be the caller's own buffer.
-            fit.common["factor"] = copy.deepcopy(compress(source.factor))
-        return fit
+            self.factor_ = copy.deepcopy(compress(problem.factored.factor))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import (
     SOLVERS,
     check_alpha,
@@ -13,9 +14,10 @@ from skreg.estimators.arguments import (
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.estimators.sparsity import PenaltyOfLMixin
-from skreg.fitting.convex import describe_outliers
-from skreg.fitting.setup import Fit, Setup
-from skreg.fitting.source import Source
+from skreg.penalties import Penalty
+from skreg.problem.problem import Problem
+from skreg.selection.base import Rule
+from skreg.spectral.data import Data
 
 
 @documented
@@ -88,6 +90,15 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
 
     _solvers = (*SOLVERS, "interior-point", "admm")
 
+    _always_reports_outliers = True
+
+    alpha_: PerTarget
+    scale_: PerTarget
+    weights_: Array
+    outliers_: Array
+    loss_: Penalty | list[Penalty]
+    penalty_: Penalty | tuple[Penalty, ...] | list[Any]
+
     def __init__(
         self,
         alpha: Any = "auto",
@@ -121,32 +132,13 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         self.store_covariance = store_covariance
         self.verbose = verbose
 
-    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
-        terms = check_terms(self.L, shape[1])
-        given = self.penalty if isinstance(self.penalty, tuple) else (self.penalty,) * len(terms)
-        if not isinstance(self.L, tuple):
-            terms *= len(given)
-        if not given or len(given) != len(terms):
-            raise ValueError(
-                f"penalty must have one entry for each L: got {len(given)} and {len(terms)}."
-            )
-        return {
-            "parameter": check_alpha(self.alpha, n_targets, len(terms)),
-            "terms": terms,
-            "prior": check_prior(self.prior, shape[1], n_targets),
-            "loss": check_penalty(self.loss, "loss"),
-            "penalties": [check_penalty(penalty, "penalty") for penalty in given],
-            "constraints": check_constraints(
-                shape[1], self.positive, self.bounds, self.constraints
-            ),
-        }
-
-    def _finish(self, fit: Fit, source: Source, setup: Setup) -> Fit:
-        if setup.is_quadratic:  # fitted by filtering, which knows nothing of outliers
-            count = source.n_targets
-            parts = [
-                describe_outliers(fit.target(j), source.rows.target(j), setup.loss, setup.penalties)
-                for j in range(count)
-            ]
-            fit.each |= Fit.join(parts).each
-        return fit
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        n_features = data.shape[1]
+        problem = Problem(
+            data,
+            check_terms(self.L, n_features, self.penalty),
+            check_penalty(self.loss, "loss"),
+            check_constraints(n_features, self.positive, self.bounds, self.constraints),
+            check_prior(self.prior, n_features, data.n_targets),
+        )
+        return problem, check_alpha(self.alpha, data.n_targets, len(problem.terms))

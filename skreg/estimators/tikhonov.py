@@ -2,10 +2,14 @@
 
 from typing import Any
 
+from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_alpha, check_constraints
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
 from skreg.operators.regularizer import identity
+from skreg.problem.problem import Problem, Term
+from skreg.selection.base import Rule
+from skreg.spectral.data import Data
 
 
 @documented
@@ -48,6 +52,8 @@ class TikhonovRegressor(StreamingEstimator):
     0.51 8
     """
 
+    alpha_: PerTarget
+
     def __init__(
         self,
         alpha: Any = "auto",
@@ -71,9 +77,8 @@ class TikhonovRegressor(StreamingEstimator):
         self.store_covariance = store_covariance
         self.verbose = verbose
 
-    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
-        return {
-            "parameter": check_alpha(self.alpha, n_targets),
-            "terms": [identity(shape[1])],
-            "constraints": check_constraints(shape[1], self.positive),
-        }
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        n_features = data.shape[1]
+        limits = check_constraints(n_features, self.positive)
+        problem = Problem(data, (Term(identity(n_features)),), constraints=limits)
+        return problem, check_alpha(self.alpha, data.n_targets)

@@ -1,15 +1,19 @@
 """The truncated SVD and GSVD."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_count, check_penalty, check_terms
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import StreamingEstimator
-from skreg.fitting.setup import Fit, Setup
-from skreg.fitting.source import Source
+from skreg.penalties import Penalty
+from skreg.problem.problem import Problem
+from skreg.selection.base import Rule
+from skreg.selection.threshold import Threshold
+from skreg.spectral.data import Data
 from skreg.spectral.filters import Truncation
 
 
@@ -62,6 +66,15 @@ class TSVDRegressor(StreamingEstimator):
     1.6e-04
     """
 
+    _names: ClassVar = {"params": "n_components"}
+
+    n_components_: int | Array
+    components_: Array
+    scale_: PerTarget
+    weights_: Array
+    outliers_: Array
+    loss_: Penalty | list[Penalty]
+
     def __init__(
         self,
         n_components: Any = "auto",
@@ -87,25 +100,14 @@ class TSVDRegressor(StreamingEstimator):
         self.store_covariance = store_covariance
         self.verbose = verbose
 
-    def _describe(self, shape: tuple[float, int], n_targets: int) -> dict[str, Any]:
-        threshold = self.threshold
-        if threshold is not None:
-            if not (isinstance(threshold, Real) and 0 <= threshold < np.inf):
-                raise ValueError(
-                    f"threshold must be None or a finite number ≥ 0; got {threshold!r}."
-                )
-            if not (isinstance(self.n_components, str) and self.n_components == "auto"):
-                raise ValueError("Give either n_components or threshold, not both.")
-        count = self.n_components if threshold is None else 0
-        return {
-            "parameter": check_count(count, "n_components", n_targets, min(shape)),
-            "terms": check_terms(self.L, shape[1], several=False),
-            "filter": Truncation(),
-            "threshold": threshold,
-            "loss": check_penalty(self.loss, "loss"),
-        }
-
-    def _finish(self, fit: Fit, source: Source, setup: Setup) -> Fit:
-        if "components" in fit.each:  # the targets' subspaces are nested
-            fit.common["components"] = max(fit.each.pop("components"), key=len)
-        return super()._finish(fit, source, setup)
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        terms = check_terms(self.L, data.shape[1], several=False)
+        problem = Problem(data, terms, check_penalty(self.loss, "loss"), filter=Truncation())
+        if (threshold := self.threshold) is None:
+            most = min(data.X.shape) if data.has_rows else data.shape[1]
+            return problem, check_count(self.n_components, "n_components", data.n_targets, most)
+        if not (isinstance(threshold, Real) and 0 <= threshold < np.inf):
+            raise ValueError(f"threshold must be None or a finite number ≥ 0; got {threshold!r}.")
+        if not (isinstance(self.n_components, str) and self.n_components == "auto"):
+            raise ValueError("Give either n_components or threshold, not both.")
+        return problem, Threshold(threshold)

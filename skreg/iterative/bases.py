@@ -12,16 +12,16 @@ _BASIS_ENTRIES = 125_000_000  # 1 GB
 _LONGEST_BASIS = 2000
 
 
-def basis_cap(shape: tuple[int, int]) -> int:
+def basis_cap(shape: tuple[int, int], n_bases: int = 1) -> int:
     """How many vectors a basis for a matrix of this shape may hold."""
-    return max(min(_BASIS_ENTRIES // max(shape), _LONGEST_BASIS), 10)
+    return max(min(_BASIS_ENTRIES // max(shape), _LONGEST_BASIS) // n_bases, 10)
 
 
 def growing_sizes(cap: int) -> Iterator[int]:
     """The sizes at which to look at a basis, so that looking costs little."""
     size = 0
     while size < cap:
-        size = min(max(size + 8, int(1.4 * size)), cap)
+        size = min(max(size + 8, int(np.sqrt(2) * size)), cap)
         yield size
 
 
@@ -33,18 +33,18 @@ class Vectors:
         self.remember, self.count = remember, 0
 
     @property
-    def rows(self) -> Array:
+    def stack(self) -> Array:
         return self._store[: self.count]
 
     def orthogonalize(self, vector: Array) -> tuple[Array, Array]:
         """The vector's part outside the set, and its coordinates inside."""
-        coordinates = np.zeros(len(self.rows))
+        coordinates = np.zeros(len(self.stack))
         for _ in range(2):
             before = np.linalg.norm(vector)
-            overlap = self.rows @ vector
-            vector = vector - overlap @ self.rows
+            overlap = self.stack @ vector
+            vector = vector - overlap @ self.stack
             coordinates += overlap
-            if np.linalg.norm(vector) > 0.7 * before:  # nothing cancelled: once is enough
+            if np.linalg.norm(vector) > before / np.sqrt(2):  # Kahan's test: once is enough
                 break
         return vector, coordinates
 
@@ -116,9 +116,9 @@ class GolubKahan(Projection):
         self.exhausted |= matrix.shape[1] == 0
 
     def _step(self) -> None:
-        vector = self.matrix.T @ self.left.rows[-1]
+        vector = self.matrix.T @ self.left.stack[-1]
         if self.size:
-            vector = vector - self.below[-1] * self.right.rows[-1]
+            vector = vector - self.below[-1] * self.right.stack[-1]
         else:
             # b may be nearly orthogonal to the range, so Aᵀb says little about ‖A‖.
             probe = np.random.default_rng(0).standard_normal(len(vector))
@@ -128,7 +128,7 @@ class GolubKahan(Projection):
             return
         self.diagonal.append(length)
         self.norm = max(self.norm, length)
-        vector = self.matrix @ self.right.rows[-1] - length * self.left.rows[-1]
+        vector = self.matrix @ self.right.stack[-1] - length * self.left.stack[-1]
         self.below.append(self._extend(self.left, self.left.orthogonalize(vector)[0]))
         self.norm = max(self.norm, self.below[-1])
         self.size += 1
@@ -160,7 +160,7 @@ class Arnoldi(Projection):
         )
 
     def _step(self) -> None:
-        image = self.matrix @ self.right.rows[-1]
+        image = self.matrix @ self.right.stack[-1]
         self.norm = max(self.norm, float(np.linalg.norm(image)))
         remainder, column = self.right.orthogonalize(image)
         self.columns.append(np.append(column, self._add(remainder)))
@@ -170,8 +170,8 @@ class Arnoldi(Projection):
         length = self._extend(self.right, vector, is_start)
         coordinate = 0.0
         if length:
-            coordinate = self.right.rows[-1] @ self._remainder
-            self._remainder = self._remainder - coordinate * self.right.rows[-1]
+            coordinate = self.right.stack[-1] @ self._remainder
+            self._remainder = self._remainder - coordinate * self.right.stack[-1]
         self.coordinates.append(coordinate)
         self.outside.append(float(self._remainder @ self._remainder))
         return length

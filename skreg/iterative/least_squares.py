@@ -1,23 +1,15 @@
 """Preconditioned conjugate gradients for least squares, which keeps no basis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import scipy.linalg
 
 from skreg._typing import Array, Matrix
+from skreg.iterative.conjugate_gradients import conjugate_gradients
 from skreg.operators.svd import EPS
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A solver's last iterate, and whether it met the tolerance."""
-
-    x: Array
-    n_iter: int
-    converged: bool
+from skreg.problem.result import Iterate
 
 
 def cgls(
@@ -29,7 +21,7 @@ def cgls(
     tol: float,
     max_iter: int,
     confirm: Callable[[Array], bool] = lambda x: True,
-) -> Solution:
+) -> Iterate:
     """Minimize ‖Ax − b‖ over x = start + Pz, to a relative error of ``tol`` in x.
 
     SciPy's ``lsqr`` stops on a backward error, which on an ill-posed problem can be
@@ -40,35 +32,31 @@ def cgls(
     """
     # SciPy's norm is scaled, so it does not overflow.
     x, norm = start.copy(), partial(scipy.linalg.norm, check_finite=False)
-    residual = target - matrix @ x
-    direction, previous, largest = np.zeros(len(x)), 1.0, 0.0
-    small_direction = np.zeros(preconditioner.shape[1])
-    target_norm = norm(target)
-    for n_iter in range(max_iter + 1):
-        residual_norm = norm(residual)
-        if residual_norm <= EPS * target_norm:
-            return Solution(x, n_iter, True)
-        # Dividing by the residual's norm keeps squares finite in any units.
-        gradient = preconditioner.T @ (matrix.T @ (residual / residual_norm))
-        pull, size = preconditioner @ gradient, norm(gradient)
-        if size <= 16 * EPS * largest:
-            return Solution(x, n_iter, confirm(x))
-        if residual_norm * norm(pull) <= tol * curvature * norm(x) and confirm(x):
-            return Solution(x, n_iter, True)
+    residual, target_norm = target - matrix @ x, norm(target)
+    gains, steps = [], [np.inf]  # how much AP stretched each direction, and how far x moved
+
+    def pull() -> tuple[Array, float]:
+        length = norm(residual) or 1.0
+        gradient = preconditioner.T @ (matrix.T @ (residual / length))
+        return preconditioner @ (gradient / (norm(gradient) or 1.0)), length * norm(gradient)
+
+    def advance(direction: Array, length: float, _: float) -> None:
+        image = matrix @ direction
+        step = (image / norm(image)) @ residual / norm(image)
+        gains.append(norm(image) / length)
+        steps.append(abs(step) * norm(direction))
+        x[:] += step * direction
+        residual[:] -= step * image
+
+    for n_iter, (force, size) in enumerate(conjugate_gradients(pull, advance, max_iter + 1)):
+        if norm(residual) <= EPS * target_norm:
+            return Iterate(x, n_iter, True)
+        curvature = min([curvature, *(gain**2 for gain in gains[-1:])])
+        gains[:] = [max(gains, default=0.0)]
+        if size <= 16 * EPS * gains[0] * norm(residual) or steps.pop() <= EPS * norm(x):
+            return Iterate(x, n_iter, confirm(x))
+        if size * norm(force) <= tol * curvature * norm(x) and confirm(x):
+            return Iterate(x, n_iter, True)
         if n_iter == max_iter:
             break
-        current = size * residual_norm
-        carry = current / previous if n_iter else 0.0
-        direction = pull / size + carry * direction
-        small_direction = gradient / size + carry * small_direction
-        previous = current
-        image = matrix @ direction
-        length = norm(image)
-        gain = length / norm(small_direction)
-        largest, curvature = max(largest, gain), min(curvature, gain**2)
-        step = (image / length) @ residual / length
-        x += step * direction
-        residual -= step * image
-        if abs(step) * norm(direction) <= EPS * norm(x):
-            return Solution(x, n_iter + 1, confirm(x))
-    return Solution(x, max_iter, False)
+    return Iterate(x, max_iter, False)

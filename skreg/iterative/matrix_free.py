@@ -7,7 +7,6 @@ from skreg._typing import Array, Matrix
 from skreg.operators.adapters import (
     has_adjoint,
     linear_map,
-    scale_rows,
     squared_column_norms,
     typical_scales,
 )
@@ -19,14 +18,14 @@ from skreg.spectral.standard_form import StandardForm
 
 def intercept_direction(data: Data) -> Array:
     """The unit column along which an intercept moves the weighted rows, if any."""
-    direction = np.sqrt(data.precision / data.tally.precision)[:, None]
+    direction = np.sqrt(data.noise.precision / data.tally.precision)[:, None]
     return direction[:, : int(data.fit_intercept)]
 
 
 def operator_factor(data: Data) -> Factor:
     """The centred, weighted problem, with its matrix as an operator."""
     X, direction = data.matrix, intercept_direction(data)
-    weighted = scale_rows(np.sqrt(data.precision), X) if data.is_weighted else X
+    weighted = data.noise.whiten(X)
     matrix = linear_map(
         data.shape,
         lambda w: project_out(direction, weighted @ w),
@@ -34,7 +33,7 @@ def operator_factor(data: Data) -> Factor:
     )
     zeros = mean = np.zeros(data.shape[1])
     if data.fit_intercept and has_adjoint(X):
-        mean = X.T @ data.precision / data.tally.precision
+        mean = X.T @ data.noise.precision / data.tally.precision
     targets, y_mean = center(data.Y, data)
     outside = np.zeros(data.n_targets)
     return Factor(
@@ -44,7 +43,7 @@ def operator_factor(data: Data) -> Factor:
 
 def operator_form(data: Data, regularizer: Regularizer, prior: Array | None) -> StandardForm:
     """The standard form of data whose X is an operator or a large sparse matrix."""
-    scales = typical_scales(scale_rows(np.sqrt(data.precision), data.matrix))
+    scales = typical_scales(data.noise.whiten(data.matrix))
     return StandardForm(operator_factor(data), regularizer, prior, scales)
 
 
@@ -60,7 +59,7 @@ def product_noise(form: StandardForm, back: Matrix | None = None) -> float:
 
 def column_squares(data: Data) -> Array:
     """The centred, weighted columns' squared norms; for an operator, their mean."""
-    X = scale_rows(np.sqrt(data.precision), data.matrix)
+    X = data.noise.whiten(data.matrix)
     if isinstance(X, LinearOperator):
         return typical_scales(X) ** 2
     squares = squared_column_norms(X)

@@ -81,7 +81,7 @@ class KrylovIterates(Iterates):
         else:  # also a breakdown on a singular matrix, which gets the least norm
             left, values, right = ranked_svd(system, np.full(count, self._scale), self._level)
             z = right @ (left.T @ target / values)
-        return z @ self.run.right.rows[:count]
+        return z @ self.run.right.stack[:count]
 
     def _reduce(self) -> None:
         """Square systems whose leading blocks give every iterate so far."""
@@ -90,7 +90,7 @@ class KrylovIterates(Iterates):
         if self.test_space is None:
             tests = np.linalg.qr(small)[0] if small.size else small
         else:
-            vectors = self.run.right.rows
+            vectors = self.run.right.stack
             tests = np.zeros(small.shape)
             tests[: len(vectors)] = vectors @ (self.test_space @ vectors[: self._size].T)
         self._system, self._target = tests.T @ small, tests.T @ target

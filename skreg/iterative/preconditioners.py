@@ -13,7 +13,6 @@ from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import (
     explicit,
     linear_map,
-    scale_rows,
     squared_column_norms,
     to_dense,
 )
@@ -63,7 +62,7 @@ def for_least_squares(
         precision = data.tally.precision / data.X.shape[0]
         return Preconditioner(inverse.power([precision, alpha], -0.5))
 
-    X = scale_rows(np.sqrt(data.precision), data.matrix)
+    X = data.noise.whiten(data.matrix)
     if choice == "jacobi":
         squares = squared_column_norms(X) if isinstance(X, LinearOperator) else column_squares(data)
         diagonal = squares + alpha * squared_column_norms(regularizer.matrix)

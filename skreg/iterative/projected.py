@@ -15,6 +15,7 @@ from skreg._typing import Array
 from skreg.iterative.bases import GolubKahan, Projection
 from skreg.iterative.matrix_free import product_noise
 from skreg.operators.adapters import linear_map
+from skreg.operators.probes import random_signs
 from skreg.operators.regularizer import project_out
 from skreg.operators.svd import column_norms, thin_svd
 from skreg.spectral.spectrum import Spectrum
@@ -81,7 +82,7 @@ class Projector:
         values = np.concatenate([part.values for part in parts])
         order = np.argsort(-values, kind="stable")
         mix = block_diag(*[part.right for part in parts])[:, order]
-        bases = [run.right.rows[: run.size] for run in self.runs]
+        bases = [run.right.stack[: run.size] for run in self.runs]
         ends = np.cumsum([len(basis) for basis in bases])[:-1]
 
         def forward(z: Array) -> Array:
@@ -108,7 +109,7 @@ class Projector:
         if len(known_values) != self._n_known:
             self._n_known = len(known_values)
             n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (n_rows > n_excluded)
-            signs = np.random.default_rng(1).choice([-1.0, 1.0], (n_rows, n_probes))
+            signs = random_signs(n_rows, n_probes)
             signs = project_out(excluded, project_out(excluded, signs))
             signs *= np.sqrt(max(n_rows - n_excluded, 0) / max(n_probes, 1)) / column_norms(signs)
             self._probes = [self._start_probe(sign) for sign in signs.T]
@@ -133,4 +134,4 @@ class Projector:
             return np.zeros(0), self._fixed_image[:, :0]
         slack = np.abs(ritz.left[-1]) * (0.0 if run.exhausted else max(run.diagonal[-2:]))
         done = slack <= 1e-3 * ritz.values
-        return ritz.values[done], run.left.rows.T @ ritz.left[: run.left.count, done]
+        return ritz.values[done], run.left.stack.T @ ritz.left[: run.left.count, done]

@@ -4,18 +4,20 @@ import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array
-from skreg.iterative.least_squares import Solution, cgls
+from skreg.iterative.least_squares import cgls
 from skreg.iterative.matrix_free import column_squares
 from skreg.iterative.preconditioners import for_least_squares
 from skreg.operators.adapters import stack_rows
+from skreg.operators.probes import estimate_trace, random_signs
 from skreg.operators.regularizer import project_out
 from skreg.operators.structure import approximate_svd
 from skreg.operators.svd import EPS, safe_norm
+from skreg.problem.result import Iterate
 from skreg.spectral.data import Data
 from skreg.spectral.standard_form import StandardForm
 
 
-def choose_preconditioner(data: Data, alpha: float) -> str | None:
+def _default_preconditioner(data: Data, alpha: float) -> str | None:
     """What ``preconditioner="auto"`` means for this X."""
     if alpha == 0:  # a preconditioner would change which solution has least norm
         return None
@@ -28,6 +30,8 @@ class StackedSolver:
     """Solves one stack for any right-hand side."""
 
     def __init__(self, data: Data, form: StandardForm, alpha: float, choice: object) -> None:
+        if isinstance(choice, str) and choice == "auto":
+            choice = _default_preconditioner(data, alpha)
         self.form, self.squares = form, column_squares(data)
         penalty = form.regularizer.matrix * np.sqrt(alpha)
         self.matrix = stack_rows([form.factor.matrix, penalty])
@@ -44,7 +48,7 @@ class StackedSolver:
 
     def solve(
         self, target: Array, tol: float, max_iter: int, start: Array | None = None
-    ) -> Solution:
+    ) -> Iterate:
         """The coefficients, less the prior, for a centred and weighted target."""
         stacked = np.pad(target, (0, self.matrix.shape[0] - len(target)))
         if start is None:
@@ -58,13 +62,13 @@ class StackedSolver:
         if not found.converged and found.n_iter < max_iter:  # P has done what it can
             same, left = sparse.identity(len(start), format="csr"), max_iter - found.n_iter
             rest = cgls(self.matrix, stacked, found.x, same, self.plain_curvature, tol, left)
-            found = Solution(rest.x, found.n_iter + rest.n_iter, rest.converged)
+            found = Iterate(rest.x, found.n_iter + rest.n_iter, rest.converged)
         if not self.form.regularizer.has_quick_inverse:
             return found
         # Least norm: nothing along directions that neither X nor L can see.
         null_space, x = self.form.regularizer.null_space, found.x
         unseen = project_out(np.linalg.qr(self.form.free_basis)[0], null_space @ (null_space.T @ x))
-        return Solution(x - unseen, found.n_iter, found.converged)
+        return Iterate(x - unseen, found.n_iter, found.converged)
 
     def _is_stationary(self, x: Array, stacked: Array, tol: float) -> bool:
         """Whether the gradient itself bounds the error by ``tol``, or is only rounding."""
@@ -75,14 +79,15 @@ class StackedSolver:
 
     def effective_dof(self, max_iter: int) -> float:
         """Hutchinson's estimate of the trace of the map from y to the fit."""
-        X, rng = self.form.factor.matrix, np.random.default_rng(1)
+        X = self.form.factor.matrix
         # The estimate is least noisy in the smaller space, where the map is nearer to I.
         if X.shape[1] < X.shape[0] and self.form.regularizer.is_identity:
-            signs = rng.choice([-1.0, 1.0], X.shape[1])
             norms = np.sqrt(self.squares + 1e-300 * (self.squares == 0))
-            signs *= self.squares > 0
-            trace = (signs * norms) @ self.solve(X @ (signs / norms), 1e-3, max_iter).x
+            signs = random_signs(X.shape[1]) * (self.squares > 0)[:, None]
+            trace = estimate_trace(
+                lambda z: norms * self.solve(X @ (z / norms), 1e-3, max_iter).x, signs
+            )
         else:
-            signs = rng.choice([-1.0, 1.0], X.shape[0])
-            trace = signs @ (X @ self.solve(signs, 1e-2, max_iter).x)
+            signs = random_signs(X.shape[0])
+            trace = estimate_trace(lambda z: X @ self.solve(z, 1e-2, max_iter).x, signs)
         return float(np.clip(trace, 0, min(X.shape))) + self.form.factor.centered

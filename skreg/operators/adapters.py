@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from skreg._typing import Array, Matrix
+from skreg.operators.probes import estimate_squares
 
 # The most entries that a matrix may have when it is made dense: 4 GB.
 DENSE_LIMIT = 500_000_000
@@ -15,13 +16,15 @@ ADJOINT_TOLERANCE = 1e-5
 
 
 def linear_map(
-    shape: tuple[int, int], forward: Callable[[Array], Array], adjoint: Callable[[Array], Array]
+    shape: tuple[int, int],
+    forward: Callable[[Array], Array],
+    adjoint: Callable[[Array], Array] | None,
 ) -> LinearOperator:
-    """An operator from two functions that act on the columns of a 2-D array."""
+    """An operator from functions that act on the columns of a 2-D array."""
     return LinearOperator(
         shape,
         matvec=lambda vector: forward(vector.reshape(-1, 1)),
-        rmatvec=lambda vector: adjoint(vector.reshape(-1, 1)),
+        rmatvec=adjoint and (lambda vector: adjoint(vector.reshape(-1, 1))),
         matmat=forward,
         rmatmat=adjoint,
         dtype=np.float64,
@@ -98,9 +101,7 @@ def squared_column_norms(matrix: Matrix) -> Array:
         return np.asarray(matrix.multiply(matrix).sum(axis=0)).ravel()
     if isinstance(matrix, np.ndarray) or max(matrix.shape) <= 2048:
         return np.sum(to_dense(matrix) ** 2, axis=0)
-    rng = np.random.default_rng(0)
-    signs = (rng.choice([-1.0, 1.0], matrix.shape[0]) for _ in range(64))
-    return sum(((matrix.T @ sign) ** 2 for sign in signs), np.zeros(matrix.shape[1])) / 64
+    return estimate_squares(matrix.T.dot, matrix.shape[0], 64)
 
 
 def scale_rows(factors: Array, matrix: Matrix) -> Matrix:

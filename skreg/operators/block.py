@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_matrix
 from skreg.operators.base import Operator, as_operator, describe
+from skreg.operators.checks import check_matrix
 
 
 def block(rows: Sequence[Sequence[Matrix | None]]) -> "Block":

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import fft, sparse
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_real, check_shape
 from skreg.operators.base import (
     StructuredOperator,
     along_axis,
@@ -18,6 +17,7 @@ from skreg.operators.base import (
     describe,
     image_axes,
 )
+from skreg.operators.checks import check_real, check_shape
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.kronecker import MAX_DENSE_SIDE, Kronecker
 from skreg.operators.svd import EPS

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_matrix, check_real
 from skreg.operators.adapters import to_dense
 from skreg.operators.base import StructuredOperator, describe
+from skreg.operators.checks import check_matrix, check_real
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.structure import exact_svd

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.special import binom
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_shape, is_positive_integer
 from skreg.operators.base import Operator, as_columns, as_images
+from skreg.operators.checks import check_shape, is_positive_integer
 
 
 class Gradient(Operator):

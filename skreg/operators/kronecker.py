@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_matrix, check_real
 from skreg.operators.adapters import to_dense
 from skreg.operators.base import (
     StructuredOperator,
@@ -17,6 +16,7 @@ from skreg.operators.base import (
     as_operator,
     describe,
 )
+from skreg.operators.checks import check_matrix, check_real
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.svd import thin_svd
 

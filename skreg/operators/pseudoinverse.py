@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from skreg._typing import Array, Matrix
-from skreg.operators._checks import check_adjoint, check_matrix
 from skreg.operators.adapters import times, typical_scales
 from skreg.operators.base import Operator
+from skreg.operators.checks import check_adjoint, check_matrix
 from skreg.operators.regularizer import Regularizer, as_regularizer
 from skreg.operators.svd import ranked_svd, rounding_level
 

@@ -13,6 +13,7 @@ from skreg.operators.convolution import Convolution
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.gradient import Gradient
 from skreg.operators.kronecker import Kronecker
+from skreg.operators.probes import estimate_squares
 from skreg.operators.svd import column_norms, rounding_level
 from skreg.operators.transforms import CosineBasis, HartleyBasis
 
@@ -110,7 +111,7 @@ def _diagonal(basis: Matrix, L: Matrix) -> tuple[Array, bool]:
 
     if isinstance(basis, np.ndarray) or prod(basis.shape) <= _SMALL_BASIS:
         return _explicit_diagonal(to_dense(basis), L)
-    return _estimated_diagonal(basis, L), False
+    return estimate_squares(lambda z: basis.T @ (L.T @ z), L.shape[0], _N_PROBES), False
 
 
 def _combine(operation: np.ufunc, parts: list[tuple[Array, bool]]) -> tuple[Array, bool]:
@@ -166,13 +167,3 @@ def _explicit_diagonal(basis: Array, L: Matrix) -> tuple[Array, bool]:
 
     # A few rows nearly always settle it, at a fraction of the cost.
     return norms**2, orthogonal(4) and orthogonal(norms.size)
-
-
-def _estimated_diagonal(basis: Matrix, L: Matrix) -> Array:
-    """The mean of (VᵀLᵀz)² over random signs z."""
-    generator = np.random.default_rng(0)
-    total = np.zeros(basis.shape[1])
-    for _ in range(_N_PROBES):  # one at a time, to hold only a few images
-        signs = generator.choice([-1.0, 1.0], L.shape[0])
-        total += (basis.T @ (L.T @ signs)) ** 2
-    return total / _N_PROBES

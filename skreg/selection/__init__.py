@@ -4,7 +4,7 @@ from skreg.selection.auto import Auto
 from skreg.selection.base import Rule
 from skreg.selection.cross_validation import CrossValidation
 from skreg.selection.discrepancy import Discrepancy
-from skreg.selection.family import Path
+from skreg.selection.family import Needs, Path
 from skreg.selection.gcv import GCV
 from skreg.selection.lcurve import LCurve
 from skreg.selection.loocv import LOOCV
@@ -24,6 +24,7 @@ __all__ = [
     "CrossValidation",
     "Discrepancy",
     "LCurve",
+    "Needs",
     "Path",
     "QuasiOptimality",
     "Reginska",

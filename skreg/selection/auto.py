@@ -3,15 +3,19 @@
 import numpy as np
 
 from skreg._typing import Array
-from skreg.selection.base import Rule
+from skreg.selection.base import Rule, Selection
 from skreg.selection.distance import squared_distance
-from skreg.selection.family import Family, Score
+from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.reml import REML
+from skreg.selection.several import Penalties
 from skreg.selection.solved import SolvedFamily
 
 # Unbiased prediction prices a degree of freedom at 2 noise variances. The gain from
 # fitting noise scatters like √dof, and this many times that is added as a margin.
 _MARGIN = 16.0
+# Of log α around the balanced start: it keeps the ratios finite, and allows two decades.
+_PRIOR_STD = 5.0
 
 
 class Auto(Rule):
@@ -45,18 +49,30 @@ class Auto(Rule):
     8
     """
 
+    short_name = "auto"
+    needs = Needs(stand_in=True)
+
     _second_opinion = False
+
+    @property
+    def chooses_ratios(self) -> bool:
+        return self.grid is None
+
+    def select_ratios(self, penalties: Penalties) -> Selection:
+        """The ratios by REML, under a weak prior, and the strength by the usual model."""
+        alphas, table, doubts = penalties.minimize(REML().with_gradient, _PRIOR_STD)
+        return Selection(penalties.strengthen(alphas), table, doubts)
 
     def _score(self, family: Family) -> Score:
         if isinstance(family, FilteredFamily):
             return squared_distance(family)
         assert isinstance(family, SolvedFamily)
-        pilots = family.pilots
+        nearest = [hint.coef() for hint in family.hints if hint.coef]
 
         def score(params: Array, targets: Array) -> Array:
             path = family.path(params, targets)
-            if pilots[0].coef is not None:
-                return path.distances(np.array([pilots[j].coef for j in targets]))
+            if nearest:
+                return path.distances(np.array([nearest[j] for j in targets]))
             misfit = (path.residual_norm / family.noise_std[targets]) ** 2
             return misfit + 2 * path.effective_dof + _MARGIN * np.sqrt(np.abs(path.effective_dof))
 

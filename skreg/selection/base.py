@@ -1,6 +1,7 @@
 """The base class of the rules."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
@@ -8,17 +9,21 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array
+from skreg.problem.result import Result, Table
 from skreg.selection.distance import expected_error_ratio
-from skreg.selection.family import Family, Path, Score
+from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.goals import Goal, Lowest
 from skreg.selection.noise import per_target
 from skreg.selection.search import Outcome, scan, scan_and_refine, walk
+from skreg.selection.several import Penalties
 
 # A named rule is reported when its expected error is this many times the default's.
 _FAR_OFF = 4.0
 # Without a spectrum, it is reported when its α is this many decades from the pilot's.
 _FAR_DECADES = 5
+# The decades around a stand-in's choice at which real fits draw the L-curve.
+_RETRACED = np.arange(-2, 3)
 
 
 @dataclass(frozen=True)
@@ -26,15 +31,33 @@ class Selection:
     """Each target's parameter, the table of what was tried, and any doubts."""
 
     params: Array
-    results: dict[str, Array] | None = None
+    table: Table | None = None
     doubts: list[str] = field(default_factory=list)
+
+    def retraced(self, result: Result, solve: Callable[[int, float], Result]) -> "Selection":
+        """A stand-in's choice, with a few rows of its table and the norms of real fits there."""
+        assert self.table is not None
+        table, rows, norms = self.table, [], []
+        for j, param in enumerate(self.params):
+            own = np.flatnonzero(table.get("target", 0 * table["parameter"]) == j)
+            gaps = np.log10(np.maximum(table["parameter"][own], 1e-300) / (param or 1e-300))
+            for row in own[np.unique(np.abs(gaps - _RETRACED[:, None]).argmin(axis=1))]:
+                alpha = table["parameter"][row]
+                fit = result.target(j) if np.isclose(alpha, param, 1e-9, 0) else solve(j, alpha)
+                rows.append(row)
+                norms.append((fit.residual_norm[0], fit.solution_norm[0]))
+        measured = dict(zip(("residual_norm", "solution_norm"), np.transpose(norms), strict=True))
+        return replace(
+            self, table={name: column[rows] for name, column in table.items()} | measured
+        )
 
 
 class Rule(BaseEstimator):
     """Base class of the rules that choose a regularization parameter.
 
     A subclass defines :meth:`criterion`; the parameter that minimizes it is chosen.
-    The search, ``cv_results_``, cloning and nested parameters come with the class.
+    The search, ``cv_results_``, cloning and nested parameters come with the class. A
+    criterion that reads more than norms and degrees of freedom says so in ``needs``.
 
     Parameters
     ----------
@@ -60,6 +83,9 @@ class Rule(BaseEstimator):
     7
     """
 
+    needs = Needs()
+    short_name = ""  # by which an estimator knows one of the package's own rules
+
     # Defaults for subclasses whose constructors leave these out.
     grid: ArrayLike | None = None
     shared: bool = False
@@ -82,8 +108,8 @@ class Rule(BaseEstimator):
         """
         raise NotImplementedError(f"{type(self).__name__} must define criterion(path).")
 
-    def _select(self, family: Family) -> Selection:
-        """Run the search; the estimators' only way into a rule."""
+    def select(self, family: Family) -> Selection:
+        """Run the search; the engines' way into a rule."""
         score, targets = self._guarded(self._score(family)), family.all_targets
         goal, grid = self._goal(family), self._user_grid(family)
         one_by_one = family.starts is not None and grid is None and not self.shared
@@ -109,7 +135,16 @@ class Rule(BaseEstimator):
         results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
         return Selection(np.concatenate(params), results, doubts)
 
-    def _for_target(self, index: int, n_targets: int) -> "Rule":
+    @property
+    def chooses_ratios(self) -> bool:
+        """Whether ``select_ratios`` applies; if not, the rule scales the default rule's α."""
+        return False
+
+    def select_ratios(self, penalties: Penalties) -> Selection:
+        """One α for each of several penalties."""
+        raise NotImplementedError
+
+    def for_target(self, index: int, n_targets: int) -> "Rule":
         """The rule for one target alone, if its own parameters differ by target."""
         noise = {
             name: per_target(value, name, n_targets)[index]

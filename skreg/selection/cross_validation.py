@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 
 from skreg.selection.base import Rule
-from skreg.selection.family import Family, Score, Split
+from skreg.selection.family import Family, Needs, Score, Split
 from skreg.spectral.data import Data
 
 
@@ -39,6 +39,9 @@ class CrossValidation(Rule):
     10
     """
 
+    short_name = "cv"
+    needs = Needs(refits=True)
+
     def __init__(
         self, cv: Any = None, *, grid: ArrayLike | None = None, shared: bool = False
     ) -> None:
@@ -46,7 +49,7 @@ class CrossValidation(Rule):
         self.cv = cv
 
     def _score(self, family: Family) -> Score:
-        data = family.rows_for(self).labelled
+        data = family.data.labelled
         splits = [(train, test) for train, test in self._splits(data) if test.size]
         if not splits or not all(train.size for train, _ in splits):
             raise ValueError("cv must give splits with training and test rows of positive weight.")
@@ -72,6 +75,6 @@ class CrossValidation(Rule):
             return list(splitter.split(np.empty((n_rows, 0)), y, data.groups))
         # Given indices count the caller's rows, some of which may have no weight.
         place = np.full(data.X.shape[0], -1)
-        place[slice(None) if data.rows is None else data.rows] = np.arange(n_rows)
+        place[slice(None) if data.kept is None else data.kept] = np.arange(n_rows)
         moved = [(place[train], place[test]) for train, test in splitter.split()]
         return [(train[train >= 0], test[test >= 0]) for train, test in moved]

@@ -46,6 +46,8 @@ class Discrepancy(Rule):
     8
     """
 
+    short_name = "discrepancy"
+
     def __init__(
         self,
         noise_norm: ArrayLike | None = None,
@@ -60,10 +62,10 @@ class Discrepancy(Rule):
         self.noise_std = noise_std
         self.safety = safety
 
-    def _select(self, family: Family) -> Selection:
+    def select(self, family: Family) -> Selection:
         if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
-            family = FilteredFamily(family.spectrum, Tikhonov())
-        return super()._select(family)
+            family = FilteredFamily(family.spectrum, Tikhonov(), family.data)
+        return super().select(family)
 
     def _score(self, family: Family) -> Score:
         goal = self._allowed_residual(family) ** 2

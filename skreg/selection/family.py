@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,56 @@ from skreg.spectral.data import Data
 Split = tuple[Array, Array]
 # Parameters and target indices to a value for each pair, (n_params, n_targets).
 Score = Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a rule needs beyond the norms and degrees of freedom that every fit has.
+
+    A rule declares this as its ``needs``. The fit then takes an engine that provides it,
+    or is refused with a remedy.
+
+    Parameters
+    ----------
+    residuals : bool, default=False
+        ``path.residuals``: each row's residual, in the order of the rows.
+    leverages : bool, default=False
+        ``path.leverages``: the diagonal of the map from y to the fitted values.
+    likelihood : bool, default=False
+        ``path.log_determinant``, which only Tikhonov's filter has.
+    refits : bool, default=False
+        Fits to some of the rows, as cross-validation makes them.
+    spectrum : bool, default=False
+        The singular values themselves.
+    whole_range : bool, default=False
+        The criterion has several local optima, so all values of α must be resolved.
+    stand_in : bool, default=False
+        The rule may choose on a similar, quadratic problem if that is much cheaper.
+
+    Examples
+    --------
+    >>> from skreg.selection import LOOCV
+    >>> LOOCV.needs.leverages
+    True
+    """
+
+    residuals: bool = False
+    leverages: bool = False
+    likelihood: bool = False
+    refits: bool = False
+    spectrum: bool = False
+    whole_range: bool = False
+    stand_in: bool = False
+
+    @property
+    def rows_again(self) -> bool:
+        """Whether a summary of the rows is not enough."""
+        return self.residuals or self.leverages or self.refits
+
+    @property
+    def of_spectrum(self) -> bool:
+        """Whether it needs something that only a quadratic problem has."""
+        return self.leverages or self.likelihood or self.spectrum
 
 
 class Path(ABC):
@@ -40,7 +91,7 @@ class Path(ABC):
     def __init__(self, family: "Family", params: Array, targets: Array) -> None:
         self.params = params
         self.targets = targets
-        self.n_samples = family.n_observations
+        self.n_samples, self.is_tikhonov = family.n_observations, family.is_tikhonov
 
     @property
     @abstractmethod
@@ -72,15 +123,29 @@ class Path(ABC):
     def residuals(self, column: int) -> Iterator[Array]:
         """One target's weighted residuals, as (n_rows, some params) arrays in order."""
 
+    @property
+    @abstractmethod
+    def penalty_decay(self) -> Array:
+        """−d log ‖Lw‖² / d log α, for Tikhonov's filter."""
+
+    def leverages(self, column: int) -> Array:
+        """One target's leverages, (n_rows, n_params), given ``Needs(leverages=True)``."""
+        raise ValueError("A rule that reads leverages must set needs = Needs(leverages=True).")
+
+    @property
+    def log_determinant(self) -> Array:
+        """Σ log(1 + sᵢ²/α), shaped like ``effective_dof``, given ``Needs(likelihood=True)``."""
+        raise ValueError("A rule that reads this must set needs = Needs(likelihood=True).")
+
 
 class Family(ABC):
     """The fits that one parameter gives, for each of several targets."""
 
-    name: str  # how messages refer to the method
     discrete: bool
+    is_tikhonov: bool
     n_targets: int
     n_observations: float
-    data: Data | None  # None for a stream, whose rows are gone
+    data: Data
     has_sigma: bool
     # Where each target's search starts if every fit is costly; None to try them all.
     starts: Array | None = None
@@ -110,19 +175,3 @@ class Family(ABC):
     @cached_property
     def all_targets(self) -> Array:
         return np.arange(self.n_targets)
-
-    def rows_for(self, rule: object) -> Data:
-        """The training rows, for a rule that must read them again."""
-        if self.data is None:
-            raise ValueError(
-                f"{type(rule).__name__} needs the rows again, and partial_fit does not "
-                "keep them. Call fit, or use 'auto', 'gcv', 'reml', 'discrepancy', "
-                "'upre', 'lcurve', 'quasi-optimality' or 'reginska'."
-            )
-        return self.data
-
-    def refusal(self, rule: object, alternatives: str) -> ValueError:
-        """The error for a rule that has no meaning for this family."""
-        return ValueError(
-            f"{type(rule).__name__} is not defined for {self.name}. Use {alternatives}."
-        )

@@ -1,5 +1,6 @@
 """The family of a filter on a spectrum, in which every fit costs next to nothing."""
 
+import operator
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from skreg.spectral.data import Data
 from skreg.spectral.filters import Filter, Tikhonov
 from skreg.spectral.folds import Fold
 from skreg.spectral.posterior import Posterior
+from skreg.spectral.rows import RowGeometry
 from skreg.spectral.spectrum import Spectrum
 
 _ENTRIES_AT_ONCE = 2**22
@@ -24,12 +26,12 @@ class FilteredFamily(Family):
         self,
         spectrum: Spectrum,
         filter: Filter,
-        data: Data | None = None,
+        data: Data,
         make_folds: Callable[[list[Split]], list[Fold]] | None = None,
     ) -> None:
         self.spectrum, self.filter, self.data = spectrum, filter, data
         self.make_folds = make_folds
-        self.name, self.discrete = filter.name, filter.discrete
+        self.discrete = filter.discrete
         self.n_targets = spectrum.beta.shape[1]
         self.n_observations = spectrum.tally.n_observations
         self.has_sigma = spectrum.tally.has_sigma
@@ -108,7 +110,8 @@ class FilteredPath(Path):
 
     def residuals(self, column: int) -> Iterator[Array]:
         data, target = self.family.data, self.targets[column]
-        assert data is not None
+        if not data.in_memory:
+            raise ValueError("A rule that reads residuals must set needs = Needs(residuals=True).")
         spectrum = self.family.spectrum.target(target)
         step = max(_ENTRIES_AT_ONCE // max(data.shape), 1)
         for start in range(0, len(self.params), step):
@@ -118,6 +121,29 @@ class FilteredPath(Path):
                 yield spectrum.left_residual + times(spectrum.left, lost.T * spectrum.beta)
             else:
                 yield data.target(target).residuals(*spectrum.solve(kept.T))
+
+    @property
+    def penalty_decay(self) -> Array:
+        penalties, energy = self.kept * self.lost, self.profile.energy
+        return 2 * ((penalties * self.lost) @ energy) / (penalties @ energy)
+
+    def leverages(self, column: int) -> Array:
+        spectrum, data = self.family.spectrum, self.family.data
+        if spectrum.route == "krylov" or not data.has_rows:
+            return super().leverages(column)
+        geometry = RowGeometry(spectrum)
+        lost = self.family.filter.split(spectrum.values, spectrum.ranks, self.params)[1].T
+
+        def slack(block: Data) -> list[Array]:
+            return [geometry.slack(geometry.design(block)[0], lost)]
+
+        return 1 - np.vstack(
+            data.reduce(slack, operator.add) if spectrum.left is None else slack(data)
+        )
+
+    @property
+    def log_determinant(self) -> Array:
+        return (-np.log(self.lost) @ self.profile.counts)[:, None]
 
     def _norm(self, factors: Array) -> Array:
         """‖factors · β/s‖, without squaring the units of X or y."""

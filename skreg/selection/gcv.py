@@ -1,10 +1,12 @@
 """Generalized cross-validation."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from skreg._typing import Array
-from skreg.selection.base import Rule
+from skreg.selection.base import Rule, Selection
 from skreg.selection.family import Path
+from skreg.selection.several import Penalties, Shares
 
 
 class GCV(Rule):
@@ -34,6 +36,8 @@ class GCV(Rule):
     9
     """
 
+    short_name = "gcv"
+
     def __init__(
         self, gamma: float = 1.0, *, grid: ArrayLike | None = None, shared: bool = False
     ) -> None:
@@ -46,3 +50,23 @@ class GCV(Rule):
         if self.gamma == 1:
             return value
         return value * (self.gamma + (1 - self.gamma) * path.squared_dof / path.n_samples)
+
+    @property
+    def chooses_ratios(self) -> bool:
+        return self.grid is None and type(self).criterion is GCV.criterion
+
+    def select_ratios(self, penalties: Penalties) -> Selection:
+        return Selection(*penalties.minimize(self.with_gradient))
+
+    def with_gradient(self, shares: Shares) -> tuple[float, Array]:
+        """n·log of the criterion, and its gradient in the log α of several penalties."""
+        path, kept, lost, solution = shares.path, shares.kept, shares.lost, shares.solution
+        n, value = path.n_samples, self.criterion(path).sum()
+        pulls = [
+            2 * np.sum((M @ (lost[:, None] * solution)) * (M @ solution)) for M in shares.matrices
+        ]
+        gradient = np.array(pulls) / np.sum(path.residual_norm**2)
+        gradient -= 2 * shares.diagonals @ (kept * lost) / path.residual_dof[0, 0]
+        caution = self.gamma * n + (1 - self.gamma) * path.squared_dof[0, 0]
+        gradient -= 2 * (1 - self.gamma) * shares.diagonals @ (kept**2 * lost) / caution
+        return n * np.log(value), n * gradient

@@ -1,9 +1,10 @@
 """The corner of the L-curve."""
 
+import numpy as np
+
 from skreg._typing import Array
 from skreg.selection.base import Rule
-from skreg.selection.family import Family, Path, Score
-from skreg.selection.filtered import FilteredFamily, FilteredPath
+from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.goals import Dip, Goal
 from skreg.selection.reginska import log_product, no_corner
 from skreg.selection.search import Outcome
@@ -35,25 +36,26 @@ class LCurve(Rule):
     12
     """
 
+    short_name = "lcurve"
+    needs = Needs(whole_range=True)
+
     def criterion(self, path: Path) -> Array:
-        if isinstance(path, FilteredPath) and path.family.is_tikhonov:
-            return -curvature(path.kept, path.lost, path.profile.energy, path.profile.outside)
-        return log_product(path)
+        return -curvature(*_balance(path)) if path.is_tikhonov else log_product(path)
 
     def _pooled(self, score: Score, family: Family) -> Score:
-        if not (isinstance(family, FilteredFamily) and family.is_tikhonov):
-            return super()._pooled(score, family)
-        energy = family.spectrum.profile.energy.sum(axis=1, keepdims=True)
+        def pooled(params: Array, _: Array) -> Array:
+            path = family.path(params, family.all_targets)
+            squares = (path.residual_norm / path.residual_norm.max(initial=1e-300)) ** 2
+            balance, decay = _balance(path)
+            penalties = np.nan_to_num(balance * squares)
+            total = penalties.sum(axis=1)
+            decay = np.nansum(penalties * decay, axis=1) / total
+            return -curvature(total / squares.sum(axis=1), decay)[:, None]
 
-        def pooled(params: Array, targets: Array) -> Array:
-            path = family.path(params, targets)
-            return -curvature(path.kept, path.lost, energy, family.spectrum.outside.sum())
-
-        return self._guarded(pooled)
+        return self._guarded(pooled) if family.is_tikhonov else super()._pooled(score, family)
 
     def _goal(self, family: Family) -> Goal:
-        smooth = isinstance(family, FilteredFamily) and family.is_tikhonov
-        return Dip(cap=0.0 if smooth else None)
+        return Dip(cap=0.0 if family.is_tikhonov else None)
 
     def _default_grid(self, family: Family) -> Array:
         return family.inner_grid()
@@ -62,9 +64,11 @@ class LCurve(Rule):
         return no_corner(self, outcome.params[column])
 
 
-def curvature(kept: Array, lost: Array, energy: Array, outside: Array) -> Array:
-    """The curvature of Tikhonov's L-curve, from ratios that have no units."""
-    penalty = (kept * lost) @ energy  # α‖Lw‖²
-    balance = penalty / (lost**2 @ energy + outside)
-    decay = 2 * ((kept * lost**2) @ energy) / penalty  # −d log ‖Lw‖² / d log α
+def _balance(path: Path) -> tuple[Array, Array]:
+    ratio = np.sqrt(path.params)[:, None] * path.solution_norm / path.residual_norm
+    return ratio**2, path.penalty_decay
+
+
+def curvature(balance: Array, decay: Array) -> Array:
+    """The curvature of Tikhonov's L-curve, from α‖Lw‖²/‖r‖² and −d log ‖Lw‖²/d log α."""
     return 2 * balance * (1 - decay * (1 + balance)) / (decay * (1 + balance**2) ** 1.5)

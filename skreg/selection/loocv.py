@@ -8,7 +8,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
 from skreg.selection.base import Rule
-from skreg.selection.family import Family, Score
+from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
@@ -39,15 +39,12 @@ class LOOCV(Rule):
     10
     """
 
+    short_name = "loo"
+    needs = Needs(leverages=True)
+
     def _score(self, family: Family) -> Score:
-        if not isinstance(family, FilteredFamily):
-            raise family.refusal(self, "'cv', 'gcv' or 'auto'")
-        data, spectrum = family.rows_for(self), family.spectrum
-        if spectrum.route == "krylov":
-            raise ValueError(
-                "LOOCV needs every singular vector, and the Krylov route finds only "
-                "some. Use 'gcv', its rotation-invariant form, or solver='svd'."
-            )
+        assert isinstance(family, FilteredFamily)
+        data, spectrum = family.data, family.spectrum
         geometry = RowGeometry(spectrum)
         repeats = family.n_observations > spectrum.tally.n_rows
 
@@ -66,14 +63,11 @@ def _squared_error(
     """The block's weighted leave-one-out errors, (n_params, n_targets)."""
     design, residual = geometry.design(block)
     left = design[:, geometry.n_free :]
-    kept = geometry.kept_residual
+    kept = geometry.left_residual
     residual = residual - left @ geometry.beta if kept is None else kept
-    # 1 − hᵢᵢ as a sum of positive terms, so that it keeps its digits as α → 0.
-    slack = left**2 @ lost
-    if not geometry.spans_rows:
-        slack += np.maximum(1 - column_norms(design.T) ** 2, 0)[:, None]
+    slack = geometry.slack(design, lost)
     if repeats:
-        slack = 1 - 1 / block.weights[:, None] + slack / block.weights[:, None]
+        slack = 1 - 1 / block.noise.weights[:, None] + slack / block.noise.weights[:, None]
     errors = np.empty((lost.shape[1], len(targets)))
     with np.errstate(divide="ignore", invalid="ignore"):  # this may run on a worker
         for column, target in enumerate(targets):

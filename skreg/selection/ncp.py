@@ -6,7 +6,7 @@ from scipy import fft
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
 from skreg.selection.base import Rule
-from skreg.selection.family import Family, Path, Score
+from skreg.selection.family import Family, Needs, Path, Score
 
 
 class NCP(Rule):
@@ -34,10 +34,11 @@ class NCP(Rule):
     8
     """
 
+    short_name = "ncp"
+    needs = Needs(residuals=True, whole_range=True)
+
     def _score(self, family: Family) -> Score:
-        data = family.rows_for(self)
-        if not data.in_memory:
-            raise ValueError("NCP needs all rows in memory. Use 'auto', 'gcv' or 'loo'.")
+        data = family.data
         if data.shape[0] < 4:
             raise ValueError(f"NCP needs at least 4 rows; got n_samples={data.shape[0]}.")
         return super()._score(family)

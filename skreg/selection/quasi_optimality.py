@@ -2,7 +2,7 @@
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
-from skreg.selection.family import Family, Path
+from skreg.selection.family import Family, Needs, Path
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.filters import ModifiedTikhonov
 
@@ -30,6 +30,9 @@ class QuasiOptimality(Rule):
     >>> round(model.fit(problem.X, problem.y).effective_dof_)
     8
     """
+
+    short_name = "quasi-optimality"
+    needs = Needs(whole_range=True)
 
     def criterion(self, path: Path) -> Array:
         return path.sensitivity

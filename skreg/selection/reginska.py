@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
-from skreg.selection.family import Family, Path
+from skreg.selection.family import Family, Needs, Path
 from skreg.selection.goals import Dip, Goal
 from skreg.selection.search import Outcome
 
@@ -35,6 +35,9 @@ class Reginska(Rule):
     >>> round(model.fit(shaw.X, shaw.y).effective_dof_)
     6
     """
+
+    short_name = "reginska"
+    needs = Needs(whole_range=True)
 
     def __init__(
         self, exponent: float = 1.0, *, grid: ArrayLike | None = None, shared: bool = False

@@ -3,9 +3,11 @@
 import numpy as np
 
 from skreg._typing import Array
-from skreg.selection.base import Rule
-from skreg.selection.family import Family, Path, Score
-from skreg.selection.filtered import FilteredFamily, FilteredPath
+from skreg.operators.svd import column_norms
+from skreg.selection.base import Rule, Selection
+from skreg.selection.family import Needs, Path
+from skreg.selection.filtered import FilteredPath
+from skreg.selection.several import Penalties, Shares
 
 
 class REML(Rule):
@@ -32,14 +34,26 @@ class REML(Rule):
     10
     """
 
-    def _score(self, family: Family) -> Score:
-        if not (isinstance(family, FilteredFamily) and family.is_tikhonov):
-            raise family.refusal(self, "'auto' or 'gcv'")
-        return super()._score(family)
+    short_name = "reml"
+    needs = Needs(likelihood=True)
 
     def criterion(self, path: Path) -> Array:
         assert isinstance(path, FilteredPath)
-        profile = path.profile
-        objective = path.lost @ profile.energy + profile.outside
-        log_determinant = -np.log(path.lost) @ profile.counts
-        return (path.n_samples - profile.n_free) * np.log(objective) + log_determinant[:, None]
+        objective = path.lost @ path.profile.energy + path.profile.outside
+        return (path.n_samples - path.profile.n_free) * np.log(objective) + path.log_determinant
+
+    @property
+    def chooses_ratios(self) -> bool:
+        return self.grid is None and type(self).criterion is REML.criterion
+
+    def select_ratios(self, penalties: Penalties) -> Selection:
+        return Selection(*penalties.minimize(self.with_gradient))
+
+    def with_gradient(self, shares: Shares) -> tuple[float, Array]:
+        """The criterion, and its gradient in the log α of several penalties."""
+        spectrum = shares.path.family.spectrum
+        penalties = np.array([column_norms(M @ shares.solution) ** 2 for M in shares.matrices])
+        objectives = shares.lost @ spectrum.beta**2 + spectrum.outside
+        gradient = (shares.path.n_samples - spectrum.n_free) * penalties @ (1 / objectives)
+        gradient -= len(objectives) * shares.diagonals @ shares.kept
+        return self.criterion(shares.path).sum(), gradient

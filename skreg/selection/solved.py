@@ -1,38 +1,30 @@
 """A family in which each fit takes a solver's run: convex problems and iterations."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from skreg._typing import Array
 from skreg.operators.svd import safe_norms
+from skreg.problem.result import Result
 from skreg.selection.family import Family, Path, Score, Split
 from skreg.spectral.data import Data, Tally
 
-
-@dataclass(frozen=True)
-class Trial:
-    """One target's fit at one value of the parameter."""
-
-    coef: Array
-    intercept: float
-    residual_norm: float
-    solution_norm: float
-    effective_dof: float
-
-
-Solver = Callable[[float], Trial]
+# One target's fit at one value of the parameter.
+Solver = Callable[[float], Result]
+# Derivatives are differences to an α this much larger, which solvers' errors do not swamp.
+_NEIGHBOUR = 1.1
 
 
 @dataclass(frozen=True)
-class Pilot:
+class Hint:
     """What a cheap quadratic fit of one target tells a costly search."""
 
     noise_std: float
     param: float = np.nan  # where to start
-    coef: Array | None = None  # the solution that the default rule should approach
+    coef: Callable[[], Array] | None = None  # the solution that the default rule should approach
     inliers: Array | None = None  # the rows by which fits are compared
 
 
@@ -40,40 +32,33 @@ class SolvedFamily(Family):
     """Fits made on demand by a solver for each target, and remembered.
 
     ``make_solver(target, rows)`` returns the solver for some training rows, or for
-    all of them if ``rows`` is None. ``make_pilot(target)`` is called only if needed.
+    all of them if ``rows`` is None. ``make_hint(target)`` is called only if needed.
     """
 
     def __init__(
         self,
-        name: str,
-        data: Data | None,
+        data: Data,
         tally: Tally,
-        n_targets: int,
         make_solver: Callable[[int, Array | None], Solver],
-        make_pilot: Callable[[int], Pilot],
-        counts: Sequence[int] | None = None,
+        make_hint: Callable[[int], Hint],
+        is_tikhonov: bool = False,
+        counts: list[int] | None = None,
     ) -> None:
-        self.name, self.data, self.n_targets = name, data, n_targets
-        self.make_solver, self.make_pilot, self.counts = make_solver, make_pilot, counts
+        self.data, self.n_targets, self.is_tikhonov = data, data.n_targets, is_tikhonov
+        self.make_solver, self.make_hint, self.counts = make_solver, make_hint, counts
         self.discrete = counts is not None
-        self.n_observations = tally.n_observations
-        self.has_sigma = tally.has_sigma
-        self.solvers = [_remember(make_solver(j, None)) for j in range(self.n_targets)]
+        self.n_observations, self.has_sigma = tally.n_observations, tally.has_sigma
+        self.solvers = [cache(make_solver(j, None)) for j in range(self.n_targets)]
         if not self.discrete:
-            self.starts = np.array([pilot.param for pilot in self.pilots])
+            self.starts = np.array([hint.param for hint in self.hints])
 
     @cached_property
-    def pilots(self) -> list[Pilot]:
-        return [self.make_pilot(target) for target in range(self.n_targets)]
-
-    @property
-    def rows(self) -> Data:
-        assert self.data is not None
-        return self.data
+    def hints(self) -> list[Hint]:
+        return [self.make_hint(target) for target in range(self.n_targets)]
 
     @property
     def noise_std(self) -> Array:
-        return np.array([pilot.noise_std for pilot in self.pilots])
+        return np.array([hint.noise_std for hint in self.hints])
 
     def grid(self) -> Array:
         return np.array(self.counts if self.discrete else [])
@@ -86,23 +71,19 @@ class SolvedFamily(Family):
         return SolvedPath(self, params, targets)
 
     def held_out_error(self, splits: list[Split]) -> Score:
-        if not self.rows.in_memory:
-            raise ValueError(
-                f"CrossValidation of {self.name} needs the rows in memory. Use 'auto' or 'gcv'."
-            )
         solvers = [
-            [_remember(self.make_solver(target, train)) for train, _ in splits]
+            [cache(self.make_solver(target, train)) for train, _ in splits]
             for target in range(self.n_targets)
         ]
 
         def error(param: float, target: int) -> float:
-            inliers, total = self.pilots[target].inliers, 0.0
+            inliers, total = self.hints[target].inliers, 0.0
             for solve, (_, test) in zip(solvers[target], splits, strict=True):
-                rows = self.rows.target(target).take(
+                rows = self.data.target(target).take(
                     test if inliers is None else test[inliers[test]]
                 )
                 trial = solve(param)
-                total += np.sum(rows.residuals(trial.coef[:, None], np.array(trial.intercept)) ** 2)
+                total += np.sum(rows.residuals(trial.coef.T, trial.intercept) ** 2)
             return total
 
         return lambda params, targets: np.array([[error(p, j) for j in targets] for p in params])
@@ -116,7 +97,7 @@ class SolvedPath(Path):
         self.family = family
 
     @cached_property
-    def trials(self) -> list[list[Trial]]:
+    def trials(self) -> list[list[Result]]:
         return [[self.family.solvers[j](p) for j in self.targets] for p in self.params]
 
     @property
@@ -133,34 +114,30 @@ class SolvedPath(Path):
 
     @property
     def sensitivity(self) -> Array:
-        before = np.maximum(self.params - 1, 0) if self.family.discrete else self.params * 1.1
-        step = 1 if self.family.discrete else np.log(1.1)
+        before = (
+            np.maximum(self.params - 1, 0) if self.family.discrete else self.params * _NEIGHBOUR
+        )
+        step = 1 if self.family.discrete else np.log(_NEIGHBOUR)
         neighbours = SolvedPath(self.family, before, self.targets)
         return neighbours.distances(self._collect("coef")) / step
+
+    @property
+    def penalty_decay(self) -> Array:
+        beyond = SolvedPath(self.family, self.params * _NEIGHBOUR, self.targets)
+        return 2 * np.log(self.solution_norm / beyond.solution_norm) / np.log(_NEIGHBOUR)
 
     def distances(self, coef: Array) -> Array:
         """From each fit to coefficients of shape ([n_params,] n_targets, n_features)."""
         others = np.broadcast_to(coef, (len(self.params), *coef.shape[-2:]))
         pairs = zip(self.trials, others, strict=True)
-        return np.array([safe_norms(([t.coef for t in row] - other).T) for row, other in pairs])
+        return np.array([safe_norms(([t.coef[0] for t in row] - other).T) for row, other in pairs])
 
     def residuals(self, column: int) -> Iterator[Array]:
         target = self.targets[column]
-        data, inliers = (self.family.rows.target(target), self.family.pilots[target].inliers)
+        data, inliers = (self.family.data.target(target), self.family.hints[target].inliers)
         for row in self.trials:
-            residual = data.residuals(row[column].coef[:, None], np.array(row[column].intercept))
+            residual = data.residuals(row[column].coef.T, row[column].intercept)
             yield residual if inliers is None else residual[inliers]
 
     def _collect(self, field: str) -> Array:
-        return np.array([[getattr(trial, field) for trial in row] for row in self.trials])
-
-
-def _remember(solve: Solver) -> Solver:
-    trials: dict[float, Trial] = {}
-
-    def solve_once(param: float) -> Trial:
-        if param not in trials:
-            trials[param] = solve(param)
-        return trials[param]
-
-    return solve_once
+        return np.array([[getattr(trial, field)[0] for trial in row] for row in self.trials])

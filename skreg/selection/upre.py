@@ -32,6 +32,8 @@ class UPRE(Rule):
     10
     """
 
+    short_name = "upre"
+
     def __init__(
         self,
         noise_std: ArrayLike | None = None,

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
+from skreg.noise import Noise
+from skreg.noise import Tally as Tally  # pickle format 1 names it here
 from skreg.operators.adapters import select_rows, times, to_dense
 
 T = TypeVar("T")
@@ -17,65 +19,24 @@ _BLOCK_ENTRIES = 2**19
 
 
 @dataclass(frozen=True)
-class Tally:
-    """What decides how many observations a set of weighted rows stands for.
-
-    Attributes
-    ----------
-    n_rows : int
-        The rows of positive weight.
-    sample_weight, precision : float
-        The sums of the weights, and of the weights over sigma².
-    whole, has_sigma : bool
-        Whether all weights are whole numbers, and whether all rows came with sigma.
-
-    Examples
-    --------
-    >>> from skreg.spectral import Tally
-    >>> Tally(2, 5.0, whole=True, precision=5.0, has_sigma=False).n_observations
-    5.0
-    """
-
-    n_rows: int
-    sample_weight: float
-    whole: bool
-    precision: float
-    has_sigma: bool
-
-    @property
-    def n_observations(self) -> float:
-        """Whole-number weights count as repeated rows; other rows count once."""
-        return self.sample_weight if self.whole else self.n_rows
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.n_rows + other.n_rows,
-            self.sample_weight + other.sample_weight,
-            self.whole and other.whole,
-            self.precision + other.precision,
-            self.has_sigma and other.has_sigma,
-        )
-
-
-@dataclass(frozen=True)
 class Data:
     """The rows of X that take part in a fit, with their targets and weights.
 
     ``X`` is the caller's own object, in any storage and precision, and is never
-    written to. ``rows`` lists the rows in use (None for all); the other arrays are
+    written to. ``kept`` lists the rows in use (None for all); the other fields are
     already restricted to them.
     """
 
     X: Matrix
     Y: Array
     fit_intercept: bool
-    sample_weight: Array | None = None
-    sigma: Array | None = None
+    noise: Noise
     groups: Array | None = None
-    rows: Array | None = None
+    kept: Array | None = None
     positions: Array | None = None  # a block's row numbers in the whole data
+    spectrum: Callable[[], Any] | None = None  # of the larger problem that X was projected from
 
-    in_memory = True
+    in_memory = has_rows = True
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -86,48 +47,30 @@ class Data:
         return self.Y.shape[1]
 
     @property
+    def tally(self) -> Tally:
+        return self.noise.tally
+
+    @property
     def has_groups(self) -> bool:
         return self.groups is not None
 
     @property
-    def is_weighted(self) -> bool:
-        return self.sample_weight is not None or self.sigma is not None
-
-    @cached_property
-    def weights(self) -> Array:
-        """The sample weights, ones if none were given."""
-        return np.ones(len(self.Y)) if self.sample_weight is None else self.sample_weight
-
-    @cached_property
-    def precision(self) -> Array:
-        """What multiplies each squared residual."""
-        return self.weights if self.sigma is None else self.weights / self.sigma**2
-
-    @cached_property
-    def tally(self) -> Tally:
-        weights = self.weights
-        whole = bool(np.all(weights == np.round(weights)))
-        has_sigma = self.sigma is not None
-        return Tally(len(weights), weights.sum(), whole, self.precision.sum(), has_sigma)
+    def labelled(self) -> "Data":
+        """The data with ``kept`` and ``groups`` at hand, which for lazy data takes a pass."""
+        return self
 
     @cached_property
     def matrix(self) -> Matrix:
         """The rows of X in use."""
-        return self.X if self.rows is None else select_rows(self.X, self.rows)
+        return self.X if self.kept is None else select_rows(self.X, self.kept)
 
     @cached_property
     def row_numbers(self) -> Array:
         return np.arange(len(self.Y)) if self.positions is None else self.positions
 
-    @property
-    def labelled(self) -> "Data":
-        """The data with ``rows`` and ``groups`` at hand, which for lazy data takes a pass."""
-        return self
-
     def take(self, index: Array) -> "Data":
         """Some of the rows, without a copy of X."""
-        rows = index if self.rows is None else self.rows[index]
-        return replace(self._cut(index), rows=rows)
+        return replace(self._cut(index), kept=index if self.kept is None else self.kept[index])
 
     def target(self, index: int) -> "Data":
         """The same rows with one of the targets."""
@@ -135,12 +78,15 @@ class Data:
 
     def densified(self) -> "Data":
         """The same data with X as a float64 array."""
-        return replace(self, X=to_dense(self.matrix), rows=None)
+        return replace(self, X=to_dense(self.matrix), kept=None, spectrum=None)
 
     def residuals(self, coef: Array, intercept: Array) -> Array:
         """Weighted y − Xw − b, with a column for each column of ``coef``."""
-        fitted = times(self.X, coef)[slice(None) if self.rows is None else self.rows]
-        return np.sqrt(self.precision)[:, None] * (self.Y - fitted - intercept)
+        return self.noise.whiten(self.Y - self._fitted(coef) - intercept)
+
+    def standardized_residuals(self, coef: Array, intercept: Array) -> Array:
+        """(Xw + b − y)/σ, which is what a loss sees."""
+        return self.noise.standardize(self._fitted(coef) + intercept - self.Y)
 
     def blocks(self) -> Iterator["Data"]:
         """Consecutive blocks of rows, each with a dense float64 X."""
@@ -151,22 +97,22 @@ class Data:
             return
         for start in range(0, n_rows, step):
             span = slice(start, start + step)
-            X = to_dense(self.X[span if self.rows is None else self.rows[span]])
-            yield replace(self._cut(span), X=X, rows=None, positions=self.row_numbers[span])
+            X = to_dense(self.X[span if self.kept is None else self.kept[span]])
+            yield replace(self._cut(span), X=X, kept=None, positions=self.row_numbers[span])
 
     def reduce(self, summarize: Callable[["Data"], T], merge: Callable[[T, T], T]) -> T:
         """Summarize every block and merge the summaries, in the order of the rows."""
         return reduce(merge, map(summarize, self.blocks()))
 
-    def _cut(self, index: Array | slice) -> "Data":
-        def cut(values: Array | None) -> Array | None:
-            return None if values is None else values[index]
+    def _fitted(self, coef: Array) -> Array:
+        return times(self.X, coef)[slice(None) if self.kept is None else self.kept]
 
-        return replace(
-            self,
-            Y=self.Y[index],
-            sample_weight=cut(self.sample_weight),
-            sigma=cut(self.sigma),
-            groups=cut(self.groups),
-            positions=None,
-        )
+    def _cut(self, index: Array | slice) -> "Data":
+        groups = None if self.groups is None else self.groups[index]
+        noise = self.noise.take(index)
+        return replace(self, Y=self.Y[index], noise=noise, groups=groups, positions=None)
+
+
+def shape_only(shape: tuple[int, ...]) -> Array:
+    """A stand-in for an array that is not at hand, which takes no memory."""
+    return np.broadcast_to(np.nan, shape)

@@ -1,18 +1,70 @@
 """The spectrum of a dense factor, by SVD, from a sketch or through XXᵀ."""
 
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times, to_dense
+from skreg.operators.factorize import Factorized
+from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.regularizer import Diagonal, Regularizer
 from skreg.operators.svd import EPS, column_norms, ranked_svd
-from skreg.spectral.factor import Factor
-from skreg.spectral.gram import wide_gram_svd
+from skreg.spectral.data import Data
+from skreg.spectral.factor import Factor, qr_factor, row_factor
+from skreg.spectral.gram import gram_factor, wide_gram_svd
 from skreg.spectral.sketch import sketch_range
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
 Triplets = tuple[Array, Array, Matrix]
+
+
+class Factoring(NamedTuple):
+    """How to factor: keep the rows ("svd") or compress them ("qr"), and what to try first."""
+
+    way: str
+    through_gram: bool = False
+    shortcuts: tuple[str, ...] = ()  # to the spectrum
+
+    def explicit(self, data: Data) -> Data:
+        """The data with X's entries at hand, refused at once if they cannot be factored."""
+        n_rows, n_features = data.shape
+        if isinstance(data.X, Factorized):
+            data = replace(data, X=data.X.matrix)
+        is_operator = isinstance(data.X, LinearOperator)
+        at_once = is_operator or (self.way == "svd" and not self.through_gram)
+        check_dense_svd_fits((n_rows if at_once else min(n_rows, 2 * n_features), n_features))
+        return data.densified() if is_operator else data
+
+
+@dataclass(frozen=True)
+class Factored:
+    """A factor that knows how it was made, and gives the spectrum for any penalty."""
+
+    factor: Factor
+    route: str
+    factoring: Factoring
+
+    @classmethod
+    def of(cls, data: Data, factoring: Factoring) -> "Factored":
+        if factoring.through_gram and (factor := gram_factor(data)) is not None:
+            return cls(factor, "gram", factoring)
+        factor = row_factor(data) if factoring.way == "svd" else qr_factor(data)
+        return cls(factor, factoring.way, factoring)
+
+    def again(self, data: Data) -> "Factored":
+        """Other data, factored in the same way."""
+        return Factored.of(data, self.factoring)
+
+    def target(self, index: int) -> "Factored":
+        return replace(self, factor=self.factor.target(index))
+
+    def spectrum(self, regularizer: Regularizer, prior: Array | None) -> Spectrum:
+        shortcuts = () if self.route == "gram" else self.factoring.shortcuts
+        return dense_spectrum(self.factor, regularizer, prior, self.route, shortcuts)
 
 
 def dense_spectrum(

@@ -62,7 +62,7 @@ class DistributedData(Data):
         rows = np.flatnonzero(np.concatenate(present))
         groups = None if labels[0] is None else np.concatenate(labels)[rows]
         chunks = [c._replace(n_rows=p.sum()) for c, p in zip(self.chunks, present, strict=True)]
-        return replace(self, Y=self.Y[: len(rows)], rows=rows, groups=groups, chunks=chunks)
+        return replace(self, Y=self.Y[: len(rows)], kept=rows, groups=groups, chunks=chunks)
 
     def reduce(self, summarize: Callable[[Data], T], merge: Callable[[T, T], T]) -> T:
         import dask

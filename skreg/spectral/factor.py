@@ -6,8 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from skreg._typing import Array, Matrix
+from skreg.noise import Noise
 from skreg.operators.svd import column_norms
-from skreg.spectral.data import Data, Tally
+from skreg.spectral.data import Data, Tally, shape_only
 
 
 @dataclass(frozen=True)
@@ -91,20 +92,32 @@ class Factor:
         return replace(self, targets=self.targets[:, one], outside=self.outside[one], y_mean=y_mean)
 
 
+@dataclass(frozen=True)
+class PastData(Data):
+    """A stream's rows, of which only the shapes and the factor are left."""
+
+    factor: Factor | None = None
+    in_memory = has_rows = False
+
+    @classmethod
+    def of(cls, factor: Factor) -> "PastData":
+        n_rows, widths = factor.tally.n_rows, (factor.matrix.shape[1], len(factor.outside))
+        X, Y = (shape_only((n_rows, width)) for width in widths)
+        return cls(X, Y, factor.centered, Noise(n_rows), factor=factor)
+
+
 def center(values: Array, data: Data) -> tuple[Array, Mean]:
     """Centre and weight the columns as the data asks. May return ``values`` itself."""
     zeros = np.zeros(values.shape[1])
     mean = Mean(zeros, zeros)
     if data.fit_intercept:
         # Subtracting a row first is exact for constant columns and large offsets.
-        origin = values[np.argmax(data.precision)].copy()
+        origin = values[np.argmax(data.noise.precision)].copy()
         values = values - origin
-        shift = np.einsum("i,ij->j", data.precision, values) / data.tally.precision
+        shift = np.einsum("i,ij->j", data.noise.precision, values) / data.tally.precision
         values -= shift
         mean = Mean(origin, shift)
-    if data.is_weighted:
-        values = np.sqrt(data.precision)[:, None] * values
-    return values, mean
+    return data.noise.whiten(values), mean
 
 
 def row_factor(data: Data) -> Factor:
@@ -117,6 +130,8 @@ def row_factor(data: Data) -> Factor:
 
 def qr_factor(data: Data) -> Factor:
     """The triangular factor, from one pass over the rows."""
+    if isinstance(data, PastData) and data.factor is not None:
+        return data.factor
     return compress(data.reduce(row_factor, merge))
 
 

@@ -46,7 +46,7 @@ class Filter(ABC):
 class Tikhonov(Filter):
     """f = s² / (s² + α)."""
 
-    name = "Tikhonov regularization"
+    name = "tikhonov"
 
     def split(self, values: Array, ranks: Array, params: Array) -> tuple[Array, Array]:
         ratio = _damping_ratio(values, params)
@@ -57,7 +57,7 @@ class Tikhonov(Filter):
 class ModifiedTikhonov(Filter):
     """f = s² / max(s², α)."""
 
-    name = "the modified Tikhonov filter"
+    name = "modified"
 
     def split(self, values: Array, ranks: Array, params: Array) -> tuple[Array, Array]:
         kept = 1 / np.maximum(_damping_ratio(values, params), 1)

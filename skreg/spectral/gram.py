@@ -19,7 +19,6 @@ def gram_factor(data: Data) -> Factor | None:
     """The triangular factor of tall data, by Cholesky from XᵀX."""
     n_features = data.shape[1]
     targets, y_mean = center(data.Y, data)
-    roots = np.sqrt(data.precision)
     gram, cross = np.zeros((n_features,) * 2), np.zeros((n_features, data.n_targets))
     origin, sums = np.zeros(n_features), np.zeros(n_features)
 
@@ -28,11 +27,10 @@ def gram_factor(data: Data) -> Factor | None:
         X = block.X
         if data.fit_intercept:
             if span.start == 0:  # near enough to the mean to correct afterwards
-                origin = block.precision @ X / block.tally.precision
+                origin = block.noise.precision @ X / block.tally.precision
             X = X - origin
-            sums += block.precision @ X
-        if data.is_weighted:
-            X = roots[span, None] * X
+            sums += block.noise.precision @ X
+        X = block.noise.whiten(X)
         gram += X.T @ X
         cross += X.T @ targets[span]
 
@@ -66,8 +64,7 @@ def gram_factor(data: Data) -> Factor | None:
 def _residual_squares(data: Data, x_mean: Mean, targets: Array, coef: Array) -> Array:
     squares = np.zeros(coef.shape[1])
     for block in data.blocks():
-        fitted = (block.X - x_mean.origin) @ coef - x_mean.shift @ coef
-        fitted *= np.sqrt(block.precision)[:, None]
+        fitted = block.noise.whiten((block.X - x_mean.origin) @ coef - x_mean.shift @ coef)
         fitted -= targets[block.row_numbers]
         squares += column_norms(fitted) ** 2
     return squares

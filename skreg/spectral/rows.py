@@ -4,6 +4,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.operators.adapters import times, to_dense
+from skreg.operators.svd import column_norms
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
 
@@ -21,28 +22,33 @@ class RowGeometry:
         self.constant = np.full(int(spectrum.centered), spectrum.tally.precision**-0.5)
         rank = len(spectrum.values)
         self.spans_rows = rank + self.n_free >= spectrum.tally.n_rows
-        self.kept = None if spectrum.left is None else to_dense(spectrum.left)
-        self.kept_residual = spectrum.left_residual
+        self.left = None if spectrum.left is None else to_dense(spectrum.left)
+        self.left_residual = spectrum.left_residual
         leading = spectrum.leading_basis(rank) / spectrum.values
         self.basis = np.hstack([spectrum.free_basis, leading])
 
     def design(self, block: Data) -> tuple[Array, Array]:
         """The block's weighted rows of the design, and of y less the offset's fit."""
-        roots = np.sqrt(block.precision)[:, None]
+        roots = np.sqrt(block.noise.precision)[:, None]
         n_constant = len(self.constant)
         design = np.empty((len(roots), n_constant + self.basis.shape[1]))
         design[:, :n_constant] = roots * self.constant
-        X = to_dense(block.matrix) - self.x_mean
-        if block.is_weighted:
-            X *= roots
-        if self.kept is None:
+        X = block.noise.whiten(to_dense(block.matrix) - self.x_mean)
+        if self.left is None:
             design[:, n_constant:] = X @ self.basis
         else:
             design[:, n_constant : self.n_free] = times(
                 X, self.basis[:, : self.n_free - n_constant]
             )
-            design[:, self.n_free :] = self.kept
+            design[:, self.n_free :] = self.left
         return design, roots * (block.Y - self.y_mean) - X @ self.offset
+
+    def slack(self, design: Array, lost: Array) -> Array:
+        """1 − hᵢᵢ for each column of 1 − f, as a sum that keeps its digits as α → 0."""
+        slack = design[:, self.n_free :] ** 2 @ lost
+        if not self.spans_rows:
+            slack += np.maximum(1 - column_norms(design.T) ** 2, 0)[:, None]
+        return slack
 
     def coefficients(self, coordinates: Array) -> tuple[Array, float]:
         """The first target's coefficients and intercept, from its coordinates."""

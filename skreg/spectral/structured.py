@@ -13,45 +13,42 @@ from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
 
 
-def structured_spectrum(
-    data: Data, regularizer: Regularizer, prior: Array | None, exact: bool = True
-) -> Spectrum | None:
-    """The spectrum from X's structure, or None if the rest of the problem breaks it.
+def has_own_svd(data: Data) -> bool:
+    """Whether X knows its SVD, and all its rows take part with equal weights."""
+    return data.kept is None and exact_svd(data.X) is not None and not np.ptp(data.noise.precision)
 
-    Without ``exact``, L is replaced by its diagonal in X's basis and the intercept
+
+def is_diagonal(data: Data, regularizer: Regularizer) -> bool:
+    """Whether that SVD also diagonalizes L and the intercept."""
+    if not has_own_svd(data):
+        return False
+    svd = data.X.svd()
+    if data.fit_intercept and _constant_column(svd) is None:
+        return False
+    is_complete = len(svd.singular_values) == data.shape[1]
+    return regularizer.is_identity or (is_complete and penalty_diagonal(svd, regularizer.matrix)[1])
+
+
+def structured_spectrum(data: Data, regularizer: Regularizer, prior: Array | None) -> Spectrum:
+    """The spectrum from X's own SVD.
+
+    Unless ``is_diagonal``, L is replaced by its diagonal in X's basis and the intercept
     by an estimate. That is close enough to choose α, but not to solve.
     """
-    if data.rows is not None or np.ptp(data.precision) > 0:
-        return None
-    svd = exact_svd(data.X)
-    if svd is None:
-        return None
-    n_rows, n_features = data.shape
-    root, rank = np.sqrt(data.precision[0]), len(svd.singular_values)
-    roughness = np.ones(rank)
+    svd, (n_rows, n_features) = data.X.svd(), data.shape
+    root, roughness = np.sqrt(data.noise.precision[0]), np.ones(len(svd.singular_values))
     if not regularizer.is_identity:
-        squares, is_diagonal = penalty_diagonal(svd, regularizer.matrix)
-        if exact and not (is_diagonal and rank == n_features):
-            return None
-        roughness = np.sqrt(squares)
-
+        roughness = np.sqrt(penalty_diagonal(svd, regularizer.matrix)[0])
     level = 0.0 if isinstance(data.X, Factorized) else 8 * EPS
     seen = svd.singular_values > level * svd.singular_values.max(initial=0.0)
     Y = data.Y if prior is None else data.Y - data.X @ prior
     x_mean, y_mean = np.zeros(n_features), np.zeros(data.n_targets)
-    if data.fit_intercept:
-        constant = svd.left.T @ np.full(n_rows, n_rows**-0.5)
-        others = np.abs(constant) < 0.5
-        if np.linalg.norm(constant[others]) < 1e-12 and (~others).sum() == 1:
-            # A constant is itself a singular vector, which the intercept takes over.
-            seen &= others
-            x_mean, y_mean = data.X.T @ np.full(n_rows, 1 / n_rows), data.Y.mean(axis=0)
-            Y = Y - Y.mean(axis=0)
-        elif exact:
-            return None
-        else:
-            Y = Y - _baseline(svd, Y)
-
+    if data.fit_intercept and (constant := _constant_column(svd)) is not None:
+        seen[constant] = False  # the intercept takes it over
+        x_mean, y_mean = data.X.T @ np.full(n_rows, 1 / n_rows), data.Y.mean(axis=0)
+        Y = Y - Y.mean(axis=0)
+    elif data.fit_intercept:
+        Y = Y - _baseline(svd, Y)
     beta = times(svd.left.T, Y)
     residual = np.zeros(Y.shape)
     if seen.sum() + data.fit_intercept < n_rows:
@@ -83,6 +80,15 @@ def structured_spectrum(
         left_residual=residual,
         lengths=roughness[order] ** -2.0,
     )
+
+
+def _constant_column(svd: Decomposition) -> int | None:
+    """Which left singular vector is a constant, if one is."""
+    n_rows = svd.left.shape[0]
+    overlaps = np.abs(svd.left.T @ np.full(n_rows, n_rows**-0.5))
+    large = overlaps >= 0.5
+    is_alone = large.sum() == 1 and np.linalg.norm(overlaps[~large]) < 1e-12
+    return int(large.argmax()) if is_alone and overlaps.max() > 1 - 1e-12 else None
 
 
 def _baseline(svd: Decomposition, Y: Array) -> Array:

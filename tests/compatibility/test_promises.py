@@ -78,10 +78,12 @@ def test_imports_run_one_way():
     layers = [
         "plot",
         "estimators",
-        "fitting",
+        "plan",
+        "engines",
         "convex",
         "iterative",
         "selection",
+        "problem",
         "spectral",
         "datasets",
         "operators",

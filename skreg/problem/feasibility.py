@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from skreg._typing import Array
-from skreg.convex.constraints import Constraints
+from skreg.problem.constraints import Constraints
 
 # A constraint holds if it is missed by this share of its own terms: data of ten digits.
 _TOLERATED = 1e-10

@@ -1,6 +1,5 @@
 """The general objective: a sum of convex functions of linear maps (Jacobsen, 3.2)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,13 +8,13 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from skreg._typing import Array, Matrix
-from skreg.convex.constraints import Constraints
 from skreg.operators.adapters import scale_columns, squared_column_norms
 from skreg.penalties import Penalty
+from skreg.problem.constraints import Constraints
 
 
 @dataclass(frozen=True)
-class Term:
+class Summand:
     """Σ weight·penalty(matrix @ x − shift)."""
 
     matrix: Matrix
@@ -39,13 +38,13 @@ class Term:
         """Each row's contribution, a hair outside the domain counting as its edge."""
         z = self.argument(x)
         return self.weight * self.penalty.value(
-            np.maximum(z, 0) if self.penalty._nonnegative else z
+            np.maximum(z, 0) if self.penalty.is_one_sided else z
         )
 
-    def times(self, factor: float) -> "Term":
+    def times(self, factor: float) -> "Summand":
         return replace(self, weight=factor * self.weight)
 
-    def columns(self, index: Array) -> "Term":
+    def columns(self, index: Array) -> "Summand":
         """The term as a function of some of the variables."""
         gram = self._cache.get("gram")
         known = {} if gram is None else {"gram": gram.T[np.ix_(index, index)].T}
@@ -119,32 +118,21 @@ def _product(matrix: Matrix, vector: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Objective:
     """The terms, of which the first is the loss, and the constraints."""
 
-    terms: list[Term]
+    terms: list[Summand]
     constraints: Constraints
 
-    def in_units(self, units: Array) -> "Problem":
+    def in_units(self, units: Array) -> "Objective":
         """The same problem in the variables x/units."""
         terms = [replace(t, matrix=scale_columns(t.matrix, units), _cache={}) for t in self.terms]
         old = self.constraints
         limits = replace(old, lower=old.lower / units, upper=old.upper / units)
-        return Problem(terms, replace(limits, matrix=old.matrix * units))
+        return Objective(terms, replace(limits, matrix=old.matrix * units))
 
     def objective(self, x: Array) -> float:
         return float(sum(term.value(x).sum() for term in self.terms))
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """A solver's best iterate. ``dof`` computes its degrees of freedom on demand."""
-
-    x: Array
-    n_iter: int
-    converged: bool
-    dof: Callable[[], float]
-    solver: str
 
 
 def floored_curvature(penalty: Penalty, z: Array, slope: Array, floor: float) -> Array:

@@ -8,18 +8,20 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from skreg._typing import Array
-from skreg.fitting.setup import Setup
+from skreg.engines.base import Request
+from skreg.engines.filtering import COMPONENT_ENTRIES
 from skreg.iterative.bases import basis_cap
 from skreg.iterative.matrix_free import intercept_direction, operator_form, product_noise
 from skreg.iterative.methods import METHODS, Iterates, KrylovIterates, StationaryIterates
 from skreg.iterative.preconditioners import for_least_squares, for_square, splitting_inverse
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import times, typical_scales
+from skreg.operators.probes import estimate_trace, random_signs
 from skreg.operators.regularizer import identity, project_out
 from skreg.operators.svd import ranked_svd, safe_norm, safe_norms
+from skreg.problem.problem import Problem
+from skreg.problem.result import Iterate, Result
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.solved import Trial
-from skreg.spectral.data import Data
 from skreg.spectral.factor import row_factor
 from skreg.spectral.filters import Tikhonov
 from skreg.spectral.standard_form import StandardForm
@@ -29,12 +31,13 @@ _STATIONARY_STEPS = 10_000
 _DAMPING = 1e-2
 
 
-class System:
+class Iteration:
     """One target's problem as Az ≈ b, with the coefficients offset + back @ z."""
 
-    def __init__(self, data: Data, setup: Setup, method: str) -> None:
-        self.data, self.setup, self.name, self.method = (data, setup, method, METHODS[method])
-        regularizer, choice = setup.terms[0], setup.preconditioner
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.problem, self.name = problem, request.method or "lsqr"
+        self.data, self.method = problem.data, METHODS[self.name]
+        data, regularizer, choice = self.data, problem.regularizer, request.preconditioner
         if isinstance(data.X, np.ndarray):
             factor = row_factor(data)
             self.form = form = StandardForm(factor, regularizer, None, factor.scales)
@@ -47,10 +50,10 @@ class System:
         damping = _DAMPING * typical_scales(data.X)[0] ** 2
 
         if self.method.square:
-            roots = np.sqrt(data.precision)
+            roots = np.sqrt(data.noise.precision)
             weigh, unweigh = (aslinearoperator(sparse.diags(d)) for d in (roots, 1 / roots))
             if self.method.process == "stationary":
-                right = splitting_inverse(method, data.matrix) @ unweigh
+                right = splitting_inverse(self.name, data.matrix) @ unweigh
             elif choice is not None:
                 right = aslinearoperator(for_square(choice, data, damping)) @ unweigh
             else:  # weights on both sides keep a symmetric X symmetric
@@ -109,45 +112,57 @@ class System:
         start = partial(self.method.project, self.matrix, noise=self._noise)
         return Projector(form, fixed, start)
 
-    def trial(self, z: Array, dof: float) -> Trial:
+    def result(self, z: Array, dof: float) -> Result:
         """The fit that the unknowns z stand for."""
-        data, coef = self.data, self.offset + times(self.back, z)
-        residual = data.Y[:, 0] - data.matrix @ coef
-        intercept = np.average(residual, weights=data.precision) if data.fit_intercept else 0.0
-        norm = float(np.linalg.norm(np.sqrt(data.precision) * (residual - intercept)))
-        size = safe_norm(times(self.setup.terms[0].matrix, coef))
-        return Trial(coef, float(intercept), norm, float(size), dof)
+        return self.result_of(self.offset + times(self.back, z), dof)
 
-    def solve(self, count: float, with_dof: bool = True) -> Trial:
+    def result_of(self, coef: Array, dof: float, intercept: float | None = None) -> Result:
+        """The fit with these coefficients, and by default the least-squares intercept."""
+        data = self.data
+        residual = data.Y - times(data.matrix, coef[:, None])
+        if intercept is None:
+            intercept = (
+                np.average(residual[:, 0], weights=data.noise.precision) * data.fit_intercept
+            )
+        norm = float(np.linalg.norm(data.noise.whiten(residual - intercept)))
+        size = safe_norm(times(self.problem.regularizer.matrix, coef))
+        return Result.single(coef, intercept + 0.0, dof, norm, size, data.tally.n_observations)
+
+    def solve(self, count: float, with_dof: bool = True) -> Result:
+        """The iterate at this count."""
         count = self.iterates.reach(int(count))
-        z = self.iterates[count]
-        trial = self.trial(z, self.n_fixed)
+        result = self.result(self.iterates[count], self.n_fixed)
         if not (with_dof and count):
-            return trial
+            return result
         if self.method.process == "stationary":
-            dof = np.mean([signs @ (self.matrix @ twin[count]) for signs, twin in self._twins])
+            signs, twins = self._twins[0], iter(self._twins[1])
+            dof = estimate_trace(lambda _: self.matrix @ next(twins)[count], signs)
         else:
-            dof = max(self._equivalent_dof(count, trial.residual_norm), count)
+            dof = max(self._equivalent_dof(count, result.residual_norm[0]), count)
         most = min(self.matrix.shape[1], self.data.tally.n_rows - self.n_fixed)
-        return replace(trial, effective_dof=self.n_fixed + float(np.clip(dof, 0, most)))
+        return result.with_dof(self.n_fixed + np.clip(dof, 0, most), self.data.tally.n_observations)
 
-    def components(self, basis: Array) -> Array:
-        """Orthonormal rows that span the fixed directions and a basis of z."""
+    def described(self, result: Result, count: int, basis: Array | None) -> Result:
+        """Add the count, and orthonormal rows that span the fixed directions and a basis of z."""
+        result = result.ended(Iterate(result.coef[0], count, True, solver=self.name))
+        if basis is None or basis.size > COMPONENT_ENTRIES:
+            return result
         span = np.hstack([self.fixed_basis, times(self.back, basis.T)])
-        is_plain = self.back is self.form.inverse and self.setup.terms[0].is_identity
-        return span.T.copy() if is_plain else ranked_svd(span / safe_norms(span).clip(1e-300))[0].T
+        if not (self.back is self.form.inverse and self.problem.regularizer.is_identity):
+            span = ranked_svd(span / safe_norms(span).clip(1e-300))[0]
+        return replace(result, components=[span.T.copy()])
 
     @cached_property
     def _noise(self) -> float:
         return product_noise(self.form, self.back)
 
     @cached_property
-    def _twins(self) -> list[tuple[Array, Iterates]]:
+    def _twins(self) -> tuple[Array, list[Iterates]]:
         """A stationary method is linear in y, so runs on random signs give its trace."""
         n_rows = len(self.target)
-        signs = np.random.default_rng(1).choice([-1.0, 1.0], (4 if n_rows < 5000 else 1, n_rows))
-        signs = project_out(intercept_direction(self.data), signs.T).T
-        return [(row, StationaryIterates(self.matrix, row)) for row in signs]
+        signs = random_signs(n_rows, 4 if n_rows < 5000 else 1)
+        signs = project_out(intercept_direction(self.data), signs)
+        return signs, [StationaryIterates(self.matrix, column) for column in signs.T]
 
     def _equivalent_dof(self, count: int, residual_norm: float) -> float:
         """The degrees of freedom of the Tikhonov fit with the same residual.
@@ -158,7 +173,7 @@ class System:
         ahead = min(count + count // 4 + 4, self.cap)
         if self._curve is None or (self._curve[0] < ahead and not self._curve[3]):
             self.projector.grow(min(ahead + ahead // 4, self.cap))
-            family = FilteredFamily(self.projector.spectrum(), Tikhonov())
+            family = FilteredFamily(self.projector.spectrum(), Tikhonov(), self.data)
             path = family.path(family.grid(), family.all_targets)
             dof = path.effective_dof[:, 0] - family.spectrum.n_free
             self._curve = (

@@ -1,0 +1,1 @@
+"""The ways to solve a problem, one in each file. ``skreg.plan`` picks among them."""

@@ -1,0 +1,225 @@
+"""The pilot of a convex fit: a quadratic-penalty fit that outliers cannot move.
+
+Clipping the residuals and adding them back to the fitted values gives pseudo-data
+whose least-squares fit is a Newton step for Huber's loss. The default rule runs on
+them as on any data, so α and the noise scale settle together.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.convex.scale import robust_scale
+from skreg.convex.sweeps import Sweeper
+from skreg.engines.base import Engine, chosen
+from skreg.engines.filtering import filtered
+from skreg.engines.spectral import SpectralEngine
+from skreg.operators.regularizer import identity
+from skreg.penalties import Huber, Penalty
+from skreg.problem.problem import Problem, Term
+from skreg.problem.result import Result
+from skreg.selection import Auto
+from skreg.selection.base import Rule
+from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.data import Data
+
+PILOT_TOL = 1e-4  # far below the noise, which limits what a pilot can tell
+# A median of a thousand residuals is itself known only to this share.
+_SETTLED = 0.03
+# No scale is taken below these shares of the fitted values' spread and size: there
+# the residuals are rounding errors, or the bias of the smallest α.
+_OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
+# Dividing by the share of unclipped rows lengthens the step; beyond 2 it would diverge.
+_LEAST_CURVATURE = 0.65
+# With less of the noise variance in the residuals, the fit passes through every row.
+_LEAST_SHARE = 1e-6
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The pilot's result."""
+
+    result: Result  # of the last pseudo-data
+    scale: float  # the noise's standard deviation
+    cleaned: Data | None = None  # the pseudo-data, if the rows are in memory
+    residuals: Array | None = None  # standardized, likewise
+    residual_share: float = 1.0  # how much of the noise variance they hold
+    sweeper: Sweeper | None = None  # on a dense route, with the fit's coordinates in its basis
+    coordinates: Array | None = None
+
+    @property
+    def coef(self) -> Array:
+        return self.result.coef[0]
+
+    @property
+    def leaves_noise(self) -> bool:
+        return self.residual_share > _LEAST_SHARE
+
+    def added_squares(self, alpha: float) -> float:
+        """The sum of squared residuals that a stronger α would add to the pilot's."""
+        table, params = self.result.table, self.result.params
+        assert table is not None and params is not None
+        if not alpha > params[0, 0]:
+            return 0.0
+        logs = np.log(table["parameter"]), np.log(table["residual_norm"] + 1e-300)
+        residual = np.exp(np.interp(np.log(alpha), *logs))
+        return max(residual**2 - self.result.residual_norm[0] ** 2, 0.0)
+
+
+def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -> Pilot:
+    """Alternate between the scale and the fit until both stand still."""
+    quadratic = problem.quadratic().combined(problem.balance if problem.terms[1:] else np.ones(1))
+    if problem.factored is not None and not quadratic.regularizer.has_inverse:
+        quadratic = replace(quadratic, terms=(Term(identity(problem.data.shape[1])),))
+    engine, data = engine_for(quadratic, Auto()), problem.data
+    if not problem.is_robust:
+        result = engine.fit()
+        return Pilot(result, float(result.noise_std[0]) or 1.0)
+    is_dense = isinstance(engine, SpectralEngine)
+    smoother: _Smoother = (_SpectralSmoother if is_dense else _OperatorSmoother)(engine)
+    scale, moved = np.inf, np.inf
+    for remaining in range(smoother.most_rounds, -1, -1):
+        residuals, weights = smoother.residuals()
+        share = _residual_share(smoother.result, problem.tally.n_observations)
+        found = smoother.result.noise_std[0]
+        if share > _LEAST_SHARE:
+            found = robust_scale(residuals, weights) / np.sqrt(share)
+        previous, scale = scale, max(found, smoother.resolution()) or 1.0
+        if not remaining or max(abs(scale - previous), moved) <= _SETTLED * scale:
+            break
+        moved = smoother.refit(Huber().with_scale(scale))
+    result = smoother.result
+    pilot = Pilot(result, scale, sweeper=smoother.sweeper, coordinates=smoother.coordinates)
+    if not data.in_memory:
+        return pilot
+    if len(residuals) < data.shape[0]:
+        residuals = data.standardized_residuals(result.coef.T, result.intercept)[:, 0]
+    cleaned = _pseudo_data(data, residuals, Huber().with_scale(scale))
+    return replace(pilot, cleaned=cleaned, residuals=residuals, residual_share=share)
+
+
+def _residual_share(result: Result, n_observations: float) -> float:
+    """trace((I − H)²)/n, which is (n − dof − Σ f(1 − f))/n for filter factors f."""
+    if result.spectral is not None:
+        kept = result.spectral.filter_factors
+        spread = np.sum(kept * (1 - kept))
+    else:  # that sum is also −d dof/d log α
+        assert result.table is not None and result.params is not None
+        logs = np.log(result.params[0, 0]) + np.array([-0.5, 0.5])
+        dof = np.interp(logs, np.log(result.table["parameter"]), result.table["effective_dof"])
+        spread = max(dof[0] - dof[1], 0)
+    left = n_observations - result.effective_dof[0]
+    # An estimated slope must not take it below what a flat spectrum would leave.
+    return max(left - spread, max(left, 0) ** 2 / n_observations) / n_observations
+
+
+def _pseudo_data(data: Data, residuals: Array, loss: Penalty) -> Data:
+    """The data with each residual replaced by its clipped, rescaled self."""
+    noise = data.noise
+    curvature = np.average(loss.second_derivative(residuals), weights=noise.weights)
+    change = residuals - loss.derivative(residuals) / max(curvature, _LEAST_CURVATURE)
+    return replace(
+        data, Y=data.Y + (change if noise.sigma is None else change * noise.sigma)[:, None]
+    )
+
+
+class _Smoother(ABC):
+    """The default rule's fit to the data, and then to pseudo-data."""
+
+    result: Result
+    most_rounds: int
+    sweeper: Sweeper | None = None
+    coordinates: Array | None = None
+
+    @abstractmethod
+    def residuals(self) -> tuple[Array, Array]:
+        """The standardized residuals of the current fit, and their weights."""
+
+    @abstractmethod
+    def refit(self, loss: Penalty) -> float:
+        """Fit the pseudo-data; returns the root-mean-square change in the fit."""
+
+    @abstractmethod
+    def resolution(self) -> float:
+        """The smallest scale that the residuals can show."""
+
+
+class _SpectralSmoother(_Smoother):
+    """One factorization serves every round."""
+
+    most_rounds = 150
+    sweeper: Sweeper
+    coordinates: Array
+
+    def __init__(self, engine: Engine) -> None:
+        assert isinstance(engine, SpectralEngine)
+        self.problem, self.request = engine.problem, engine.request
+        self.sweeper = Sweeper(self.problem.data, engine.spectrum, self.problem.prior)
+        self._smooth(self.sweeper.least_squares, engine.spectrum.outside[0])
+        self.step, self.relaxation = np.zeros(len(self.coordinates)), 1.0
+
+    def residuals(self) -> tuple[Array, Array]:
+        return self.sweeper.residual_sample(self.coordinates)
+
+    def refit(self, loss: Penalty) -> float:
+        sums, before = self.sweeper.sums(self.coordinates, loss), self.coordinates
+        total = self.problem.tally.sample_weight
+        curvature = max(sums.curvature / total, _LEAST_CURVATURE)
+        outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
+        outside *= not self.sweeper.geometry.spans_rows
+        self._smooth(before - sums.gradient / curvature, outside)
+        step = self.coordinates - before
+        # A row of high leverage can make the steps swing back and forth; damp those.
+        if step @ self.step < -0.5 * (self.step @ self.step):
+            self.relaxation /= 2
+        self.step = self.relaxation * step
+        self._move_to(before + self.step)
+        return float(np.linalg.norm(self.step) / np.sqrt(total))
+
+    def resolution(self) -> float:
+        spread = np.linalg.norm(self.coordinates[len(self.sweeper.geometry.constant) :])
+        floor = _OF_SPREAD * spread + _OF_SIZE * np.linalg.norm(self.coordinates)
+        return float(floor / np.sqrt(self.problem.tally.sample_weight))
+
+    def _smooth(self, coordinates: Array, outside: float) -> None:
+        free, beta = np.split(coordinates, [self.sweeper.spectrum.n_free])
+        spectrum = replace(self.sweeper.spectrum, beta=beta[:, None], outside=np.array([outside]))
+        family = FilteredFamily(spectrum, self.problem.filter, self.problem.data)
+        selection = Auto().select(family)
+        self.result = chosen(filtered(family, selection.params[:, None], self.request), selection)
+        assert self.result.spectral is not None
+        self._move_to(np.concatenate([free, self.result.spectral.filter_factors[0] * beta]))
+
+    def _move_to(self, coordinates: Array) -> None:
+        self.coordinates = coordinates
+        coef, intercept = self.sweeper.geometry.coefficients(coordinates)
+        self.result = replace(self.result, coef=coef[None], intercept=np.array([intercept]))
+
+
+class _OperatorSmoother(_Smoother):
+    """Each round is a quadratic fit of its own."""
+
+    most_rounds = 20
+
+    def __init__(self, engine: Engine) -> None:
+        self.problem, self.request, self.result = engine.problem, engine.request, engine.fit()
+
+    def residuals(self) -> tuple[Array, Array]:
+        data, result = self.problem.data, self.result
+        return data.standardized_residuals(result.coef.T, result.intercept)[
+            :, 0
+        ], data.noise.weights
+
+    def refit(self, loss: Penalty) -> float:
+        before, weights = self.residuals()
+        pseudo = self.problem.with_data(_pseudo_data(self.problem.data, before, loss))
+        self.result = self.request.engine(pseudo, Auto()).fit()
+        return float(np.sqrt(np.average((self.residuals()[0] - before) ** 2, weights=weights)))
+
+    def resolution(self) -> float:
+        data = self.problem.data
+        fitted = data.noise.standardize(data.Y)[:, 0] + self.residuals()[0]
+        return float(_OF_SPREAD * fitted.std() + _OF_SIZE * np.abs(fitted).max())

@@ -1,1 +1,0 @@
-"""The plain functions under the estimators: from validated data to a fit."""

@@ -1,0 +1,96 @@
+"""A regularized problem, without its parameter."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.noise import Tally
+from skreg.operators.adapters import squared_column_norms
+from skreg.operators.regularizer import Regularizer, combine
+from skreg.penalties import L2, Penalty
+from skreg.problem.constraints import Constraints
+from skreg.spectral.data import Data
+from skreg.spectral.dense import Factored
+from skreg.spectral.filters import Filter, Tikhonov
+
+
+@dataclass(frozen=True)
+class Term:
+    """Σ penalty(L(w − prior)), which one α multiplies."""
+
+    regularizer: Regularizer
+    penalty: Penalty = field(default_factory=L2)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimize Σ loss(Xw − y) + Σ αⱼ·termⱼ under the constraints, or apply another filter."""
+
+    data: Data
+    terms: tuple[Term, ...]
+    loss: Penalty = field(default_factory=L2)
+    constraints: Constraints | None = None
+    prior: Array | None = None  # (n_features, n_targets)
+    filter: Filter = field(default_factory=Tikhonov)
+    factored: Factored | None = None  # the data again, once a plan has factored them
+
+    @property
+    def is_robust(self) -> bool:
+        return not self.loss.is_quadratic
+
+    @property
+    def is_ridge(self) -> bool:
+        """Whether all but the loss is quadratic and unconstrained."""
+        return not self.constraints and all(term.penalty.is_quadratic for term in self.terms)
+
+    @property
+    def regularizer(self) -> Regularizer:
+        """The L of a problem with a single term."""
+        (term,) = self.terms
+        return term.regularizer
+
+    @property
+    def tally(self) -> Tally:
+        return self.data.tally if self.factored is None else self.factored.factor.tally
+
+    @property
+    def balance(self) -> Array:
+        """Multiples of the terms that give them all the same size."""
+        sizes = np.array([squared_column_norms(t.regularizer.matrix).sum() for t in self.terms])
+        return 1 / np.where(sizes > 0, sizes, 1.0)
+
+    def targets(self) -> list["Problem"]:
+        """The problem of each target alone; they share any factorization."""
+        if self.data.n_targets == 1:
+            return [self]
+        return [
+            replace(
+                self,
+                data=self.data.target(j),
+                prior=None if self.prior is None else self.prior[:, [j]],
+                factored=self.factored and self.factored.target(j),
+            )
+            for j in range(self.data.n_targets)
+        ]
+
+    def with_data(self, data: Data) -> "Problem":
+        """Other rows or targets, factored in the same way."""
+        return replace(self, data=data, factored=self.factored and self.factored.again(data))
+
+    def quadratic(self) -> "Problem":
+        """Least squares with the same matrices, squared penalties and no constraints."""
+        terms = tuple(Term(term.regularizer) for term in self.terms)
+        return replace(self, terms=terms, loss=L2(), constraints=None)
+
+    def combined(self, alphas: Array) -> "Problem":
+        """Squared terms as a single one, which the largest of these α multiplies."""
+        if len(self.terms) == 1:
+            return self
+        matrices = [term.regularizer for term in self.terms]
+        return replace(self, terms=(Term(combine(matrices, shares_of_largest(alphas))),))
+
+
+def shares_of_largest(alphas: Array) -> Array:
+    """The terms' α over the largest; equal shares if all are zero."""
+    return alphas / alphas.max() if alphas.any() else 1 + alphas
