@@ -188,6 +188,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         robust=problem.is_robust,
         smooth_loss=problem.loss.smooth,
         ridge=problem.is_ridge,
+        simple_constraints=not problem.constraints or problem.constraints.is_simple,
         n_terms=len(problem.terms),
         identity=L.is_identity,
         inverse="quick" if L.has_quick_inverse else "slow" if L.has_inverse else "none",

@@ -221,11 +221,5 @@ def _prox(term: Summand) -> Callable[[Array, float], Array]:
 def _projection(limits: Constraints) -> Callable[[Array, float], Array]:
     if not len(limits.matrix):
         return lambda z, _: np.clip(z, limits.lower, limits.upper)
-    if limits.has_bounds or np.any(limits.low != limits.high):
-        raise ValueError(
-            f"With {len(limits.lower)} coefficients, constraints may be bounds alone or "
-            "equalities alone. Inequalities and mixtures need the dense solver, which "
-            "solver='interior-point' forces."
-        )
     rows, levels = limits.equalities()
     return lambda z, _: z + (levels - rows @ z) @ rows

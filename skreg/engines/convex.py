@@ -160,4 +160,13 @@ class DenseConvexEngine(ConvexEngine):
 class OperatorConvexEngine(ConvexEngine):
     """ADMM, with products alone."""
 
-    backend, refusals = OperatorBackend, _WITHOUT_SPECTRUM
+    backend = OperatorBackend
+    refusals = (
+        *_WITHOUT_SPECTRUM,
+        Refusal(
+            lambda t: not t.simple_constraints,
+            "On large problems, and with solver='admm' or 'krylov', constraints may be bounds "
+            "alone or equalities alone",
+            "For inequalities and mixtures, use solver='interior-point'",
+        ),
+    )

@@ -6,11 +6,11 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.engines.base import Request
+from skreg.engines.conditioning import condition_numbers
 from skreg.exceptions import AccuracyWarning
 from skreg.operators.svd import column_norms, safe_norms
 from skreg.problem.result import Result, Spectral, noise_from_residual
 from skreg.selection.filtered import FilteredFamily
-from skreg.spectral.conditioning import condition_numbers
 from skreg.spectral.covariance import posterior_covariance
 from skreg.spectral.spectrum import Spectrum
 

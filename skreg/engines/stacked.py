@@ -28,8 +28,8 @@ _SEARCH_TOL, _PILOT_TOL = 1e-3, 1e-2
 NEEDS_EVERY_VECTOR = (
     Refusal(
         lambda t: t.covariance,
-        "store_covariance=True needs every singular vector, and the Krylov route, which a "
-        "large X takes, finds only some",
+        "store_covariance=True needs every singular vector, and the Krylov route, for an X "
+        "that is too large to factor, finds only some",
         "Use solver='svd', or fit without it",
     ),
     Refusal(

@@ -151,7 +151,7 @@ class StoppingEngine(Engine):
                     break
                 counts.append(reached)
                 for solve in family.solvers:  # in order, so that no iteration is run twice
-                    solve(reached)
+                    solve(float(reached))
                 self.request.report(f"iterate {reached}")
             selection = rule.select(family)
             is_behind = selection.params[0] <= _BEHIND * limit and not selection.doubts

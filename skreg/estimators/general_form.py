@@ -18,8 +18,8 @@ class GeneralFormTikhonov(StreamingEstimator):
     Parameters
     ----------
     {alpha}
-        With a tuple of ``L``: a tuple of numbers, or ``"auto"``, ``"reml"`` or
-        ``"gcv"`` to choose them all together.
+        With a tuple of ``L``: a tuple of numbers, or one rule. ``"auto"``, ``"reml"`` and
+        ``"gcv"`` choose each α; the others scale the default rule's α by one factor.
     L : int, array, sparse matrix, operator or tuple of those, default=1
     {L}
         A tuple gives a sum of penalties, each with its own α.

@@ -51,7 +51,8 @@ class IterativeRegressor(RegularizedEstimator):
     components_ : ndarray of shape (n_vectors, n_features)
         Orthonormal rows that span the Krylov space; a list for several targets.
     inner_ : estimator
-        The fitted ``inner``, whose coefficients are coordinates in that space.
+        The fitted ``inner``, whose coefficients are coordinates in that space. It sees the
+        same weights, ``sigma``, ``groups`` and intercept.
     {diagnostics}
 
     Notes

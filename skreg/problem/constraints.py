@@ -27,6 +27,11 @@ class Constraints:
     def has_bounds(self) -> bool:
         return bool(np.isfinite([self.lower, self.upper]).any())
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether the nearest feasible point has a formula: bounds alone, or equalities alone."""
+        return not len(self.matrix) or not (self.has_bounds or np.any(self.low != self.high))
+
     def __bool__(self) -> bool:
         return self.has_bounds or len(self.matrix) > 0
 

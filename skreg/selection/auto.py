@@ -5,6 +5,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.selection.base import Rule, Selection
 from skreg.selection.distance import squared_distance
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.reml import REML
@@ -18,6 +19,7 @@ _MARGIN = 16.0
 _PRIOR_STD = 5.0
 
 
+@documented
 class Auto(Rule):
     """The default rule: the fit nearest to a Bayesian estimate of the solution.
 
@@ -33,10 +35,7 @@ class Auto(Rule):
 
     Parameters
     ----------
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

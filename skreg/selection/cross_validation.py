@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score, Split
 from skreg.spectral.data import Data
 
 
+@documented
 class CrossValidation(Rule):
     """Minimize the mean squared error on held-out rows, weighted like the fit.
 
@@ -23,10 +25,7 @@ class CrossValidation(Rule):
         As in scikit-learn; an integer k is ``KFold(k)``, or ``GroupKFold(k)`` with
         groups. By default the rows are dealt out to five folds in turn, which unlike
         consecutive blocks leaves no gap in a sampled signal.
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.selection.base import Rule, Selection
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.goals import Goal, Root
@@ -13,6 +14,7 @@ from skreg.selection.search import Outcome
 from skreg.spectral.filters import ModifiedTikhonov, Tikhonov
 
 
+@documented
 class Discrepancy(Rule):
     """Regularize as much as the noise allows: ‖Xw − y‖ = safety·δ.
 
@@ -30,10 +32,7 @@ class Discrepancy(Rule):
         is given ``sigma``, and is estimated otherwise.
     safety : float > 0, default=1.01
         The factor on δ.
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

@@ -5,10 +5,12 @@ from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.selection.base import Rule, Selection
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Path
 from skreg.selection.several import Penalties, Shares
 
 
+@documented
 class GCV(Rule):
     """Generalized cross-validation: minimize ‖Xw − y‖² / (n − dof)².
 
@@ -20,10 +22,7 @@ class GCV(Rule):
     gamma : float in (0, 1], default=1.0
         Robust GCV multiplies the criterion by γ + (1 − γ)·trace(H²)/n, where H maps
         y to the fitted values. 1 is the textbook rule; 0.1 is a cautious one.
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

@@ -4,12 +4,14 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.goals import Dip, Goal
 from skreg.selection.reginska import log_product, no_corner
 from skreg.selection.search import Outcome
 
 
+@documented
 class LCurve(Rule):
     """The corner of the curve (log ‖Xw − y‖, log ‖Lw‖).
 
@@ -20,10 +22,7 @@ class LCurve(Rule):
 
     Parameters
     ----------
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

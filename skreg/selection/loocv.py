@@ -8,12 +8,14 @@ import numpy as np
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
 
 
+@documented
 class LOOCV(Rule):
     """Exact leave-one-out: minimize the mean of (rᵢ / (1 − hᵢᵢ))², as ``RidgeCV`` does.
 
@@ -23,10 +25,7 @@ class LOOCV(Rule):
 
     Parameters
     ----------
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

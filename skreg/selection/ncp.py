@@ -6,9 +6,11 @@ from scipy import fft
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path, Score
 
 
+@documented
 class NCP(Rule):
     """Choose the fit whose residual looks most like white noise.
 
@@ -18,10 +20,7 @@ class NCP(Rule):
 
     Parameters
     ----------
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

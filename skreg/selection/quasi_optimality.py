@@ -2,11 +2,13 @@
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.filters import ModifiedTikhonov
 
 
+@documented
 class QuasiOptimality(Rule):
     """Choose where the solution changes least: minimize ‖α·d(Lw)/dα‖.
 
@@ -15,10 +17,7 @@ class QuasiOptimality(Rule):
 
     Parameters
     ----------
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

@@ -5,11 +5,13 @@ from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path
 from skreg.selection.goals import Dip, Goal
 from skreg.selection.search import Outcome
 
 
+@documented
 class Reginska(Rule):
     """Regińska's corner of the L-curve: a local minimum of ‖Xw − y‖·‖Lw‖^exponent.
 
@@ -20,10 +22,7 @@ class Reginska(Rule):
     ----------
     exponent : float > 0, default=1.0
         Larger values regularize more.
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

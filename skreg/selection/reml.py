@@ -5,11 +5,13 @@ import numpy as np
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
 from skreg.selection.base import Rule, Selection
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Needs, Path
 from skreg.selection.filtered import FilteredPath
 from skreg.selection.several import Penalties, Shares
 
 
+@documented
 class REML(Rule):
     """Restricted maximum likelihood, with Lw drawn from N(0, σ²/α).
 
@@ -19,10 +21,7 @@ class REML(Rule):
 
     Parameters
     ----------
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

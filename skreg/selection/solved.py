@@ -98,7 +98,7 @@ class SolvedPath(Path):
 
     @cached_property
     def trials(self) -> list[list[Result]]:
-        return [[self.family.solvers[j](p) for j in self.targets] for p in self.params]
+        return [[self.family.solvers[j](float(p)) for j in self.targets] for p in self.params]
 
     @property
     def residual_norm(self) -> Array:

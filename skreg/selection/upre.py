@@ -4,10 +4,12 @@ from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
+from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Score
 from skreg.selection.noise import noise_level
 
 
+@documented
 class UPRE(Rule):
     """Unbiased predictive risk, or Mallows' Cp: minimize ‖Xw − y‖² + σ²(2·dof − n).
 
@@ -16,10 +18,7 @@ class UPRE(Rule):
     noise_std : float or array-like of shape (n_targets,), default=None
         The noise's standard deviation, at unit weight. By default it is 1 if ``fit``
         is given ``sigma``, and is estimated otherwise.
-    grid : array-like of shape (n_params,), default=None
-        The values to choose from; by default the whole range is searched.
-    shared : bool, default=False
-        Choose one parameter for all targets.
+    {search}
 
     Examples
     --------

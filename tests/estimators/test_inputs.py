@@ -181,7 +181,7 @@ ONES = np.ones((1, 4))
         (GeneralFormTikhonov(L=np.full(4, np.nan)), "L contains NaN"),
         (GeneralFormTikhonov(prior=[1, 2]), "prior must be"),
         (GeneralFormTikhonov((1, 2, 3), L=(0, 1)), "2 penalties"),
-        (GeneralFormTikhonov("lcurve", L=(0, 1)), "several penalties"),
+        (GeneralFormTikhonov(L=(0, 1), solver="krylov"), "several values of alpha"),
         (RobustPenaltyRegressor(loss="entropy"), "loss cannot be"),
         (RobustPenaltyRegressor(loss="tukey"), "loss must be"),
         (RobustPenaltyRegressor(loss=Fair(0)), "beta must be"),

@@ -1,14 +1,16 @@
 """The condition number of X, before and after regularization."""
 
 import numpy as np
-from scipy.sparse.linalg import svds
 
 from skreg._typing import Array
+from skreg.iterative.bases import GolubKahan, growing_sizes
+from skreg.operators.probes import random_signs
 from skreg.operators.svd import safe_norms
 from skreg.spectral.spectrum import Spectrum
 
-# Up to this side, all singular values cost less than starting ARPACK for the largest.
-_DIRECT_SIDE = 100
+# Up to this side, all singular values cost less than a Krylov basis for the largest.
+_DIRECT_SIDE = 50
+_DIGITS = 1e-3  # a condition number is read, not computed with
 
 
 def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple[float, Array]:
@@ -39,8 +41,16 @@ def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple
 
 
 def _spectral_norm(matrix: Array) -> float:
-    unit = np.abs(matrix).max()
-    if not unit or min(matrix.shape) <= _DIRECT_SIDE:
+    if min(matrix.shape) <= _DIRECT_SIDE:
         return float(np.linalg.norm(matrix, 2))
-    start = np.random.default_rng(0).standard_normal(min(matrix.shape))
-    return unit * svds(matrix / unit, 1, tol=1e-2, v0=start, return_singular_vectors=False)[0]
+    unit, norm = max(matrix.max(), -matrix.min(), 1e-300), 0.0
+    run = GolubKahan(matrix / unit, random_signs(len(matrix))[:, 0])
+    for size in growing_sizes(min(matrix.shape)):
+        run.grow(size)
+        previous, norm = (
+            norm,
+            float(np.linalg.norm(run.problem(run.size)[0], 2)) if run.size else 0.0,
+        )
+        if norm <= (1 + _DIGITS) * previous:
+            break
+    return unit * norm
