@@ -21,12 +21,14 @@ class Tally:
         The sums of the weights, and of the weights over sigma².
     whole, has_sigma : bool
         Whether all weights are whole numbers, and whether all rows came with sigma.
+    count : float or None
+        The observations that the rows stand for; None in models stored by 0.1.0.
 
     Examples
     --------
     >>> from skreg.spectral import Tally
-    >>> Tally(2, 5.0, whole=True, precision=5.0, has_sigma=False).n_observations
-    5.0
+    >>> Tally(2, 5.0, whole=True, precision=5.0, has_sigma=False, count=2.0).n_observations
+    2.0
     """
 
     n_rows: int
@@ -34,11 +36,24 @@ class Tally:
     whole: bool
     precision: float
     has_sigma: bool
+    count: float | None = None
 
     @property
     def n_observations(self) -> float:
-        """Whole-number weights count as repeated rows; other rows count once."""
-        return self.sample_weight if self.whole else self.n_rows
+        """Copies of a row, and so its weight, count once, unless they agree by chance."""
+        if self.count is None:
+            return self.sample_weight if self.whole else self.n_rows
+        return self.count
+
+    @property
+    def mean_weight(self) -> float:
+        """By how much the weights multiply an observation's squared noise."""
+        return self.sample_weight / self.n_observations
+
+    @property
+    def stated_noise(self) -> float | None:
+        """The weighted noise's standard deviation according to sigma, if that was given."""
+        return float(np.sqrt(self.mean_weight)) if self.has_sigma else None
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -47,6 +62,7 @@ class Tally:
             self.whole and other.whole,
             self.precision + other.precision,
             self.has_sigma and other.has_sigma,
+            self.n_observations + other.n_observations,
         )
 
 
@@ -57,6 +73,7 @@ class Noise:
     n_rows: int
     sample_weight: Array | None = None
     sigma: Array | None = None
+    counts: Array | None = None  # the observations that each row stands for, if not one
 
     @property
     def is_weighted(self) -> bool:
@@ -76,9 +93,9 @@ class Noise:
     def tally(self) -> Tally:
         weights = self.weights
         whole = bool(np.all(weights == np.round(weights)))
-        return Tally(
-            self.n_rows, weights.sum(), whole, self.precision.sum(), self.sigma is not None
-        )
+        count = self.n_rows if self.counts is None else round(self.counts.sum(), 6)
+        totals = weights.sum(), whole, self.precision.sum()
+        return Tally(self.n_rows, *totals, self.sigma is not None, count)
 
     def whiten(self, matrix: Matrix) -> Matrix:
         """Scale the rows so that plain least squares weighs them. May return ``matrix``."""
@@ -90,5 +107,5 @@ class Noise:
 
     def take(self, index: Array | slice) -> "Noise":
         """The noise of some of the rows."""
-        parts = (None if each is None else each[index] for each in (self.sample_weight, self.sigma))
-        return Noise(len(self.weights[index]), *parts)
+        fields = self.sample_weight, self.sigma, self.counts
+        return Noise(len(self.weights[index]), *(v if v is None else v[index] for v in fields))

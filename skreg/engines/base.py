@@ -79,4 +79,10 @@ class Engine(ABC):
 
 def chosen(result: Result, selection: Selection) -> Result:
     """The result with a rule's table and doubts."""
-    return replace(result, table=selection.table).doubted(SelectionWarning, *selection.doubts)
+    found: dict[str, Any] = {
+        "noise": selection.noise,
+        "residual_correlation": selection.correlation,
+    }
+    return replace(result, table=selection.table, **found).doubted(
+        SelectionWarning, *selection.doubts
+    )

@@ -97,7 +97,7 @@ class ConvexEngine(Engine):
             and all(t.penalty.is_quadratic for t in problem.terms)
         ):
             # Constraints move the best α little, less than rough fits could measure.
-            selection = Selection(np.array([start]), target.pilot_table)
+            selection = Selection(np.array([start]), target.pilot_table, [*target.pilot_doubts])
             result = target.solve(start * ratios)
             return chosen(result, selection.retraced(result, lambda _, a: family.solvers[0](a)))
         selection = rule.select(family)
@@ -105,7 +105,10 @@ class ConvexEngine(Engine):
 
     def _as_quadratic(self, target: ConvexTarget, rule: Rule, is_pilots: bool) -> Result:
         if is_pilots:
-            return replace(target.solve(np.array([target.start])), table=target.pilot_table)
+            selection = Selection(
+                np.array([target.start]), target.pilot_table, [*target.pilot_doubts]
+            )
+            return chosen(target.solve(selection.params), selection)
         if rule.grid is not None and not target.problem.filter.discrete and len(target.terms) == 1:
             rule = clone(rule).set_params(grid=np.divide(rule.grid, target.loss_curvature))
         quadratic = target.engine(target.cleaned(), rule).fit()

@@ -75,11 +75,14 @@ class KrylovEngine(Engine):
         rule: Rule | None = None,
     ) -> Result:
         request, projector, cap = self.request, _projector(problem), self._cap(problem)
-        runs, coef = cast(list[GolubKahan], projector.runs), np.zeros(1)
-        for size in growing_sizes(cap):
-            projector.grow(size)
+        runs, previous, coef = cast(list[GolubKahan], projector.runs), np.zeros(1), np.zeros(1)
+        sizes, is_white, stays = growing_sizes(cap), rule is not None, False
+        while True:
+            # A look at the rows costs products, so it waits until the basis has settled.
+            projector.grow(size := projector.size if stays else next(sizes))
             request.report(f"basis of {projector.size}")
-            family = FilteredFamily(projector.spectrum(), problem.filter, problem.data)
+            spectrum = projector.spectrum()
+            family = FilteredFamily(spectrum, problem.filter, problem.data, is_white=is_white)
             selection = select(family)
             params = reach = selection.params
             if rule is not None and rule.needs.whole_range:  # a better point may lie further on
@@ -93,11 +96,16 @@ class KrylovEngine(Engine):
                     request.names_preconditioner or size * max(problem.data.shape) > _CHEAP_BASIS
                 )
             else:  # a filter with a kink has no such bound, so watch it settle
-                previous, coef = coef, filtered(family, params[:, None], request).coef.ravel()
+                previous, coef = (
+                    previous if stays else coef,
+                    filtered(family, params[:, None], request).coef.ravel(),
+                )
                 solved = safe_norm(coef - previous) <= _KINK_TOL * safe_norm(coef)
                 solved, hands_over = solved or projector.exhausted, False
-            if (settled and (solved or hands_over)) or projector.exhausted:
+            stays = (settled and (solved or hands_over)) or projector.exhausted or size == cap
+            if stays and not is_white:
                 break
+            is_white &= not stays
         result = self._result(problem, family, params, runs, solved)
         if selection.table is not None and family.is_tikhonov:
             grid = selection.table["parameter"].reshape(len(runs), -1)[0]

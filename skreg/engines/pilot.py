@@ -77,7 +77,8 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
     engine, data = engine_for(quadratic, Auto()), problem.data
     if not problem.is_robust:
         result = engine.fit()
-        return Pilot(result, float(result.noise_std[0]) or 1.0)
+        assert result.noise is not None
+        return Pilot(result, float(result.noise.std[0]) or 1.0)
     is_dense = isinstance(engine, SpectralEngine)
     smoother: _Smoother = (_SpectralSmoother if is_dense else _OperatorSmoother)(engine)
     scale, moved = np.inf, np.inf
@@ -91,13 +92,16 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
         if not remaining or max(abs(scale - previous), moved) <= _SETTLED * scale:
             break
         moved = smoother.refit(Huber().with_scale(scale))
+    if data.in_memory:
+        if len(residuals) < data.shape[0]:
+            last = smoother.result
+            residuals = data.standardized_residuals(last.coef.T, last.intercept)[:, 0]
+        cleaned = _pseudo_data(data, residuals, Huber().with_scale(scale))
+        smoother.reconsider(cleaned)
     result = smoother.result
     pilot = Pilot(result, scale, sweeper=smoother.sweeper, coordinates=smoother.coordinates)
     if not data.in_memory:
         return pilot
-    if len(residuals) < data.shape[0]:
-        residuals = data.standardized_residuals(result.coef.T, result.intercept)[:, 0]
-    cleaned = _pseudo_data(data, residuals, Huber().with_scale(scale))
     return replace(pilot, cleaned=cleaned, residuals=residuals, residual_share=share)
 
 
@@ -142,6 +146,9 @@ class _Smoother(ABC):
     def refit(self, loss: Penalty) -> float:
         """Fit the pseudo-data; returns the root-mean-square change in the fit."""
 
+    def reconsider(self, cleaned: Data) -> None:  # noqa: B027
+        """Look at the residuals of the last pseudo-data, if the rounds have not."""
+
     @abstractmethod
     def resolution(self) -> float:
         """The smallest scale that the residuals can show."""
@@ -184,10 +191,32 @@ class _SpectralSmoother(_Smoother):
         floor = _OF_SPREAD * spread + _OF_SIZE * np.linalg.norm(self.coordinates)
         return float(floor / np.sqrt(self.problem.tally.sample_weight))
 
-    def _smooth(self, coordinates: Array, outside: float) -> None:
+    def reconsider(self, cleaned: Data) -> None:
+        before = self.result, self.coordinates
+        self._smooth(*self._last, cleaned)
+        assert self.result.noise is not None
+        if self.result.noise.inflation[0] == 1:  # white, so the settled fit stands
+            self.result, self.coordinates = before
+
+    def _family(self, coordinates: Array, outside: float, cleaned: Data | None) -> FilteredFamily:
+        geometry, spectrum = self.sweeper.geometry, self.sweeper.spectrum
+        free, beta = np.split(coordinates, [spectrum.n_free])
+        offset, level = geometry.coefficients(free)
+        pseudo = replace(
+            spectrum,
+            beta=beta[:, None],
+            outside=np.array([outside]),
+            offset=offset[:, None],
+            y_mean=np.array([level + spectrum.x_mean @ offset]),
+            left_residual=None,
+        )
+        return FilteredFamily(
+            pseudo, self.problem.filter, cleaned or self.problem.data, is_white=not cleaned
+        )
+
+    def _smooth(self, coordinates: Array, outside: float, cleaned: Data | None = None) -> None:
         free, beta = np.split(coordinates, [self.sweeper.spectrum.n_free])
-        spectrum = replace(self.sweeper.spectrum, beta=beta[:, None], outside=np.array([outside]))
-        family = FilteredFamily(spectrum, self.problem.filter, self.problem.data)
+        family, self._last = self._family(coordinates, outside, cleaned), (coordinates, outside)
         selection = Auto().select(family)
         self.result = chosen(filtered(family, selection.params[:, None], self.request), selection)
         assert self.result.spectral is not None

@@ -79,8 +79,6 @@ def joint_choice(problem: Problem, rule: Rule) -> Selection:
         spectrum = factored.spectrum(combine(matrices, alphas), problem.prior)
         return FilteredFamily(spectrum, problem.filter, problem.data)
 
-    def strengthen(alphas: Array) -> Array:
-        return alphas * Auto(shared=True).select(family(alphas)).params[0]
-
-    penalties = Penalties(matrices, family, strengthen, strengthen(problem.balance))
+    start = problem.balance * Auto(shared=True).select(family(problem.balance)).params[0]
+    penalties = Penalties(matrices, family, start)
     return (rule if rule.chooses_ratios else Auto()).select_ratios(penalties)

@@ -10,7 +10,7 @@ from skreg._typing import Array
 from skreg.engines.base import Engine, Request, chosen
 from skreg.engines.iterates import Iteration
 from skreg.engines.traits import Refusal
-from skreg.exceptions import ArgumentWarning
+from skreg.exceptions import ArgumentWarning, SelectionWarning
 from skreg.iterative.bases import growing_sizes
 from skreg.iterative.methods import KrylovIterates, StationaryIterates
 from skreg.operators.adapters import has_adjoint, transpose_gap
@@ -154,7 +154,8 @@ class StoppingEngine(Engine):
                     solve(float(reached))
                 self.request.report(f"iterate {reached}")
             selection = rule.select(family)
-            is_behind = selection.params[0] <= _BEHIND * limit and not selection.doubts
+            is_missed = selection.doubts and not rule.needs.stand_in
+            is_behind = selection.params[0] <= _BEHIND * limit and not is_missed
             if is_behind or counts[-1] < limit or rule.grid is not None:
                 return selection
             if limit == cap:
@@ -171,11 +172,12 @@ class StoppingEngine(Engine):
         if has_adjoint(problem.data.X):
             plain = Request(Auto(), self.request.planner, tol=_PILOT_TOL)
             pilot = plain.engine(problem, Auto()).fit()
-            return Hint(pilot.noise_std[0], coef=lambda: pilot.coef[0])
+            doubts = tuple(text for text, kind in pilot.doubts if kind is SelectionWarning)
+            return Hint(pilot.noise_std[0], coef=lambda: pilot.coef[0], doubts=doubts)
         projector, z = iteration.fresh_projector(), np.zeros(iteration.matrix.shape[1])
         for size in growing_sizes(iteration.cap):
             projector.grow(size)
-            family = FilteredFamily(projector.spectrum(), Tikhonov(), problem.data)
+            family = FilteredFamily(projector.spectrum(), Tikhonov(), problem.data, is_white=True)
             kept = Tikhonov().factors(family.spectrum.values, Auto().select(family).params)
             previous, z = z, family.spectrum.solve(kept)[0][:, 0]
             if projector.exhausted or safe_norm(z - previous) <= _PILOT_SETTLED * safe_norm(z):

@@ -16,6 +16,7 @@ from skreg.convex.scale import (
 from skreg.engines.backends import Backend
 from skreg.engines.base import Engine, Request
 from skreg.engines.pilot import PILOT_TOL, Pilot, fit_pilot
+from skreg.exceptions import SelectionWarning
 from skreg.operators.adapters import times
 from skreg.operators.svd import safe_norm
 from skreg.penalties import Penalty
@@ -23,6 +24,7 @@ from skreg.problem.problem import Problem, Term, shares_of_largest
 from skreg.problem.result import Iterate, Outliers, Result, Table
 from skreg.selection.base import Rule
 from skreg.selection.solved import Hint, Solver
+from skreg.spectral.whiteness import has_ordered_rows
 
 # The scale stays this many times above the misfit that a strong α causes.
 _BIAS_MARGIN = OUTLIER_SCALES
@@ -67,6 +69,10 @@ class ConvexTarget:
     def pilot_table(self) -> Table | None:
         return self.rescaled(self.pilot.result.table)
 
+    @property
+    def pilot_doubts(self) -> tuple[str, ...]:
+        return tuple(text for text, kind in self.pilot.result.doubts if kind is SelectionWarning)
+
     def engine(self, quadratic: Problem, parameter: Rule | Array) -> Engine:
         """The engine for a quadratic relative of the problem, which need not be accurate."""
         request = self.request
@@ -96,14 +102,29 @@ class ConvexTarget:
 
     def hint(self, start: float, ratios: Array) -> Hint:
         """What the pilot tells a search."""
-        pilot, inliers, noise = self.pilot, self.inliers, self.pilot.scale
+        problem, pilot, inliers, result = self.problem, self.pilot, self.inliers, self.pilot.result
+        noise = pilot.scale
         if inliers is not None and pilot.residuals is not None and pilot.leaves_noise:
             # The noise level, measured as the fits' residual norms are.
-            weights = self.problem.data.noise.weights[inliers]
-            variance = np.average(pilot.residuals[inliers] ** 2, weights=weights)
+            variance = np.average(
+                pilot.residuals[inliers] ** 2, weights=problem.data.noise.weights[inliers]
+            )
             noise = float(np.sqrt(variance / pilot.residual_share)) or noise
-        nearest = (lambda: self.solve(start * ratios).coef[0]) if self.problem.is_ridge else None
-        return Hint(noise, start, nearest, inliers)
+        is_gaussian = all(term.penalty.is_quadratic for term in self.terms)
+        assert result.noise is not None
+        return Hint(
+            noise * np.sqrt(problem.tally.mean_weight) if problem.is_robust else noise,
+            start,
+            (lambda: self.solve(start * ratios).coef[0]) if problem.is_ridge else None,
+            inliers,
+            result.noise.inflation[0],
+            result.effective_dof[0],
+            self._residual_norm(pilot.coef, result.intercept[0]),
+            is_gaussian,
+            bool(problem.constraints),
+            problem.data.in_memory and has_ordered_rows(problem.data),
+            self.pilot_doubts if is_gaussian or problem.tally.has_sigma else (),
+        )
 
     def solve(self, alphas: Array) -> Result:
         """The fit to all the rows, to full accuracy and with all that describes it."""
@@ -116,7 +137,11 @@ class ConvexTarget:
         result = replace(result, outliers=outliers)
         if problem.is_robust:
             outliers = replace(outliers, scale=np.array([scale]))
-            result = replace(result, noise_std=np.array([self.pilot.scale]), outliers=outliers)
+            result = replace(
+                result,
+                noise_std=np.array([self.pilot.scale * np.sqrt(problem.tally.mean_weight)]),
+                outliers=outliers,
+            )
         result = unconverged(self.backend.describe(result, alphas / self.loss_curvature), found)
         if (
             problem.constraints

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar, overload
 
@@ -28,6 +29,7 @@ from skreg.operators.checks import check_adjoint
 from skreg.problem.result import Result
 from skreg.spectral.covariance import Covariance
 from skreg.spectral.data import Data
+from skreg.spectral.whiteness import autocorrelation
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
@@ -68,6 +70,7 @@ class LinearEstimator(_Regressor):
     noise_std_: PerTarget
     residual_norm_: PerTarget
     solution_norm_: PerTarget
+    residual_correlation_: PerTarget
     cv_results_: dict[str, Array]
     covariance_: Covariance | list[Covariance]
 
@@ -192,7 +195,7 @@ class LinearEstimator(_Regressor):
     def _fit_data(self: Self, data: Data, is_flat: bool) -> Self:
         """Fit validated data, and only then set the attributes and raise the warnings."""
         with progress(getattr(self, "verbose", False), type(self).__name__) as report:
-            result = check_coefficients(self._solve(data, report))
+            result = _with_correlation(check_coefficients(self._solve(data, report)), data)
         vars(self).update(attributes(result, self._names, is_flat))
         warn(result.doubts)
         return self
@@ -255,6 +258,15 @@ class LinearEstimator(_Regressor):
         except BaseException:
             self.__dict__ = before
             raise
+
+
+def _with_correlation(result: Result, data: Data) -> Result:
+    """Add the residuals' correlation from row to row, unless the rule has found it."""
+    known = result.residual_correlation
+    if not data.in_memory or (known is not None and not np.isnan(known).any()):
+        return result
+    residuals = data.residuals(result.coef.T, result.intercept)
+    return replace(result, residual_correlation=autocorrelation(residuals))
 
 
 def _linear(coef: Array, intercept: Any, X: Matrix) -> Array:

@@ -59,6 +59,9 @@ noise_std_ : float
     penalty inflates it.
 residual_norm_, solution_norm_ : float
     The weighted ‖Xw − y‖, and ‖L(w − prior)‖.
+residual_correlation_ : float
+    The correlation of each residual with the next; near 0 for white noise. Absent after
+    ``partial_fit`` and Dask.
 cv_results_ : dict of ndarray
     After a rule, what it tried: ``parameter``, ``criterion``, ``residual_norm``,
     ``solution_norm``, ``effective_dof`` and, for several targets, ``target``.""",
@@ -86,10 +89,11 @@ X : array, DataFrame, sparse matrix, operator or Dask collection
 y : array-like of shape (n_samples,) or (n_samples, n_targets)
     The observations.
 sample_weight : float or array-like of shape (n_samples,), default=None
-    Multiplies each row's loss. To the rules, whole numbers are repeated rows
-    and other numbers are relative precisions.
+    Multiplies each row's loss, as that many copies of the row would. Neither makes the
+    noise look smaller. A row of weight zero is absent, and may hold NaN.
 sigma : float or array-like of shape (n_samples,), default=None
-    Each row's noise standard deviation, by which its residual is divided.""",
+    Each row's noise standard deviation, by which its residual is divided. The default
+    rule takes it as a noise level that may be somewhat off.""",
 }
 
 

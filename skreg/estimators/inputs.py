@@ -9,6 +9,7 @@ from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
 from skreg.noise import Noise
 from skreg.operators.base import as_operator, is_operator
+from skreg.spectral.copies import counted
 from skreg.spectral.data import Data
 
 
@@ -81,7 +82,7 @@ def check_data(
         check_finite(data.noise.sigma, "sigma")
         if np.any(data.noise.sigma <= 0):
             raise ValueError("sigma must be > 0: it is each sample's noise standard deviation.")
-    return data, y.ndim == 1
+    return counted(data) if len(data.Y) else data, y.ndim == 1
 
 
 def _check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:

@@ -35,6 +35,7 @@ def summarize(model: Any) -> Summary:
     summary["route"] = model.solver_
     summary["degrees of freedom"] = getattr(source, "effective_dof_", None)
     summary["noise level"] = getattr(source, "noise_std_", None)
+    summary["residual correlation"] = getattr(model, "residual_correlation_", None)
     summary["condition number before"], summary["condition number after"] = _conditioning(source)
     if hasattr(model, "outliers_"):
         summary["outliers"] = np.sum(model.outliers_, axis=-1)

@@ -47,6 +47,14 @@ class Convergence:
 
 
 @dataclass(frozen=True)
+class NoiseModel:
+    """What the default rule made of the noise, for the searches that start from this fit."""
+
+    std: Array
+    inflation: Array  # of its variance where the filter falls from 1 to 0
+
+
+@dataclass(frozen=True)
 class Outliers:
     """The functions with their thresholds set, and the rows that the loss discounts."""
 
@@ -75,6 +83,8 @@ class Result:
     covariance: list[Covariance] | None = None
     components: list[Array] | None = None
     inner: list[Any] | None = None  # the estimators that a hybrid or a refinement fitted
+    residual_correlation: Array | None = None
+    noise: NoiseModel | None = None
     table: Table | None = field(default=None, metadata=COMMON)
     doubts: Doubts = field(default_factory=list, metadata=COMMON)
 

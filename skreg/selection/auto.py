@@ -1,20 +1,23 @@
 """The default rule."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skreg._typing import Array
+from skreg.problem.result import NoiseModel
 from skreg.selection.base import Rule, Selection
+from skreg.selection.belief import doubts
 from skreg.selection.distance import squared_distance
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.reml import REML
+from skreg.selection.risk import ceiling, margin, misfit_doubts, risk
+from skreg.selection.search import Outcome, largest_within
 from skreg.selection.several import Penalties
 from skreg.selection.solved import SolvedFamily
 
-# Unbiased prediction prices a degree of freedom at 2 noise variances. The gain from
-# fitting noise scatters like √dof, and this many times that is added as a margin.
-_MARGIN = 16.0
 # Of log α around the balanced start: it keeps the ratios finite, and allows two decades.
 _PRIOR_STD = 5.0
 
@@ -23,15 +26,18 @@ _PRIOR_STD = 5.0
 class Auto(Rule):
     """The default rule: the fit nearest to a Bayesian estimate of the solution.
 
-    The coefficients uᵢᵀy are modelled as noise plus a signal that decays by some
-    power law, over all levels from pure noise to practically none. The hypotheses
-    are averaged by their likelihood, divided by the error that each would leave.
-    The rule picks the parameter whose solution is nearest to that average. It needs
-    no noise level, and does not depend on the units of X or y.
+    The data are explained as a signal that fades along the singular vectors, plus noise. The
+    noise is white unless the residuals show that it is correlated from row to row, or that
+    it varies with the signal. All such explanations are averaged by how well they fit, and
+    the rule picks the parameter whose solution is nearest to that average. It needs no noise
+    level, though it uses ``sigma`` if ``fit`` is given one, and it does not depend on units.
 
-    With constraints or a penalty that is not quadratic there is no spectrum. The
-    rule then starts from the quadratic problem's choice and minimizes
-    ‖Xw − y‖²/σ² + 2·dof + 16√dof, with σ from the same model.
+    With constraints, or a penalty that is not quadratic, it takes the largest α whose
+    estimated risk, ‖Xw − y‖²/σ² + 3·dof, is within 2·√dof of the least. Here σ² includes
+    the noise's correlation, and any misfit that the constraints leave.
+
+    A ``SelectionWarning`` says when the data cannot tell noise from signal, when they
+    contradict ``sigma``, and when the model cannot fit them.
 
     Parameters
     ----------
@@ -50,8 +56,23 @@ class Auto(Rule):
 
     short_name = "auto"
     needs = Needs(stand_in=True)
-
     _second_opinion = False
+
+    def select(self, family: Family) -> Selection:
+        selection = super().select(family)
+        if isinstance(family, SolvedFamily):
+            found = [doubt for hint in family.hints for doubt in hint.doubts]
+            return replace(selection, doubts=selection.doubts + found + misfit_doubts(family))
+        assert isinstance(family, FilteredFamily)
+        selection = replace(
+            selection, doubts=selection.doubts + doubts(family.belief, family.stated_noise)
+        )
+        selection = replace(
+            selection, noise=NoiseModel(family.belief.noise_std, family.belief.inflation)
+        )
+        if self.grid is None and not self.shared:  # the fit is then close to the belief's own
+            return replace(selection, correlation=family.belief.correlation)
+        return selection
 
     @property
     def chooses_ratios(self) -> bool:
@@ -59,20 +80,30 @@ class Auto(Rule):
 
     def select_ratios(self, penalties: Penalties) -> Selection:
         """The ratios by REML, under a weak prior, and the strength by the usual model."""
-        alphas, table, doubts = penalties.minimize(REML().with_gradient, _PRIOR_STD)
-        return Selection(penalties.strengthen(alphas), table, doubts)
+        alphas, table, unfinished = penalties.minimize(REML().with_gradient, _PRIOR_STD)
+        strength = Auto(shared=True).select(penalties.family(alphas))
+        return Selection(alphas * strength.params[0], table, unfinished + strength.doubts)
 
     def _score(self, family: Family) -> Score:
         if isinstance(family, FilteredFamily):
             return squared_distance(family)
         assert isinstance(family, SolvedFamily)
-        nearest = [hint.coef() for hint in family.hints if hint.coef]
+        if _uses_risk(family):
+            return risk(family)
+        nearest = np.array([hint.coef() for hint in family.hints if hint.coef])
+        return lambda params, targets: family.path(params, targets).distances(nearest[targets])
 
-        def score(params: Array, targets: Array) -> Array:
-            path = family.path(params, targets)
-            if nearest:
-                return path.distances(np.array([nearest[j] for j in targets]))
-            misfit = (path.residual_norm / family.noise_std[targets]) ** 2
-            return misfit + 2 * path.effective_dof + _MARGIN * np.sqrt(np.abs(path.effective_dof))
+    def _settled(self, family: Family, score: Score, outcome: Outcome, targets: Array) -> Outcome:
+        if not (isinstance(family, SolvedFamily) and _uses_risk(family)):
+            return outcome
+        dof, most = (
+            family.path(outcome.params[:1], targets).effective_dof[0],
+            ceiling(family)[targets],
+        )
+        if self.shared:
+            dof, most, targets = dof.sum(keepdims=True), most.max(keepdims=True), targets[:1]
+        return largest_within(score, outcome, margin(dof), most, targets, self.grid is None)
 
-        return score
+
+def _uses_risk(family: Family) -> bool:
+    return isinstance(family, SolvedFamily) and family.hints[0].coef is None

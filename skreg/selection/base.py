@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array
-from skreg.problem.result import Result, Table
+from skreg.problem.result import NoiseModel, Result, Table
 from skreg.selection.distance import expected_error_ratio
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
@@ -33,6 +33,8 @@ class Selection:
     params: Array
     table: Table | None = None
     doubts: list[str] = field(default_factory=list)
+    noise: NoiseModel | None = None
+    correlation: Array | None = None  # of the residuals, if the rule has already looked
 
     def retraced(self, result: Result, solve: Callable[[int, float], Result]) -> "Selection":
         """A stand-in's choice, with a few rows of its table and the norms of real fits there."""
@@ -129,6 +131,7 @@ class Rule(BaseEstimator):
                 outcome = scan(current, goal, self._default_grid(family), columns, True)
             else:
                 outcome = scan_and_refine(current, goal, self._default_grid(family), columns)
+            outcome = self._settled(family, current, outcome, group)
             params.append(np.broadcast_to(outcome.params, group.shape))
             tables.append(_tabulate(family, current, outcome, group, columns))
             doubts += self._doubts(family, outcome, group)
@@ -160,6 +163,10 @@ class Rule(BaseEstimator):
     def _pooled(self, score: Score, family: Family) -> Score:
         """The criterion of all targets together, as one column."""
         return lambda params, _: score(params, family.all_targets).sum(axis=1, keepdims=True)
+
+    def _settled(self, family: Family, score: Score, outcome: Outcome, targets: Array) -> Outcome:
+        """The final choice, for a rule that does not take the point that it searched for."""
+        return outcome
 
     def _goal(self, family: Family) -> Goal:
         return Lowest()

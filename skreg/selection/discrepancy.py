@@ -1,9 +1,12 @@
 """Morozov's discrepancy principle."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skreg._typing import Array
+from skreg.selection.auto import Auto
 from skreg.selection.base import Rule, Selection
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Score
@@ -20,7 +23,8 @@ class Discrepancy(Rule):
 
     For a count, it takes the smallest whose residual is that small. For the modified
     filter, α solves standard Tikhonov's equation, as in Fuhry's Algorithm 2. If the
-    equation has no root, the nearer end of the range is used, with a warning.
+    equation has no root, there is a warning. A target that is too low then gives the default
+    rule's choice, and one that is too high leaves only the unpenalized part.
 
     Parameters
     ----------
@@ -62,9 +66,21 @@ class Discrepancy(Rule):
         self.safety = safety
 
     def select(self, family: Family) -> Selection:
+        plain = family
         if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
-            family = FilteredFamily(family.spectrum, Tikhonov(), family.data)
-        return super().select(family)
+            plain = FilteredFamily(
+                family.spectrum, Tikhonov(), family.data, is_white=family.is_white
+            )
+        selection = super().select(plain)
+        assert selection.table is not None
+        table, rows = selection.table, selection.table.get("target", 0)
+        is_met = (
+            np.bincount(rows + 0 * table["criterion"].astype(bool), table["criterion"] <= 0) > 0
+        )
+        if is_met.all():
+            return selection
+        fallback = Auto(grid=self.grid, shared=self.shared).select(family).params
+        return replace(selection, params=np.where(is_met, selection.params, fallback))
 
     def _score(self, family: Family) -> Score:
         goal = self._allowed_residual(family) ** 2
@@ -87,12 +103,13 @@ class Discrepancy(Rule):
         param = outcome.params[[column]]
         allowed = np.linalg.norm(self._allowed_residual(family)[targets])
         reached = np.linalg.norm(family.path(param, targets).residual_norm)
-        side = "below the smallest" if allowed < reached else "above the largest"
+        side, taken = "above the largest", f"The end of the range, {param[0]:.4g}, was used"
+        if allowed < reached:
+            side, taken = "below the smallest", "The default rule's choice was used instead"
         where = "" if self.grid is None else " on the grid"
         return (
             f"The discrepancy equation has no root: its target {allowed:.4g} is {side} "
-            f"residual norm{where}, {reached:.4g}. The nearer end, {param[0]:.4g}, was "
-            "used. Check noise_norm or noise_std, or try 'auto'."
+            f"residual norm{where}, {reached:.4g}. {taken}. Check sigma, noise_norm or noise_std."
         )
 
     def _allowed_residual(self, family: Family) -> Array:

@@ -9,11 +9,11 @@ from skreg.selection.filtered import FilteredFamily
 
 def squared_distance(family: FilteredFamily) -> Score:
     """Σ (f − g)²β²/s² for the filter's factors f and the posterior's g, normalized."""
-    posterior, profile = family.posterior, family.spectrum.profile
+    profile = family.spectrum.profile
     if not profile.values.size:
         return lambda params, targets: np.zeros((len(params), len(targets)))
-    kept, lost = posterior.factors
-    energy = posterior.metric[:, None] * (profile.energy / posterior.size)
+    kept, lost = family.belief.kept, family.belief.lost
+    energy = profile.metric[:, None] * (profile.energy / profile.size)
     # Expanding the square turns all targets into matrix products. Each term is
     # expanded around the nearer of 0 and 1, so that nothing cancels.
     low = energy * (kept <= 0.5)
@@ -32,14 +32,15 @@ def squared_distance(family: FilteredFamily) -> Score:
 
 def expected_error_ratio(family: FilteredFamily, params: Array) -> tuple[Array, Array]:
     """Each target's expected error over the least possible, and where that is."""
-    profile, posterior, grid = family.spectrum.profile, family.posterior, family.grid()
+    profile, belief, grid = family.spectrum.profile, family.belief, family.grid()
     if not profile.values.size:
         return np.ones(len(params)), params
     distances = squared_distance(family)(grid, family.all_targets)
-    gaps = family.filter.split(profile.values, profile.ranks, params)[0].T - posterior.factors[0]
-    chosen = posterior.metric @ (gaps**2 * (profile.energy / posterior.size))
+    gaps = family.filter.split(profile.values, profile.ranks, params)[0].T - belief.kept
+    chosen = profile.metric @ (gaps**2 * (profile.energy / profile.size))
     # Errors below a millionth of the solution's size matter to no one.
-    size = posterior.metric @ (posterior.factors[0] ** 2 * (profile.energy / posterior.size))
-    floor = posterior.error_variance + 1e-12 * size + 1e-300
+    size = profile.metric @ (belief.kept**2 * (profile.energy / profile.size))
+    floor = belief.error_variance + 1e-12 * size + 1e-300
     ratio = np.sqrt((chosen + floor) / (distances.min(axis=0) + floor))
-    return ratio, grid[distances.argmin(axis=0)]
+    # Where the default is unsure itself, it has no better choice to recommend.
+    return np.where(belief.is_unsure, 1.0, ratio), grid[distances.argmin(axis=0)]

@@ -73,7 +73,7 @@ class Path(ABC):
     params : ndarray of shape (n_params,)
         Values of α, or counts.
     n_samples : float
-        The number of observations; whole-number weights count as repeated rows.
+        The number of observations; copies of a row count once.
     residual_norm : ndarray of shape (n_params, n_targets)
         ‖Xw − y‖, weighted. Outliers of a robust fit are left out.
     solution_norm : ndarray of shape (n_params, n_targets)
@@ -146,7 +146,7 @@ class Family(ABC):
     n_targets: int
     n_observations: float
     data: Data
-    has_sigma: bool
+    stated_noise: float | None  # what sigma says of the weighted noise
     # Where each target's search starts if every fit is costly; None to try them all.
     starts: Array | None = None
     reach = 8  # how many decades from there it may go

@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.adapters import times
+from skreg.selection.belief import Belief, believe
 from skreg.selection.family import Family, Path, Score, Split
 from skreg.spectral.data import Data
 from skreg.spectral.filters import Filter, Tikhonov
 from skreg.spectral.folds import Fold
-from skreg.spectral.posterior import Posterior
 from skreg.spectral.rows import RowGeometry
 from skreg.spectral.spectrum import Spectrum
 
@@ -28,22 +27,23 @@ class FilteredFamily(Family):
         filter: Filter,
         data: Data,
         make_folds: Callable[[list[Split]], list[Fold]] | None = None,
+        is_white: bool = False,  # take the noise for white, without a look at the rows
     ) -> None:
         self.spectrum, self.filter, self.data = spectrum, filter, data
-        self.make_folds = make_folds
+        self.make_folds, self.is_white = make_folds, is_white
         self.discrete = filter.discrete
         self.n_targets = spectrum.beta.shape[1]
         self.n_observations = spectrum.tally.n_observations
-        self.has_sigma = spectrum.tally.has_sigma
+        self.stated_noise = spectrum.tally.stated_noise
         self.is_tikhonov = isinstance(filter, Tikhonov)
 
     @cached_property
-    def posterior(self) -> Posterior:
-        return Posterior(self.spectrum.profile)
+    def belief(self) -> Belief:
+        return believe(self.spectrum, None if self.is_white else self.data)
 
     @property
     def noise_std(self) -> Array:
-        return self.posterior.noise_std
+        return self.belief.noise_std
 
     def grid(self) -> Array:
         return self.filter.grid(self.spectrum.profile)
@@ -112,15 +112,12 @@ class FilteredPath(Path):
         data, target = self.family.data, self.targets[column]
         if not data.in_memory:
             raise ValueError("A rule that reads residuals must set needs = Needs(residuals=True).")
-        spectrum = self.family.spectrum.target(target)
+        spectrum = self.family.spectrum.select(np.array([target]))
         step = max(_ENTRIES_AT_ONCE // max(data.shape), 1)
         for start in range(0, len(self.params), step):
             params = self.params[start : start + step]
             kept, lost = self.family.filter.split(spectrum.values, spectrum.ranks, params)
-            if spectrum.left_residual is not None:  # free of cancellation
-                yield spectrum.left_residual + times(spectrum.left, lost.T * spectrum.beta)
-            else:
-                yield data.target(target).residuals(*spectrum.solve(kept.T))
+            yield spectrum.residuals(data.target(target), kept.T, lost.T)
 
     @property
     def penalty_decay(self) -> Array:
@@ -147,6 +144,6 @@ class FilteredPath(Path):
 
     def _norm(self, factors: Array) -> Array:
         """‖factors · β/s‖, without squaring the units of X or y."""
-        profile, size = self.profile, self.family.posterior.size[self.targets]
+        profile, size = self.profile, self.profile.size
         squares = (factors * (profile.unit / profile.values)) ** 2 @ (profile.energy / size)
         return np.sqrt(squares) * (np.sqrt(size) / profile.unit)

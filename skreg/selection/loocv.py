@@ -19,9 +19,9 @@ from skreg.spectral.rows import RowGeometry
 class LOOCV(Rule):
     """Exact leave-one-out: minimize the mean of (rᵢ / (1 − hᵢᵢ))², as ``RidgeCV`` does.
 
-    The mean is weighted like the fit. A whole-number weight stands for repeated rows,
-    of which one is left out. For Tikhonov's filter the result equals n refits; for the
-    other filters, n refits that keep the singular vectors of all the rows.
+    The mean is weighted like the fit. A row is left out with its whole weight and all its
+    copies; from a table of counts, one observation is. For Tikhonov's filter the result equals
+    n refits; for the other filters, n refits that keep the singular vectors of all the rows.
 
     Parameters
     ----------
@@ -45,28 +45,25 @@ class LOOCV(Rule):
         assert isinstance(family, FilteredFamily)
         data, spectrum = family.data, family.spectrum
         geometry = RowGeometry(spectrum)
-        repeats = family.n_observations > spectrum.tally.n_rows
 
         def score(params: Array, targets: Array) -> Array:
             lost = family.filter.split(spectrum.values, spectrum.ranks, params)[1].T
-            error = partial(_squared_error, geometry, lost, targets, repeats)
+            error = partial(_squared_error, geometry, lost, targets)
             total = data.reduce(error, operator.add) if spectrum.left is None else error(data)
             return total / family.n_observations
 
         return score
 
 
-def _squared_error(
-    geometry: RowGeometry, lost: Array, targets: Array, repeats: bool, block: Data
-) -> Array:
+def _squared_error(geometry: RowGeometry, lost: Array, targets: Array, block: Data) -> Array:
     """The block's weighted leave-one-out errors, (n_params, n_targets)."""
     design, residual = geometry.design(block)
     left = design[:, geometry.n_free :]
     kept = geometry.left_residual
     residual = residual - left @ geometry.beta if kept is None else kept
     slack = geometry.slack(design, lost)
-    if repeats:
-        slack = 1 - 1 / block.noise.weights[:, None] + slack / block.noise.weights[:, None]
+    if (counts := block.noise.counts) is not None:  # one observation is left out
+        slack = 1 - 1 / counts[:, None] + slack / counts[:, None]
     errors = np.empty((lost.shape[1], len(targets)))
     with np.errstate(divide="ignore", invalid="ignore"):  # this may run on a worker
         for column, target in enumerate(targets):

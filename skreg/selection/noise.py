@@ -11,7 +11,8 @@ def noise_level(family: Family, noise_std: ArrayLike | None) -> Array:
     """The given standard deviation, else 1 under ``sigma``, else an estimate."""
     if noise_std is not None:
         return per_target(noise_std, "noise_std", family.n_targets)
-    return np.ones(family.n_targets) if family.has_sigma else family.noise_std
+    stated = family.stated_noise
+    return family.noise_std if stated is None else np.full(family.n_targets, stated)
 
 
 def per_target(value: ArrayLike, name: str, n_targets: int) -> Array:

@@ -66,6 +66,6 @@ def no_corner(rule: Rule, param: float) -> str:
     where = "" if rule.grid is None else " within the grid"
     return (
         f"The L-curve has no corner{where}, so {type(rule).__name__} fell back on "
-        f"{param:.4g}. This is usual for well-conditioned problems. Try 'auto' or 'gcv'"
+        f"{param:.4g}. That fit may be far off. Try 'auto'"
         + (", or a wider grid." if where else ".")
     )

@@ -1,7 +1,7 @@
 """Searches over the parameter: global where fits are cheap, local where they are not."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,6 +11,7 @@ from skreg.selection.family import Score
 from skreg.selection.goals import Dip, Goal
 
 _ZOOM_POINTS = 33
+_FINEST_STEP = 0.3  # in decades, where each fit is costly; the error is flat on that scale
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
 
 
@@ -85,6 +86,29 @@ def walk(score: Score, goal: Goal, start: float, targets: Array, reach: int) -> 
     tried = np.array([start * 10**decade for decade in decades])
     values = np.array([[seen[decade]] for decade in decades])
     return Outcome(tried[[decades.index(best)]], np.array([found]), tried, values)
+
+
+def largest_within(
+    score: Score, outcome: Outcome, margins: Array, ceilings: Array, targets: Array, refine: bool
+) -> Outcome:
+    """The largest α, up to a ceiling, whose score is within a margin of the least one found."""
+    limits, params, tried = (
+        outcome.values.min(axis=0) + margins,
+        outcome.params.copy(),
+        outcome.tried,
+    )
+    for column, (limit, ceiling) in enumerate(zip(limits, ceilings, strict=True)):
+        low = tried[(outcome.values[:, column] <= limit) & (tried <= ceiling)].max(
+            initial=params[column]
+        )
+        high = trial = min(tried[tried > low].min(initial=np.inf), ceiling)
+        while refine and 0 < low < high < np.inf:
+            is_within = score(np.array([trial]), targets[[column]])[0, 0] <= limit
+            low, high = (trial, high) if is_within else (low, trial)
+            if (trial := np.sqrt(low) * np.sqrt(high)) < low * 10 ** (_FINEST_STEP / 2):
+                break
+        params[column] = low
+    return replace(outcome, params=params)
 
 
 def _walk_downhill(at: Callable[[float], float], reach: int) -> float:

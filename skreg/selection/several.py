@@ -40,7 +40,6 @@ class Penalties:
 
     matrices: Sequence[Regularizer]
     family: Callable[[Array], FilteredFamily]  # of the penalties combined with these α
-    strengthen: Callable[[Array], Array]  # the multiple of some α that the default rule likes
     start: Array
 
     def minimize(

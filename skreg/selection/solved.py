@@ -26,6 +26,13 @@ class Hint:
     param: float = np.nan  # where to start
     coef: Callable[[], Array] | None = None  # the solution that the default rule should approach
     inliers: Array | None = None  # the rows by which fits are compared
+    inflation: float = 1.0  # of the noise's variance where the pilot's filter falls
+    dof: float = 0.0  # the pilot's, like the next
+    residual_norm: float = 0.0
+    is_gaussian: bool = True  # whether the penalty is quadratic, as the pilot's noise level assumes
+    is_constrained: bool = False
+    is_ordered: bool = False  # whether the rows are at hand, and their order means something
+    doubts: tuple[str, ...] = ()
 
 
 class SolvedFamily(Family):
@@ -47,7 +54,7 @@ class SolvedFamily(Family):
         self.data, self.n_targets, self.is_tikhonov = data, data.n_targets, is_tikhonov
         self.make_solver, self.make_hint, self.counts = make_solver, make_hint, counts
         self.discrete = counts is not None
-        self.n_observations, self.has_sigma = tally.n_observations, tally.has_sigma
+        self.n_observations, self.stated_noise = tally.n_observations, tally.stated_noise
         self.solvers = [cache(make_solver(j, None)) for j in range(self.n_targets)]
         if not self.discrete:
             self.starts = np.array([hint.param for hint in self.hints])

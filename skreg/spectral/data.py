@@ -76,6 +76,10 @@ class Data:
         """The same rows with one of the targets."""
         return replace(self, Y=self.Y[:, index : index + 1])
 
+    def select(self, targets: Array) -> "Data":
+        """The same rows, in memory, with some of the targets."""
+        return replace(self, Y=self.Y[:, targets])
+
     def densified(self) -> "Data":
         """The same data with X as a float64 array."""
         return replace(self, X=to_dense(self.matrix), kept=None, spectrum=None)

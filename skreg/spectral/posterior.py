@@ -1,140 +1,226 @@
 """Where the signal ends and the noise begins, judged from the spectrum alone.
 
-Each hypothesis says that uᵢᵀy is normal with variance σ²(1 + snrᵢ), where the
-signal-to-noise ratio is a power law of the singular value or of its rank, at some
-level. The page on theory in the documentation explains the choices made here.
+Each hypothesis says that uᵢᵀy is normal with variance σ²(gainᵢ + snrᵢ). The gain is 1 for
+white noise, and the signal-to-noise ratio is a power law of the singular value or of its
+rank, at some level. The constants were set on the tuning half of
+``examples/benchmarks/default.py``; the page on theory explains them.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import gammaln
 
 from skreg._typing import Array
 from skreg.spectral.spectrum import Profile
 
-# snr ∝ s^(2·power) / rank^decay, as (power, decay, prior weight).
-_SHAPES = (
-    (0.5, 0, 0.05),
-    (0.75, 0, 0.05),
-    (1.0, 0, 0.1),  # a white solution, which is all that REML considers
-    (1.25, 0, 1.0),
-    (1.5, 0, 1.0),
-    (2.0, 0, 1.0),
-    (3.0, 0, 1.0),
-    (1.0, 2, 0.1),  # jumps, whose coefficients decay whatever the spectrum does
+# snr ∝ s^(2·power) / rank^decay, as (power, decay, prior weight for a design, and for an
+# ill-posed problem).
+SHAPES = np.array(
+    [
+        (0.75, 0, 0.3, 0.05),  # signal in the weak directions, as in spectra
+        (1.0, 0, 6.0, 0.4),  # a white solution, which is all that REML considers
+        (1.25, 0, 1.0, 1.0),
+        (1.5, 0, 0.5, 1.0),
+        (2.0, 0, 0.3, 1.0),
+        (3.0, 0, 0.1, 1.0),
+        (1.0, 2, 0.1, 0.3),  # jumps, whose coefficients decay whatever the spectrum does
+        (1.0, 4, 0.02, 0.1),  # kinks
+    ]
 )
-_DECADE = np.log(10)
-_STEP = 0.45
-# The levels run from "even the first component is mostly noise" to "even the last
-# has five correct digits". Solutions rougher than white look like noise, so they are
-# considered only where the noise is negligible.
-_FAINTEST, _CLEAN, _CLEANEST = -1.5 * _DECADE, 3 * _DECADE, 10 * _DECADE
-_MOST_LEVELS = 400
-_MOST_NODES = 256
+DECADE = np.log(10)
+# The levels run from "even the first component is mostly noise" to "even the last has five
+# correct digits", in steps that move no filter factor by more than 0.1.
+FAINTEST, _CLEANEST, _STEP = -0.5 * DECADE, 10 * DECADE, 0.45
+_MOST_LEVELS, _MOST_NODES = 400, 256
+# A problem counts as ill-posed as its tenth singular value falls below this share of the first.
+_TENTH, _ILL_POSED = 10, 0.07
+# A hypothesis loses its prior unless it leaves this many dimensions to the noise.
+_VISIBLE, _VISIBLE_SHARE = 2.0, 0.03
+# A stated sigma counts as this many observations, so it is trusted to 25 %. It may also be
+# plain wrong, with this probability, and is then spread over this range of log σ².
+_STATED_COUNT, _WRONG, _ANY_LEVEL = 8.0, 0.05, 40.0
+# A fit is far off at three times the least error, if that adds 5 % of the solution.
+_FAR_OFF, _NEGLIGIBLE = 3.0, 0.05
+
+
+class Hypotheses:
+    """What each hypothesis implies on some nodes; arrays are (n_hypotheses, n_nodes)."""
+
+    def __init__(self, rows: Array, nodes: Profile, unit: float) -> None:
+        features = [2 * np.log(nodes.values / unit), -np.log(np.maximum(nodes.tied_ranks, 1))]
+        self.log_snr = rows[:, :2] @ features + rows[:, 2:3] - np.log(nodes.gains)
+        snr = np.exp(np.clip(self.log_snr, -300, 300))
+        self.lost = 1 / (1 + snr)
+        self.kept = snr * self.lost
 
 
 @dataclass(frozen=True)
 class _Weighing:
-    weights: Array  # (n_hypotheses, n_targets), by inverse error
-    noise_variance: Array  # (n_targets,)
-    error_variance: Array  # (n_targets,), in the units of Posterior.metric
+    """Arrays are (n_hypotheses, n_targets); squares are shares of the targets' own."""
+
+    weights: Array
+    unbiased: Array  # without the prior against invisible noise, or the discount for blowing up
+    variance: Array  # of the noise
+    error: Array  # that even the hypothesis's own solution leaves, in the profile's metric
 
 
 class Posterior:
-    """The hypotheses, weighed by the data of each target."""
+    """The hypotheses, weighed by the data of each target.
 
-    def __init__(self, profile: Profile) -> None:
-        self.profile = profile
+    ``stated`` is the noise's standard deviation, if the user has given one.
+    """
 
-    @cached_property
-    def metric(self) -> Array:
-        """The squared length of the coefficients per squared unit of uᵢᵀy."""
-        return self._metric(self.profile)
-
-    @property
-    def noise_std(self) -> Array:
-        """The estimated standard deviation of the noise, for each target."""
-        return np.sqrt(self._weighing.noise_variance)
-
-    @property
-    def error_variance(self) -> Array:
-        """The squared error that remains even at the posterior mean."""
-        return self._weighing.error_variance
+    def __init__(self, profile: Profile, stated: float | None = None) -> None:
+        self.profile, self.stated = profile, stated
+        self.nodes = profile.binned(_MOST_NODES)
+        self.rows = _hypotheses(profile)
+        self.model = Hypotheses(self.rows, self.nodes, profile.unit)
+        self.metric = profile.metric_of(self.nodes)
+        self.squares = self.metric[:, None] * (self.nodes.energy / profile.size)
+        self.weighing = self._weigh()
 
     @cached_property
     def factors(self) -> tuple[Array, Array]:
         """The posterior mean's filter factors and 1 minus them, (k, n_targets)."""
-        weights = self._weighing.weights
-        alive = weights.max(axis=1) > 1e-18
-        log_snr = self._log_snr(self.profile, self._hypotheses[alive])
-        return expit(log_snr).T @ weights[alive], expit(-log_snr).T @ weights[alive]
+        weights, model = self.weighing.weights, self.model
+        if self.nodes is not self.profile:
+            alive = weights.max(axis=1) > 1e-18
+            model = Hypotheses(self.rows[alive], self.profile, self.profile.unit)
+            weights = weights[alive]
+        return model.kept.T @ weights, model.lost.T @ weights
 
     @cached_property
-    def size(self) -> Array:
-        """Each target's sum of squares, by which its energies are normalized."""
-        total = self.profile.energy.sum(axis=0) + self.profile.outside
-        return np.where(total > 0, total, 1.0)
-
-    def _metric(self, profile: Profile) -> Array:
-        lengths = profile.lengths / self.profile.lengths.max(initial=1e-300)
-        return lengths * (self.profile.unit / profile.values) ** 2
-
-    def _log_snr(self, profile: Profile, hypotheses: Array) -> Array:
-        squares = 2 * np.log(profile.values / self.profile.unit)
-        ranks = np.log(np.maximum(profile.tied_ranks, 1))
-        return hypotheses[:, :3] @ np.array([squares, -ranks, np.ones(len(ranks))])
+    def noise_std(self) -> Array:
+        """The estimated standard deviation of the noise, for each target."""
+        return np.sqrt(self._mean(self.weighing.variance) * self.profile.size)
 
     @cached_property
-    def _hypotheses(self) -> Array:
-        """Rows of power, decay, level and log prior."""
-        shapes = np.array([(power, decay, 0) for power, decay, _ in _SHAPES])
-        ends = self._log_snr(self.profile, shapes)[:, [0, -1]]
-        rows = []
-        for (power, decay, prior), (first, last) in zip(_SHAPES, ends, strict=True):
-            low = _FAINTEST - first if power >= 1 else _CLEAN - last
-            high = _CLEANEST - last
-            usual = _STEP * max(power, 1)
-            step = max(usual, (high - low) / (_MOST_LEVELS + 0.5))
-            levels = np.arange(low, high, step)
-            block = np.tile([power, decay, 0, np.log(prior * step / usual)], (len(levels), 1))
-            block[:, 2] = levels
-            rows.append(block)
-        return np.vstack(rows)
+    def error_variance(self) -> Array:
+        """The squared error that remains even at the posterior mean."""
+        return self._mean(self.weighing.error + self._distances)
+
+    @property
+    def risk(self) -> Array:
+        """The probability that the posterior mean is far off, were any noise level allowed."""
+        sizes = self.model.kept**2 @ self.squares
+        is_far = is_far_off(self._distances, self.weighing.error, sizes)
+        return np.sum(self.weighing.unbiased * is_far, axis=0)
+
+    def _mean(self, values: Array) -> Array:
+        return np.sum(self.weighing.weights * values, axis=0)
 
     @cached_property
-    def _weighing(self) -> _Weighing:
-        profile = self.profile.binned(_MOST_NODES)
-        n_penalized = max(profile.n_observations - profile.n_free, 1)
-        if not profile.values.size:
-            variance = profile.outside / n_penalized
-            return _Weighing(np.zeros((0, len(variance))), variance, 0 * variance)
+    def _distances(self) -> Array:
+        """From each hypothesis's solution to their mean, squared."""
+        kept = self.model.kept
+        mean = kept.T @ self.weighing.weights
+        cross = kept**2 @ self.squares - 2 * kept @ (mean * self.squares)
+        return np.maximum(cross + np.sum(mean**2 * self.squares, axis=0), 0)
 
-        log_snr = self._log_snr(profile, self._hypotheses)
-        log_inflation = np.logaddexp(0, log_snr)
-        noise_share = np.exp(-log_inflation)
-        # σ² profiled out, as a share of the target's sum of squares.
-        variance = noise_share @ (profile.energy / self.size) + profile.outside / self.size
-        log_variance = np.log(np.maximum(variance / n_penalized, 1e-300))
-        log_evidence = self._hypotheses[:, 3] - 0.5 * log_inflation @ profile.counts
-        log_posterior = log_evidence[:, None] - 0.5 * n_penalized * log_variance
+    def _weigh(self) -> _Weighing:
+        nodes, model, size = self.nodes, self.model, self.profile.size
+        count = max(nodes.n_observations - nodes.n_free, 1)
+        misfit = model.lost @ (nodes.energy / nodes.gains[:, None] / size) + nodes.outside / size
+        misfit = np.maximum(misfit, 1e-300)
+        log_prior = (self.rows[:, 3] + 0.5 * np.log(model.lost) @ nodes.counts)[:, None]
+        left_to_noise = max(count - nodes.counts.sum(), 0) + model.lost @ nodes.counts
+        visible = np.log(np.clip(left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count), 1e-300, 1))[
+            :, None
+        ]
+        unbiased, variance = log_prior - count / 2 * np.log(misfit), misfit / count
+        log_weights = unbiased + visible
+        if self.stated is not None:
+            stated = np.maximum(self.stated**2 / size, 1e-300)
+            informed = log_prior + log_odds_of_stated(misfit, count, stated)
+            unbiased, log_weights = (
+                np.logaddexp(unbiased, informed),
+                np.logaddexp(log_weights, informed),
+            )
+            share = np.exp(informed - log_weights)
+            variance += share * (
+                (misfit + _STATED_COUNT * stated) / (count + _STATED_COUNT) - variance
+            )
+        error = variance * self._error_gain()[:, None]
+        weights = normalized(log_weights)
+        # An unlikely hypothesis that amplifies the noise enormously would rule the mean.
+        log_error = np.log(np.maximum(error, 1e-300))
+        excess = np.maximum(log_error - np.sum(weights * log_error, axis=0), 0)
+        return _Weighing(
+            normalized(log_weights - _ill_posedness(self.profile) * excess),
+            normalized(unbiased),
+            variance,
+            error,
+        )
 
-        metric = self._metric(profile)
-        log_gain = np.log(np.exp(log_snr - log_inflation) @ (profile.counts * metric) + metric[0])
-        if profile.n_hidden:
-            # The unseen directions continue the sequence, so that it makes no difference
-            # which side of the numerical rank a singular value falls on.
-            seen = max(profile.ranks[-1], 1)
-            decayed = seen**2 * (1 / (seen + 0.5) - 1 / (seen + profile.n_hidden + 0.5))
-            count = np.where(self._hypotheses[:, 1] > 0, decayed, profile.n_hidden)
-            hidden = np.log(count * metric[-1]) + log_snr[:, -1]
-            log_gain = np.logaddexp(log_gain, hidden)
-        log_error = log_variance + log_gain[:, None]
-        # What matters is the error relative to the least possible one, so a
-        # hypothesis counts in inverse proportion to the error that it would leave.
-        weights = softmax(log_posterior - 0.5 * log_error, axis=0)
-        # The noise level is a plain posterior mean: those weights would bias it low.
-        noise = np.sum(softmax(log_posterior, axis=0) * variance, axis=0) / n_penalized
-        error = np.exp(np.sum(weights * log_error, axis=0))
-        return _Weighing(weights, noise * self.size, error)
+    def _error_gain(self) -> Array:
+        """Each hypothesis's squared error per unit of noise variance."""
+        nodes, metric = self.nodes, self.metric
+        gain = self.model.kept @ (nodes.counts * nodes.gains * metric)
+        if not nodes.n_hidden:
+            return gain
+        # The unseen directions continue the sequence, so that it makes no difference
+        # which side of the numerical rank a singular value falls on.
+        seen, decay = max(nodes.ranks[-1], 1), np.maximum(self.rows[:, 1], 2)
+        ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
+        count = np.where(
+            self.rows[:, 1] > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden
+        )
+        last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
+        return gain + count * metric[-1] * last
+
+
+def is_far_off(distance: Array, error: Array, size: Array, factor: float = _FAR_OFF) -> Array:
+    """From the squares of a fit's distance to a solution, and of that one's error and size."""
+    least, total = np.sqrt(error), np.sqrt(error + distance)
+    return (total > factor * least) & (total - least > _NEGLIGIBLE * np.sqrt(size + error))
+
+
+def log_odds_of_stated(misfit: Array, count: float, stated: Array) -> Array:
+    """The log evidence if σ² is near ``stated``, on the scale of −count/2·log(misfit)."""
+    half, both = _STATED_COUNT / 2, (count + _STATED_COUNT) / 2
+    constant = gammaln(both) - gammaln(half) - gammaln(count / 2)
+    constant += np.log((1 - _WRONG) / _WRONG * _ANY_LEVEL)
+    prior = _STATED_COUNT * stated
+    return constant + half * np.log(prior) - both * np.log(misfit + prior)
+
+
+def normalized(log_weights: Array) -> Array:
+    """Probabilities along the first axis."""
+    weights = np.exp(log_weights - log_weights.max(axis=0))
+    return weights / weights.sum(axis=0)
+
+
+def shape_priors(profile: Profile) -> Array:
+    """The prior weight of each shape."""
+    share = _ill_posedness(profile)
+    return SHAPES[:, 2] ** (1 - share) * SHAPES[:, 3] ** share
+
+
+def _ill_posedness(profile: Profile) -> float:
+    """From 0 for a design to 1 for an integral equation, by the leading singular values."""
+    place = min(int(np.searchsorted(profile.ranks, _TENTH)), len(profile.values) - 1)
+    decay = np.log(profile.values[place] / profile.values[0]) / np.log(_ILL_POSED)
+    return float(decay**4 / (1 + decay**4))
+
+
+def _hypotheses(profile: Profile) -> Array:
+    """Rows of power, decay, level and log prior."""
+    power, decay = SHAPES[:, 0], SHAPES[:, 1]
+    squares = 2 * np.log(profile.values[[0, -1]] / profile.unit)
+    ranks = np.log(np.maximum(profile.tied_ranks[[0, -1]], 1))
+    first, last = (
+        np.outer(squares, power) - np.outer(ranks, decay) - np.log(profile.gains[[0, -1], None])
+    )
+    low, span = FAINTEST - first, np.maximum(_CLEANEST - FAINTEST + first - last, DECADE)
+    usual = _STEP * np.maximum(power, 1)
+    step = np.maximum(usual, span / (_MOST_LEVELS + 0.5))
+    counts = np.ceil(span / step).astype(int)
+    rows = np.repeat(
+        [power, decay, low, np.log(shape_priors(profile) * step / usual)], counts, axis=1
+    )
+    rows[2] += np.repeat(step, counts) * (
+        np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+    )
+    return rows.T

@@ -9,7 +9,7 @@ from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
 from skreg.operators.regularizer import Diagonal, Regularizer
 from skreg.operators.svd import column_norms
-from skreg.spectral.data import Tally
+from skreg.spectral.data import Data, Tally
 
 # Longer spectra are binned for the rules.
 _LONGEST_PROFILE = 4096
@@ -32,6 +32,7 @@ class Profile:
     n_observations: float
     n_free: int
     n_hidden: int  # penalized directions that X does not see
+    gains: Array  # (k,), the noise's variance along each node; ones if it is white
 
     @cached_property
     def ranks(self) -> Array:
@@ -48,6 +49,21 @@ class Profile:
     def unit(self) -> float:
         """A singular value in the middle, to keep powers of the others finite."""
         return float(np.sqrt(self.values[[0, -1]]).prod()) if self.values.size else 1.0
+
+    @cached_property
+    def size(self) -> Array:
+        """Each target's sum of squares, by which its energies are normalized."""
+        total = self.energy.sum(axis=0) + self.outside
+        return np.where(total > 0, total, 1.0)
+
+    @cached_property
+    def metric(self) -> Array:
+        """The squared length of the coefficients per squared unit of uᵢᵀy."""
+        return self.metric_of(self)
+
+    def metric_of(self, nodes: "Profile") -> Array:
+        """That metric, in the same units, on other nodes."""
+        return nodes.lengths / self.lengths.max(initial=1e-300) * (self.unit / nodes.values) ** 2
 
     def select(self, targets: Array | slice) -> "Profile":
         """The profile of some of the targets."""
@@ -67,6 +83,7 @@ class Profile:
             energy=np.add.reduceat(self.energy, starts),
             counts=np.add.reduceat(self.counts, starts),
             lengths=np.add.reduceat(self.lengths, starts) / sizes,
+            gains=np.add.reduceat(self.gains, starts) / sizes,
         )
 
 
@@ -116,17 +133,30 @@ class Spectrum:
             return self.basis[:, :count]
         return times(self.basis, np.eye(len(self.values), count))
 
-    def target(self, index: int) -> "Spectrum":
-        """The spectrum of one of the targets."""
-        one = slice(index, index + 1)
+    def residuals(self, data: Data, kept: Array, lost: Array) -> Array:
+        """The weighted residuals for filter factors and 1 minus them, (n_rows, n_columns)."""
+        if self.left_residual is None:
+            return data.residuals(*self.solve(kept))
+        return self.left_residual + times(self.left, lost * self.beta)  # free of cancellation
+
+    def from_profile(self, factors: Array) -> Array:
+        """A quantity on the profile's nodes, at the singular values themselves."""
+        nodes = self.profile.values
+        if self.density is None and len(nodes) == len(self.values):
+            return factors
+        between = np.sqrt(nodes[1:]) * np.sqrt(nodes[:-1])
+        return factors[np.searchsorted(-between, -self.values)]
+
+    def select(self, targets: Array) -> "Spectrum":
+        """The spectrum of some of the targets."""
         residual = self.left_residual
         return replace(
             self,
-            beta=self.beta[:, one],
-            outside=self.outside[one],
-            offset=self.offset[:, one],
-            y_mean=self.y_mean[one],
-            left_residual=None if residual is None else residual[:, one],
+            beta=self.beta[:, targets],
+            outside=self.outside[targets],
+            offset=self.offset[:, targets],
+            y_mean=self.y_mean[targets],
+            left_residual=None if residual is None else residual[:, targets],
         )
 
     @cached_property
@@ -143,9 +173,11 @@ class Spectrum:
             values = np.concatenate([nodes, values])[order]
         n_hidden = max(self.regularizer.rank - round(counts.sum()), 0)
         n_observations = self.tally.n_observations
-        return Profile(
-            values, energy, counts, lengths, self.outside, n_observations, self.n_free, n_hidden
-        ).binned(_LONGEST_PROFILE)
+        sizes = n_observations, self.n_free, n_hidden
+        profile = Profile(
+            values, energy, counts, lengths, self.outside, *sizes, np.ones(len(values))
+        )
+        return profile.binned(_LONGEST_PROFILE)
 
     def _lengths(self) -> Array:
         if self.lengths is not None:

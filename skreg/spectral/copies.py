@@ -1,0 +1,51 @@
+"""Telling copies of a row from observations that agree by chance.
+
+Bootstraps and careless joins repeat rows, and a weight of k is k copies. Copies agree
+exactly, which is no evidence of low noise, so together they are one observation. In discrete
+data equal rows arise by chance, and each is an observation. Chance also gives equal rows of X
+different values of y, which copying never does.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.operators.adapters import times
+from skreg.operators.svd import EPS
+from skreg.spectral.data import Data
+
+# By chance, most repeated rows of X show more than one y. Half of that is the dividing line.
+_MIXED_SHARE = 0.25
+
+
+def counted(data: Data) -> Data:
+    """The data, with the share of an observation that each row stands for."""
+    rng, n_rows = np.random.default_rng(0), len(data.Y)
+    first = np.sort(data.Y[:, 0])
+    if np.all(first[1:] != first[:-1]):  # as nearly always
+        return data
+    keys = times(data.X, rng.standard_normal(data.shape[1]))
+    x_label = _labels(keys if data.kept is None else keys[data.kept])
+    if x_label.max() == n_rows - 1:
+        return data
+    units = np.abs(data.Y).max(axis=0, initial=1e-300)
+    y_label = _labels(data.Y / units @ rng.standard_normal(data.n_targets))
+    pairs, label = np.unique(x_label * n_rows + y_label, return_inverse=True)
+    weights = data.noise.weights
+    totals, n_values = np.bincount(x_label, weights), np.bincount(pairs // n_rows)
+    is_discrete = 2 * (y_label.max() + 1) <= len(pairs)
+    if is_discrete and totals[n_values > 1].sum() > _MIXED_SHARE * totals[totals > 1].sum():
+        counts = weights if np.all(weights == np.round(weights)) else np.ones(n_rows)
+    else:
+        counts = weights / np.bincount(label, weights)[label]
+    return replace(data, noise=replace(data.noise, counts=counts))
+
+
+def _labels(keys: Array) -> Array:
+    """Consecutive numbers, which keys share if they differ by rounding alone."""
+    order = np.argsort(keys)
+    is_new = np.diff(keys[order]) > 16 * EPS * np.abs(keys).max()
+    labels = np.empty(len(keys), dtype=np.int64)
+    labels[order] = np.concatenate([[0], np.cumsum(is_new)])
+    return labels
