@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import erf
 
 from skreg._typing import Array
 from skreg.convex.scale import robust_scale
@@ -27,13 +28,17 @@ from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.data import Data
 
 PILOT_TOL = 1e-4  # far below the noise, which limits what a pilot can tell
-# A median of a thousand residuals is itself known only to this share.
-_SETTLED = 0.03
+# A median of a thousand residuals is itself known only to 3 %; this is a share of the threshold.
+_SETTLED = 0.03 / 1.345
 # No scale is taken below these shares of the fitted values' spread and size: there
 # the residuals are rounding errors, or the bias of the smallest α.
 _OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
-# Dividing by the share of unclipped rows lengthens the step; beyond 2 it would diverge.
-_LEAST_CURVATURE = 0.65
+# Dividing by the share of unclipped rows lengthens the step, and twice too long would diverge.
+# So the share is taken as at least this much of what normal noise would give.
+_LEAST_CURVATURE = 0.8
+# Huber's usual threshold lets 30 % of outliers on one side carry the scale away. A loss with
+# a kink resists nearly 50 %, and so does a threshold of this many scales.
+_USUAL_THRESHOLD, _LOW_THRESHOLD = 1.345, 0.4
 # With less of the noise variance in the residuals, the fit passes through every row.
 _LEAST_SHARE = 1e-6
 
@@ -81,23 +86,32 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
         return Pilot(result, float(result.noise.std[0]) or 1.0)
     is_dense = isinstance(engine, SpectralEngine)
     smoother: _Smoother = (_SpectralSmoother if is_dense else _OperatorSmoother)(engine)
-    scale, moved = np.inf, np.inf
-    for remaining in range(smoother.most_rounds, -1, -1):
-        residuals, weights = smoother.residuals()
+    threshold = _USUAL_THRESHOLD if problem.loss.smooth else _LOW_THRESHOLD
+    least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
+
+    def measure() -> tuple[float, float]:
         share = _residual_share(smoother.result, problem.tally.n_observations)
         found = smoother.result.noise_std[0]
         if share > _LEAST_SHARE:
-            found = robust_scale(residuals, weights) / np.sqrt(share)
-        previous, scale = scale, max(found, smoother.resolution()) or 1.0
-        if not remaining or max(abs(scale - previous), moved) <= _SETTLED * scale:
+            found = robust_scale(*smoother.residuals()) / np.sqrt(share)
+        return max(found, smoother.resolution()) or 1.0, share
+
+    def clean() -> tuple[Array, Data]:
+        last = smoother.result
+        residuals = data.standardized_residuals(last.coef.T, last.intercept)[:, 0]
+        return residuals, _pseudo_data(data, residuals, Huber(threshold * scale), least_curvature)
+
+    scale, moved = np.inf, np.inf
+    for remaining in range(smoother.most_rounds, -1, -1):
+        previous, (scale, share) = scale, measure()
+        if not remaining or max(abs(scale - previous), moved) <= _SETTLED * threshold * scale:
             break
-        moved = smoother.refit(Huber().with_scale(scale))
+        moved = smoother.refit(Huber(threshold * scale), least_curvature)
     if data.in_memory:
-        if len(residuals) < data.shape[0]:
-            last = smoother.result
-            residuals = data.standardized_residuals(last.coef.T, last.intercept)[:, 0]
-        cleaned = _pseudo_data(data, residuals, Huber().with_scale(scale))
-        smoother.reconsider(cleaned)
+        residuals, cleaned = clean()
+        if smoother.reconsider(cleaned):
+            scale, share = measure()
+            residuals, cleaned = clean()
     result = smoother.result
     pilot = Pilot(result, scale, sweeper=smoother.sweeper, coordinates=smoother.coordinates)
     if not data.in_memory:
@@ -120,11 +134,11 @@ def _residual_share(result: Result, n_observations: float) -> float:
     return max(left - spread, max(left, 0) ** 2 / n_observations) / n_observations
 
 
-def _pseudo_data(data: Data, residuals: Array, loss: Penalty) -> Data:
+def _pseudo_data(data: Data, residuals: Array, loss: Penalty, least_curvature: float) -> Data:
     """The data with each residual replaced by its clipped, rescaled self."""
     noise = data.noise
     curvature = np.average(loss.second_derivative(residuals), weights=noise.weights)
-    change = residuals - loss.derivative(residuals) / max(curvature, _LEAST_CURVATURE)
+    change = residuals - loss.derivative(residuals) / max(curvature, least_curvature)
     return replace(
         data, Y=data.Y + (change if noise.sigma is None else change * noise.sigma)[:, None]
     )
@@ -143,11 +157,12 @@ class _Smoother(ABC):
         """The standardized residuals of the current fit, and their weights."""
 
     @abstractmethod
-    def refit(self, loss: Penalty) -> float:
+    def refit(self, loss: Penalty, least_curvature: float) -> float:
         """Fit the pseudo-data; returns the root-mean-square change in the fit."""
 
-    def reconsider(self, cleaned: Data) -> None:  # noqa: B027
-        """Look at the residuals of the last pseudo-data, if the rounds have not."""
+    def reconsider(self, cleaned: Data) -> bool:
+        """Look at the last pseudo-data's residuals; True if that changed the fit."""
+        return False
 
     @abstractmethod
     def resolution(self) -> float:
@@ -171,10 +186,10 @@ class _SpectralSmoother(_Smoother):
     def residuals(self) -> tuple[Array, Array]:
         return self.sweeper.residual_sample(self.coordinates)
 
-    def refit(self, loss: Penalty) -> float:
+    def refit(self, loss: Penalty, least_curvature: float) -> float:
         sums, before = self.sweeper.sums(self.coordinates, loss), self.coordinates
         total = self.problem.tally.sample_weight
-        curvature = max(sums.curvature / total, _LEAST_CURVATURE)
+        curvature = max(sums.curvature / total, least_curvature)
         outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
         outside *= not self.sweeper.geometry.spans_rows
         self._smooth(before - sums.gradient / curvature, outside)
@@ -191,12 +206,11 @@ class _SpectralSmoother(_Smoother):
         floor = _OF_SPREAD * spread + _OF_SIZE * np.linalg.norm(self.coordinates)
         return float(floor / np.sqrt(self.problem.tally.sample_weight))
 
-    def reconsider(self, cleaned: Data) -> None:
-        before = self.result, self.coordinates
+    def reconsider(self, cleaned: Data) -> bool:
+        if np.all(self._family(*self._last, cleaned).belief.gains == 1):
+            return False
         self._smooth(*self._last, cleaned)
-        assert self.result.noise is not None
-        if self.result.noise.inflation[0] == 1:  # white, so the settled fit stands
-            self.result, self.coordinates = before
+        return True
 
     def _family(self, coordinates: Array, outside: float, cleaned: Data | None) -> FilteredFamily:
         geometry, spectrum = self.sweeper.geometry, self.sweeper.spectrum
@@ -242,9 +256,11 @@ class _OperatorSmoother(_Smoother):
             :, 0
         ], data.noise.weights
 
-    def refit(self, loss: Penalty) -> float:
+    def refit(self, loss: Penalty, least_curvature: float) -> float:
         before, weights = self.residuals()
-        pseudo = self.problem.with_data(_pseudo_data(self.problem.data, before, loss))
+        pseudo = self.problem.with_data(
+            _pseudo_data(self.problem.data, before, loss, least_curvature)
+        )
         self.result = self.request.engine(pseudo, Auto()).fit()
         return float(np.sqrt(np.average((self.residuals()[0] - before) ** 2, weights=weights)))
 

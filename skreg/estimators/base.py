@@ -262,8 +262,7 @@ class LinearEstimator(_Regressor):
 
 def _with_correlation(result: Result, data: Data) -> Result:
     """Add the residuals' correlation from row to row, unless the rule has found it."""
-    known = result.residual_correlation
-    if not data.in_memory or (known is not None and not np.isnan(known).any()):
+    if not data.in_memory or result.residual_correlation is not None:
         return result
     residuals = data.residuals(result.coef.T, result.intercept)
     return replace(result, residual_correlation=autocorrelation(residuals))

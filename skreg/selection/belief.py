@@ -6,6 +6,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.spectral.colour import Nodes
+from skreg.spectral.copies import without_copies
 from skreg.spectral.data import Data
 from skreg.spectral.posterior import Posterior, is_far_off
 from skreg.spectral.spectrum import Spectrum
@@ -19,6 +20,8 @@ _UNDECIDED, _COLOURED = -1.5, 2.0
 _MIMICRY = 1.5
 # There they warn if the white solution would have this many times the coloured one's error.
 _DIFFERENT = 1.5
+# Unless the noise shows on its own, a colour must leave this share of the data as signal.
+_MOSTLY_SIGNAL = 0.5
 # A warning needs this probability of being far off.
 _RISKY = 0.4
 # With this many dimensions that hold only noise, its level is not in doubt.
@@ -26,6 +29,7 @@ _PLENTY = 20
 # A fit with more degrees of freedom than this share of the rows, or with fewer rows than
 # this, leaves residuals too thin for the quick tests.
 _THIN_SHARE, _FEW_ROWS = 0.125, 100
+_THIN_SPARE = 1 / 3  # which matters only if less than this share is beyond X's reach
 # Rows have an order if the singular vectors are correlated along it. Sorting by y makes one
 # or two of them so, which is the median of fewer than four; a sorted y then needs more.
 _ORDERED, _ORDERED_IF_SORTED = 0.3, 0.9
@@ -81,8 +85,12 @@ def believe(spectrum: Spectrum, data: Data | None) -> Belief:
         none, no = profile.energy, np.zeros(len(noise), dtype=bool)
         return Belief(none, none, none, noise, 0 * noise, no, no, no)
     belief = Belief.of(Posterior(profile, stated))
-    if data is None or not data.in_memory or not spectrum.values.size or data.shape[0] < 8:
+    if data is None or not data.in_memory or not spectrum.values.size or profile.n_observations < 8:
         return belief
+    if data.noise.counts is not None:
+        if data.originals is None:  # discrete data, whose rows have no order
+            return belief
+        spectrum, data = without_copies(spectrum, data)
     kept, lost = (spectrum.from_profile(each) for each in (belief.kept, belief.lost))
     residuals = spectrum.residuals(data, kept, lost)
     fitted = (
@@ -91,11 +99,13 @@ def believe(spectrum: Spectrum, data: Data | None) -> Belief:
         else data.Y - residuals
     )
     is_suspect, is_uneven = looks_correlated(residuals), looks_uneven(residuals, fitted)
-    if spectrum.left is None:
-        belief.correlation = np.where(is_suspect | is_uneven, np.nan, autocorrelation(residuals))
-    else:
+    spare = profile.n_observations - profile.n_free - profile.counts.sum()
+    if spare < _THIN_SPARE * len(residuals) or spectrum.density is not None:
         dof = profile.counts @ belief.kept + profile.n_free
-        is_suspect |= (dof > _THIN_SHARE * len(residuals)) | (len(residuals) < _FEW_ROWS)
+        is_suspect |= dof > _THIN_SHARE * len(residuals)
+    is_suspect |= len(residuals) < _FEW_ROWS
+    if spectrum.left is None and not (is_suspect | is_uneven).any():
+        belief.correlation = autocorrelation(residuals)
     if is_suspect.any() or is_uneven.any():
         variances = {
             j: row_variances(residuals[:, j], fitted[:, j]) for j in np.flatnonzero(is_uneven)
@@ -130,7 +140,9 @@ def _reconsider(belief: Belief, nodes: Nodes, is_suspect: Array, variances: dict
     for column in np.flatnonzero(np.minimum(odds, over_hump + _MIMICRY) > _UNDECIDED):
         target = suspects[column]
         other = given(target, colouring.gains[:, column], colouring.outside[column])
-        if min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
+        explained = other.kept[:, 0] ** 2 @ profile.energy[:, target] / profile.size[target]
+        is_credible = colouring.is_anchored or explained > _MOSTLY_SIGNAL
+        if is_credible and min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
             belief.adopt(target, other)
             belief.is_coloured[target] = True
             is_long = len(Y) >= _FEW_ROWS

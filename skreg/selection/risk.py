@@ -20,7 +20,7 @@ _MARGIN = 2.0
 _NEARLY_UNREGULARIZED = 1e-2
 # Each of the pilot's degrees of freedom gives back up to this many noise variances by chance,
 # and constraints block about this share of them.
-_BY_CHANCE, _BLOCKED = 3.0, 0.5
+_BY_CHANCE, _BLOCKED = 3.0, 0.37
 # Misfit is reported when it adds this share to the squared residual, and multiplies σ² by this.
 _VISIBLE_MISFIT, _LARGE_MISFIT = 0.5, 10.0
 _CEILING, _CEILING_POWER = 3.0, 3
@@ -30,7 +30,7 @@ def risk(family: SolvedFamily) -> Score:
     """‖r‖²/σ² + 3·dof, with each target's σ² along the directions that are being decided."""
     hints, n = family.hints, family.n_observations
     inflation = np.array([hint.inflation for hint in hints])
-    variance = _variance(family)[1]
+    variance = _variance(family)
 
     def score(params: Array, targets: Array) -> Array:
         path = family.path(params, targets)
@@ -56,7 +56,8 @@ def misfit_doubts(family: SolvedFamily) -> list[str]:
         "as noise. Check X, any baseline, and the constraints."
     )
     noise = np.array([hint.residual_norm**2 for hint in family.hints])
-    is_large = np.divide(*_variance(family)[::-1]) > _LARGE_MISFIT
+    # In a regression, constraints are often meant to overrule the data.
+    is_large = (_growth(family) > _LARGE_MISFIT) & family.hints[0].is_ordered
     return [message] * bool(np.any(is_large & (_misfit(family) > _VISIBLE_MISFIT * noise)))
 
 
@@ -66,23 +67,29 @@ def ceiling(family: SolvedFamily) -> Array:
     Constraints regularize too, so the more of the pilot's degrees of freedom they take, the
     less of its α a quadratic penalty needs. Misfit that the pilot has not seen raises it.
     """
-    noise, variance = _variance(family)
-    limits = np.full(family.n_targets, np.inf)
+    growth, limits = _growth(family), np.full(family.n_targets, np.inf)
     for target, hint in enumerate(family.hints):
         if hint.is_gaussian:
             left = family.solvers[target](float(hint.param)).effective_dof[0] / max(hint.dof, 1)
-            gain = min(left, 1) * min(variance[target] / noise[target], 1e8)
+            gain = min(left, 1) * growth[target]
             limits[target] = _CEILING * hint.param * gain**_CEILING_POWER
     return limits
 
 
-def _variance(family: SolvedFamily) -> tuple[Array, Array]:
-    """σ² where the filter falls: of the noise alone, and with the misfit."""
-    hints = family.hints
-    noise = family.noise_std**2 * [hint.inflation for hint in hints]
-    # Misfit that the constraints refuse also lies in the directions that they admit.
-    variance = noise + _misfit(family) / [max(_BLOCKED * hint.dof, 1) for hint in hints]
-    for target, hint in enumerate(hints):
+def _noise(family: SolvedFamily) -> Array:
+    """The pilot's σ², where its filter falls."""
+    return family.noise_std**2 * [hint.inflation for hint in family.hints] + 1e-300
+
+
+def _growth(family: SolvedFamily) -> Array:
+    """The factor on it for misfit, which lies in the admitted directions as in the blocked ones."""
+    blocked = [max(_BLOCKED * hint.dof, 1) for hint in family.hints]
+    return 1 + (each := _misfit(family) / blocked) / np.maximum(_noise(family), 1e-30 * each)
+
+
+def _variance(family: SolvedFamily) -> Array:
+    variance = _noise(family) * _growth(family)
+    for target, hint in enumerate(family.hints):
         if hint.is_constrained and hint.is_ordered:
             # The pilot can take correlated misfit for signal, where the constraints cannot.
             path = family.path(np.array([hint.param * _NEARLY_UNREGULARIZED]), np.array([target]))
@@ -90,7 +97,7 @@ def _variance(family: SolvedFamily) -> tuple[Array, Array]:
             if looks_correlated(residuals)[0] and (rho := autocorrelation(residuals)[0]) > 0:
                 own = path.residual_norm[0, 0] ** 2 / max(path.residual_dof[0, 0], 1)
                 variance[target] = max(variance[target], own * (1 + rho) / (1 - rho))
-    return noise, variance
+    return variance
 
 
 def _misfit(family: SolvedFamily) -> Array:

@@ -22,8 +22,8 @@ from skreg.spectral.data import Data
 from skreg.spectral.posterior import (
     DECADE,
     FAINTEST,
-    SHAPES,
     log_odds_of_stated,
+    log_shapes,
     normalized,
     shape_priors,
 )
@@ -37,6 +37,7 @@ _ORDERS = {1: 0.5, 2: 0.3, 4: 0.2}
 _FLOORS = {1e-7: 0.6, 1e-3: 0.15, 3e-2: 0.15, 0.3: 0.1}
 # A drift can be told from signal only where this share of the rows is beyond X's reach.
 _ROOMY = 0.25
+_WITNESSES = 4  # dimensions of the residual that it takes to see a drift
 # Likewise, a signal of limited bandwidth, such as a season or sharp peaks, is a hump over white
 # noise, which must not pass for smooth noise. Humps end at the corners, as shares of the rank.
 _HUMP_ORDERS, _HEIGHTS = (2, 4), (5, 50, 1e3)
@@ -53,6 +54,8 @@ _MOST_COUNTED = 20.0
 _LEVELS = np.arange(FAINTEST, 18 * DECADE, 1.0)
 # Below this share of the largest singular value, X·v/s loses too many digits.
 _RESOLVED = 1e-9
+# Up to this size all the vectors take a few milliseconds, and all routes then agree.
+_FEW_ENTRIES = 250_000
 
 
 def _edges(length: int, count: int) -> Array:
@@ -69,6 +72,7 @@ class Colouring:
     log_odds_over_hump: Array  # the same, if the signal has a hump
     gains: Array  # (n_nodes, n_targets), the variance along each node
     outside: Array  # (n_targets,), the squared residual, whitened, as a share of the raw one
+    is_anchored: bool  # whether enough of the rows are beyond X's reach to show the noise alone
     concentration: Array  # (n_targets,), the residual's share in its strongest frequencies
 
 
@@ -78,7 +82,11 @@ class Nodes:
     def __init__(self, spectrum: Spectrum, data: Data) -> None:
         self.spectrum, self.data = spectrum, data
         self.rank = int(np.count_nonzero(spectrum.values > _RESOLVED * spectrum.values[0]))
-        self.starts, values = _edges(self.rank, 16), spectrum.values[: self.rank]
+        values = spectrum.values[: self.rank]
+        # Equal singular values stay together, since any basis of theirs is as good.
+        self.starts = np.unique(
+            np.searchsorted(-values, -values[_edges(self.rank, 16)] * (1 + 1e-10))
+        )
         self.sizes = self.counts = np.diff(self.starts, append=self.rank).astype(float)
         self.values = np.exp(np.add.reduceat(np.log(values), self.starts) / self.sizes)
         if spectrum.density is not None:  # each Ritz value stands for the singular values near it
@@ -101,7 +109,11 @@ class Nodes:
         """The left singular vectors, or where they cost products one random mixture a node."""
         if isinstance(self.spectrum.left, np.ndarray):
             return self.spectrum.left[:, : self.rank]
-        return self._image(self._mixtures)
+        if self.rank * self.data.shape[0] > _FEW_ENTRIES:
+            return self._image(self._mixtures)
+        return self._image(
+            self.spectrum.leading_basis(self.rank) / self.spectrum.values[: self.rank]
+        )
 
     @cached_property
     def _mixtures(self) -> Array:
@@ -135,7 +147,8 @@ class Nodes:
         energy = np.add.reduceat(spectrum.beta[: self.rank, targets] ** 2, self.starts)
         outside = np.add.reduceat(waves, bands) * (spare > 0.5)[:, None]
         size = np.maximum(energy.sum(axis=0) + outside.sum(axis=0), 1e-300)
-        powers, log_priors = _power_spectra(bands, len(waves), spare.sum() > _ROOMY * len(waves))
+        is_anchored = bool(spare.sum() > _ROOMY * len(waves))
+        powers, log_priors = _power_spectra(bands, len(waves), spare if is_anchored else None)
         humps = _humps(np.cumsum(self.counts), self._passed)
         evidence = self._log_evidence(
             np.vstack([humps, powers @ shares]),
@@ -155,6 +168,7 @@ class Nodes:
             coloured - logsumexp(white[1:], axis=0, b=1 / len(white[1:])),
             shares.T @ power,
             np.sum(outside / power, axis=0) / total,
+            is_anchored,
             strongest / total * (spare.sum() > len(waves) / 2),
         )
 
@@ -163,7 +177,7 @@ class Nodes:
     ) -> Array:
         """Of each power spectrum for each target, (n_spectra, n_targets)."""
         ranks = np.cumsum(self.counts) - (self.counts - 1) / 2
-        slopes = SHAPES[:, :2] @ [2 * np.log(self.values / self.values[0]), -np.log(ranks)]
+        slopes = log_shapes(self.values / self.values[0], ranks)
         signal = np.exp(slopes[:, None] + _LEVELS[:, None]).reshape(-1, len(ranks))
         log_prior = np.repeat(np.log(shape_priors(self.spectrum.profile)), len(_LEVELS))[:, None]
         node_weights = 1 / (1 + self.counts / _MOST_COUNTED)
@@ -220,13 +234,18 @@ def _humps(ranks: Array, passed: Array) -> Array:
     return 1 + np.vstack([0 * ranks, humps])
 
 
-def _power_spectra(bands: Array, n_rows: int, with_floors: bool) -> tuple[Array, Array]:
+def _power_spectra(bands: Array, n_rows: int, spare: Array | None) -> tuple[Array, Array]:
     """Each spectrum's mean over each band, and its log prior."""
-    widths, floors = np.diff(bands, append=n_rows), list(_FLOORS)[: None if with_floors else 1]
+    widths, floors = np.diff(bands, append=n_rows), list(_FLOORS)[: 1 if spare is None else None]
     angles = np.pi * (bands[:, None] + widths[:, None] * np.linspace(0.1, 0.9, 5)) / n_rows
     kinds = list(product(_CORNERS, _ORDERS, floors))
     corner, order, floor = np.array(kinds).T[:, :, None, None]
     falling = floor + 1 / (1 + (np.sin(angles / 2) / corner) ** (2 * order))
+    if spare is not None:  # a drift is no stronger under the signal than where it can be seen
+        seen = falling[:, [np.searchsorted(np.cumsum(spare), _WITNESSES)]].mean(
+            axis=2, keepdims=True
+        )
+        falling = np.where(floor > min(_FLOORS), np.minimum(falling, seen), falling)
     rising = [1 / (1 + rho**2 - 2 * rho * np.cos(angles)) for rho in _RISING]
     means = [
         np.sinc(k * angles / (2 * np.pi)) ** 2 / np.sinc(angles / (2 * np.pi)) ** 2 for k in _MEANS

@@ -14,6 +14,7 @@ from skreg._typing import Array
 from skreg.operators.adapters import times
 from skreg.operators.svd import EPS
 from skreg.spectral.data import Data
+from skreg.spectral.spectrum import Spectrum
 
 # By chance, most repeated rows of X show more than one y. Half of that is the dividing line.
 _MIXED_SHARE = 0.25
@@ -22,8 +23,7 @@ _MIXED_SHARE = 0.25
 def counted(data: Data) -> Data:
     """The data, with the share of an observation that each row stands for."""
     rng, n_rows = np.random.default_rng(0), len(data.Y)
-    first = np.sort(data.Y[:, 0])
-    if np.all(first[1:] != first[:-1]):  # as nearly always
+    if np.diff(np.sort(data.Y[:, 0])).all():  # as nearly always
         return data
     keys = times(data.X, rng.standard_normal(data.shape[1]))
     x_label = _labels(keys if data.kept is None else keys[data.kept])
@@ -31,15 +31,31 @@ def counted(data: Data) -> Data:
         return data
     units = np.abs(data.Y).max(axis=0, initial=1e-300)
     y_label = _labels(data.Y / units @ rng.standard_normal(data.n_targets))
-    pairs, label = np.unique(x_label * n_rows + y_label, return_inverse=True)
+    pairs, first, label = np.unique(x_label * n_rows + y_label, True, True)
     weights = data.noise.weights
     totals, n_values = np.bincount(x_label, weights), np.bincount(pairs // n_rows)
     is_discrete = 2 * (y_label.max() + 1) <= len(pairs)
     if is_discrete and totals[n_values > 1].sum() > _MIXED_SHARE * totals[totals > 1].sum():
         counts = weights if np.all(weights == np.round(weights)) else np.ones(n_rows)
-    else:
-        counts = weights / np.bincount(label, weights)[label]
-    return replace(data, noise=replace(data.noise, counts=counts))
+        return replace(data, noise=replace(data.noise, counts=counts))
+    if len(pairs) == n_rows:
+        return data
+    noise = replace(data.noise, counts=weights / np.bincount(label, weights)[label])
+    return replace(data, noise=noise, originals=np.sort(first))
+
+
+def without_copies(spectrum: Spectrum, data: Data) -> tuple[Spectrum, Data]:
+    """The same problem with one row for each set of copies, which carries their weight."""
+    rows, counts = data.originals, data.noise.counts
+    assert rows is not None and counts is not None
+    distinct, gains = data.take(rows), counts[rows, None] ** -0.5
+    noise = replace(
+        distinct.noise, sample_weight=distinct.noise.weights / counts[rows], counts=None
+    )
+    if isinstance(spectrum.left, np.ndarray) and spectrum.left_residual is not None:
+        left, residual = gains * spectrum.left[rows], gains * spectrum.left_residual[rows]
+        return replace(spectrum, left=left, left_residual=residual), replace(distinct, noise=noise)
+    return replace(spectrum, left=None, left_residual=None), replace(distinct, noise=noise)
 
 
 def _labels(keys: Array) -> Array:

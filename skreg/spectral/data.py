@@ -33,6 +33,7 @@ class Data:
     noise: Noise
     groups: Array | None = None
     kept: Array | None = None
+    originals: Array | None = None  # the first of each set of copies, if there are any
     positions: Array | None = None  # a block's row numbers in the whole data
     spectrum: Callable[[], Any] | None = None  # of the larger problem that X was projected from
 
@@ -114,7 +115,9 @@ class Data:
     def _cut(self, index: Array | slice) -> "Data":
         groups = None if self.groups is None else self.groups[index]
         noise = self.noise.take(index)
-        return replace(self, Y=self.Y[index], noise=noise, groups=groups, positions=None)
+        return replace(
+            self, Y=self.Y[index], noise=noise, groups=groups, positions=None, originals=None
+        )
 
 
 def shape_only(shape: tuple[int, ...]) -> Array:

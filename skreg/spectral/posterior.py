@@ -15,24 +15,28 @@ from scipy.special import gammaln
 from skreg._typing import Array
 from skreg.spectral.spectrum import Profile
 
-# snr ∝ s^(2·power) / rank^decay, as (power, decay, prior weight for a design, and for an
-# ill-posed problem).
-SHAPES = np.array(
+# snr ∝ s^(2·power) · (1 + knee·n_components/rank) / rank^decay. The columns are power, decay,
+# knee, and the prior weight for a design and for an ill-posed problem.
+_SHAPES = np.array(
     [
-        (0.75, 0, 0.3, 0.05),  # signal in the weak directions, as in spectra
-        (1.0, 0, 6.0, 0.4),  # a white solution, which is all that REML considers
-        (1.25, 0, 1.0, 1.0),
-        (1.5, 0, 0.5, 1.0),
-        (2.0, 0, 0.3, 1.0),
-        (3.0, 0, 0.1, 1.0),
-        (1.0, 2, 0.1, 0.3),  # jumps, whose coefficients decay whatever the spectrum does
-        (1.0, 4, 0.02, 0.1),  # kinks
+        (0.75, 0, 0, 0.3, 0.05),  # signal in the weak directions, as in spectra
+        (1.0, 0, 0, 6.0, 0.4),  # a white solution, which is all that REML considers
+        (1.0, 0, 0.02, 0.2, 0.01),  # the same with a few strong directions on top
+        (1.0, 0, 0.15, 0.2, 0.01),
+        (1.25, 0, 0, 1.0, 1.0),
+        (1.5, 0, 0, 0.5, 1.0),
+        (2.0, 0, 0, 0.3, 1.0),
+        (3.0, 0, 0, 0.1, 1.0),
+        (1.0, 2, 0, 0.1, 0.3),  # jumps, whose coefficients decay whatever the spectrum does
+        (1.0, 4, 0, 0.02, 0.1),  # kinks
     ]
 )
 DECADE = np.log(10)
 # The levels run from "even the first component is mostly noise" to "even the last has five
 # correct digits", in steps that move no filter factor by more than 0.1.
-FAINTEST, _CLEANEST, _STEP = -0.5 * DECADE, 10 * DECADE, 0.45
+FAINTEST, _CLEANEST, _STEP = -1.5 * DECADE, 10 * DECADE, 0.45
+# Many components pin the level down to √(2/k) or so; the step is a few times that at most.
+_SHARP_STEP = 10.0
 _MOST_LEVELS, _MOST_NODES = 400, 256
 # A problem counts as ill-posed as its tenth singular value falls below this share of the first.
 _TENTH, _ILL_POSED = 10, 0.07
@@ -49,8 +53,8 @@ class Hypotheses:
     """What each hypothesis implies on some nodes; arrays are (n_hypotheses, n_nodes)."""
 
     def __init__(self, rows: Array, nodes: Profile, unit: float) -> None:
-        features = [2 * np.log(nodes.values / unit), -np.log(np.maximum(nodes.tied_ranks, 1))]
-        self.log_snr = rows[:, :2] @ features + rows[:, 2:3] - np.log(nodes.gains)
+        shapes = log_shapes(nodes.values / unit, nodes.tied_ranks) - np.log(nodes.gains)
+        self.log_snr = shapes[rows[:, 0].astype(int)] + rows[:, 1:2]
         snr = np.exp(np.clip(self.log_snr, -300, 300))
         self.lost = 1 / (1 + snr)
         self.kept = snr * self.lost
@@ -94,7 +98,7 @@ class Posterior:
     @cached_property
     def noise_std(self) -> Array:
         """The estimated standard deviation of the noise, for each target."""
-        return np.sqrt(self._mean(self.weighing.variance) * self.profile.size)
+        return np.exp(self._mean(np.log(self.weighing.variance)) / 2) * np.sqrt(self.profile.size)
 
     @cached_property
     def error_variance(self) -> Array:
@@ -124,7 +128,7 @@ class Posterior:
         count = max(nodes.n_observations - nodes.n_free, 1)
         misfit = model.lost @ (nodes.energy / nodes.gains[:, None] / size) + nodes.outside / size
         misfit = np.maximum(misfit, 1e-300)
-        log_prior = (self.rows[:, 3] + 0.5 * np.log(model.lost) @ nodes.counts)[:, None]
+        log_prior = (self.rows[:, 2] + 0.5 * np.log(model.lost) @ nodes.counts)[:, None]
         left_to_noise = max(count - nodes.counts.sum(), 0) + model.lost @ nodes.counts
         visible = np.log(np.clip(left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count), 1e-300, 1))[
             :, None
@@ -162,11 +166,10 @@ class Posterior:
             return gain
         # The unseen directions continue the sequence, so that it makes no difference
         # which side of the numerical rank a singular value falls on.
-        seen, decay = max(nodes.ranks[-1], 1), np.maximum(self.rows[:, 1], 2)
+        own = _SHAPES[self.rows[:, 0].astype(int), 1]
+        seen, decay = max(nodes.ranks[-1], 1), np.maximum(own, 2)
         ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
-        count = np.where(
-            self.rows[:, 1] > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden
-        )
+        count = np.where(own > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
         last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
         return gain + count * metric[-1] * last
 
@@ -192,10 +195,16 @@ def normalized(log_weights: Array) -> Array:
     return weights / weights.sum(axis=0)
 
 
+def log_shapes(values: Array, ranks: Array) -> Array:
+    """Each shape's log snr on some nodes, up to a level; (n_shapes, n_nodes)."""
+    (power, decay, knee), ranks = _SHAPES.T[:3, :, None], np.maximum(ranks, 1)
+    return 2 * power * np.log(values) + np.log1p(knee * ranks[-1] / ranks) - decay * np.log(ranks)
+
+
 def shape_priors(profile: Profile) -> Array:
     """The prior weight of each shape."""
     share = _ill_posedness(profile)
-    return SHAPES[:, 2] ** (1 - share) * SHAPES[:, 3] ** share
+    return _SHAPES[:, 3] ** (1 - share) * _SHAPES[:, 4] ** share
 
 
 def _ill_posedness(profile: Profile) -> float:
@@ -206,21 +215,16 @@ def _ill_posedness(profile: Profile) -> float:
 
 
 def _hypotheses(profile: Profile) -> Array:
-    """Rows of power, decay, level and log prior."""
-    power, decay = SHAPES[:, 0], SHAPES[:, 1]
-    squares = 2 * np.log(profile.values[[0, -1]] / profile.unit)
-    ranks = np.log(np.maximum(profile.tied_ranks[[0, -1]], 1))
-    first, last = (
-        np.outer(squares, power) - np.outer(ranks, decay) - np.log(profile.gains[[0, -1], None])
-    )
+    """Rows of the shape's index, the level and the log prior."""
+    ends, power = [0, -1], _SHAPES[:, 0]
+    shapes = log_shapes(profile.values[ends] / profile.unit, profile.tied_ranks[ends])
+    first, last = (shapes - np.log(profile.gains[ends])).T
     low, span = FAINTEST - first, np.maximum(_CLEANEST - FAINTEST + first - last, DECADE)
-    usual = _STEP * np.maximum(power, 1)
+    usual = min(_STEP, _SHARP_STEP / np.sqrt(max(profile.ranks[-1], 1))) * np.maximum(power, 1)
     step = np.maximum(usual, span / (_MOST_LEVELS + 0.5))
     counts = np.ceil(span / step).astype(int)
-    rows = np.repeat(
-        [power, decay, low, np.log(shape_priors(profile) * step / usual)], counts, axis=1
-    )
-    rows[2] += np.repeat(step, counts) * (
-        np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-    )
+    log_prior = np.log(shape_priors(profile) * step / usual)
+    rows = np.repeat([np.arange(len(low)), low, log_prior], counts, axis=1)
+    firsts = np.repeat(counts.cumsum() - counts, counts)
+    rows[1] += np.repeat(step, counts) * (np.arange(len(firsts)) - firsts)
     return rows.T

@@ -270,6 +270,7 @@ def test_measured_distances(reference):
 
 
 @pytest.mark.parametrize("alpha", [1e-4, "auto"])
+@pytest.mark.filterwarnings("ignore:No coefficients within")
 def test_measured_impedance(reference, alpha):
     eis = reference("eis_battery")
     model = GeneralFormTikhonov(alpha, L=np.arange(83) >= 2, positive=True, fit_intercept=False)

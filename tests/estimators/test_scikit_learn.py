@@ -31,6 +31,7 @@ each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS)
 
 @each_estimator
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore:The data cannot tell")  # one check has 11 rows for 10 features
 def test_check_estimator(estimator):
     check_estimator(estimator())
 
@@ -72,7 +73,7 @@ def test_meta_estimators(estimator):
 @each_estimator
 def test_metadata_routing(estimator):
     X, y = regression()
-    sigma, groups = np.linspace(1, 9, 60), np.arange(60) % 6
+    sigma, groups = np.linspace(0.4, 0.7, 60), np.arange(60) % 6
     with sklearn.config_context(enable_metadata_routing=True):
         model = estimator().set_fit_request(sigma=True)
         routed = cross_validate(

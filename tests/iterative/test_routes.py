@@ -100,6 +100,7 @@ def test_tikhonov(kind, penalty, solver, options, rng):
     ],
 )
 @pytest.mark.parametrize("rule", ["auto", "gcv", "reml"])
+@pytest.mark.filterwarnings("ignore:The data cannot tell")
 def test_structure_gives_the_exact_spectrum(kind, L, intercept, rule, rng):
     X = INPUTS[kind]
     y = X @ np.sin(np.arange(N) / 5) + 0.1 * rng.normal(size=X.shape[0])
