@@ -3,7 +3,8 @@
 Usage: python default.py [suite ...]
 
 The rule's constants were set on every second problem of each suite, at other sizes and with
-other draws. The tables are of the remaining problems, and add noises that played no part.
+other draws. The remaining problems then showed some kinds of noise to be missing from its model,
+but set no constant. The last four noises played no part at all.
 """
 
 import warnings
@@ -63,21 +64,23 @@ def percent(flags):
 
 
 def _by_noise(suite, count):
-    problems = [problem for n in SIZES for problem in untuned(suite(n))]
-    header("noise", "median", "bad", "bad and silent", "good draws that warned")
-    for name, noise in (NOISES | OTHER_NOISES).items():
-        ratios, bad, warned = judge(problems, noise, count)
-        row(name, f"{np.median(ratios):.2f}", *map(percent, (bad, bad & ~warned, warned[~bad])))
-    ratios, bad, warned = judge(problems, white, count, sigma_factor=0.2)
-    shares = map(percent, (bad, bad & ~warned, warned[~bad]))
-    row("white, with `sigma` 20 % off", f"{np.median(ratios):.2f}", *shares)
+    header(
+        "noise", "median", "bad", "bad and silent", "the same, untuned", "good draws that warned"
+    )
+    kinds = [(name, noise, None) for name, noise in (NOISES | OTHER_NOISES).items()]
+    for name, noise, factor in [("white, with `sigma` 20 % off", white, 0.2), *kinds]:
+        halves = [[p for n in SIZES for p in list(suite(n).values())[half::2]] for half in (0, 1)]
+        tuned, other = (judge(problems, noise, count, factor) for problems in halves)
+        ratios, bad, warned = map(np.concatenate, zip(tuned, other, strict=True))
+        shares = bad, bad & ~warned, other[1] & ~other[2], warned[~bad]
+        row(name, f"{np.median(ratios):.2f}", *map(percent, shares))
 
 
-def ill_posed(count=10):
+def ill_posed(count=5):
     _by_noise(classical, count)
 
 
-def mild(count=5):
+def mild(count=3):
     _by_noise(others, count)
 
 

@@ -1,6 +1,7 @@
 """Kinds of noise: each maps a generator, the exact data and a count to columns of noise."""
 
 import numpy as np
+from scipy.fft import idct
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
@@ -24,6 +25,11 @@ def interpolated(rng, exact, count):
     return np.transpose([np.interp(rows, knots, rng.normal(size=len(knots))) for _ in range(count)])
 
 
+def pink(rng, exact, count):
+    waves = white(rng, exact, count) / np.sqrt(np.arange(1, len(exact) + 1))[:, None]
+    return idct(waves, axis=0)
+
+
 def poisson_like(rng, exact, count):
     return white(rng, exact, count) * np.sqrt(np.abs(exact))[:, None]
 
@@ -34,13 +40,14 @@ NOISES = {
     "AR(1), 0.9": autoregressive(0.9),
     "running mean": filtered(lambda noise: uniform_filter1d(noise, 5, axis=0)),
     "interpolated": interpolated,
+    "smoothed": filtered(lambda noise: gaussian_filter1d(noise, 1.5, axis=0)),
     "Poisson-like": poisson_like,
     "heavy-tailed": lambda rng, exact, count: rng.standard_t(3, (len(exact), count)),
 }
 # No constant was tuned on these.
 OTHER_NOISES = {
     "AR(2)": autoregressive(1.2, -0.5),
-    "smoothed": filtered(lambda noise: gaussian_filter1d(noise, 1.5, axis=0)),
+    "1/f": pink,
     "relative": lambda rng, exact, count: white(rng, exact, count) * np.abs(exact)[:, None],
     "AR(1), −0.6": autoregressive(-0.6),
 }

@@ -23,7 +23,7 @@ _DIFFERENT = 1.5
 # Unless the noise shows on its own, a colour must leave this share of the data as signal.
 _MOSTLY_SIGNAL = 0.5
 # A warning needs this probability of being far off.
-_RISKY = 0.4
+_RISKY = 0.43
 # With this many dimensions that hold only noise, its level is not in doubt.
 _PLENTY = 20
 # A fit with more degrees of freedom than this share of the rows, or with fewer rows than

@@ -45,6 +45,7 @@ _HUMP_ORDERS, _HEIGHTS = (2, 4), (5, 50, 1e3)
 _ROUGHEST = 1e-3
 # Differenced noise rises with the frequency: AR(1) with coefficients of −0.3, −0.6 and −0.9.
 _RISING = (-0.3, -0.6, -0.9)
+_WIDTHS = (0.7, 1, 1.25, 1.5, 2, 3)  # of Gaussian filters, in rows
 # Running means of these lengths, once and twice, have gaps in their spectra.
 _MEANS, _OTHER_PRIOR = (2, 3, 4, 5, 7, 10), 0.02
 # No power law fits a real signal better than to 30 %, which 20 squares would reveal. So no node
@@ -250,9 +251,10 @@ def _power_spectra(bands: Array, n_rows: int, spare: Array | None) -> tuple[Arra
     means = [
         np.sinc(k * angles / (2 * np.pi)) ** 2 / np.sinc(angles / (2 * np.pi)) ** 2 for k in _MEANS
     ]
+    smoothed = np.exp(-((np.reshape(_WIDTHS, (-1, 1, 1)) * angles) ** 2)) + min(_FLOORS)
     powers = np.vstack(
-        [falling, rising, np.add(means, min(_FLOORS)), np.square(means) + min(_FLOORS)]
+        [falling, rising, smoothed, np.add(means, min(_FLOORS)), np.square(means) + min(_FLOORS)]
     ).mean(axis=2)
     priors = [_ORDERS[order] * _FLOORS[floor] / len(_CORNERS) for _, order, floor in kinds]
-    priors += [_OTHER_PRIOR] * (len(_RISING) + 2 * len(_MEANS))
+    priors += [_OTHER_PRIOR] * (len(powers) - len(priors))
     return powers / (powers @ widths / n_rows)[:, None], np.log(priors)
