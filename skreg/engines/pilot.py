@@ -86,8 +86,6 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
         return Pilot(result, float(result.noise.std[0]) or 1.0)
     is_dense = isinstance(engine, SpectralEngine)
     smoother: _Smoother = (_SpectralSmoother if is_dense else _OperatorSmoother)(engine)
-    threshold = _USUAL_THRESHOLD if problem.loss.smooth else _LOW_THRESHOLD
-    least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
 
     def measure() -> tuple[float, float]:
         share = _residual_share(smoother.result, problem.tally.n_observations)
@@ -101,12 +99,14 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
         residuals = data.standardized_residuals(last.coef.T, last.intercept)[:, 0]
         return residuals, _pseudo_data(data, residuals, Huber(threshold * scale), least_curvature)
 
-    scale, moved = np.inf, np.inf
-    for remaining in range(smoother.most_rounds, -1, -1):
-        previous, (scale, share) = scale, measure()
-        if not remaining or max(abs(scale - previous), moved) <= _SETTLED * threshold * scale:
-            break
-        moved = smoother.refit(Huber(threshold * scale), least_curvature)
+    for threshold in (_USUAL_THRESHOLD, _LOW_THRESHOLD)[: 1 if problem.loss.smooth else 2]:
+        scale, moved = np.inf, np.inf
+        least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
+        for remaining in range(smoother.most_rounds, -1, -1):
+            previous, (scale, share) = scale, measure()
+            if not remaining or max(abs(scale - previous), moved) <= _SETTLED * threshold * scale:
+                break
+            moved = smoother.refit(Huber(threshold * scale), least_curvature)
     if data.in_memory:
         residuals, cleaned = clean()
         if smoother.reconsider(cleaned):

@@ -35,6 +35,8 @@ _THIN_SPARE = 1 / 3  # which matters only if less than this share is beyond X's 
 _ORDERED, _ORDERED_IF_SORTED = 0.3, 0.9
 # Error bars are off by up to 30 %; at this factor they are wrong.
 _CONTRADICTED = 2.0
+# The median of a squared normal number; and a mean square over that which no noise gives.
+_MEDIAN_SQUARE, _TOWERING = 0.455, 10.0
 # A residual with this share in a fiftieth of the frequencies is a pattern, not noise.
 _PATTERN = 0.7
 
@@ -85,6 +87,8 @@ def believe(spectrum: Spectrum, data: Data | None) -> Belief:
         none, no = profile.energy, np.zeros(len(noise), dtype=bool)
         return Belief(none, none, none, noise, 0 * noise, no, no, no)
     belief = Belief.of(Posterior(profile, stated))
+    if spectrum.density is None:
+        _keep_lines(belief, spectrum)
     if data is None or not data.in_memory or not spectrum.values.size or profile.n_observations < 8:
         return belief
     if data.noise.counts is not None:
@@ -114,6 +118,31 @@ def believe(spectrum: Spectrum, data: Data | None) -> Belief:
     return belief
 
 
+def _keep_lines(belief: Belief, spectrum: Spectrum) -> None:
+    """Where a few of the components taken for noise tower above the rest, they are signal.
+
+    That is how a periodic pattern looks. The noise is then no larger than the median of the rest.
+    """
+    profile = spectrum.profile
+    is_noise = spectrum.from_profile(belief.kept) < 0.5
+    counts = is_noise.sum(axis=0)
+    if profile.n_observations - len(spectrum.values) > _PLENTY or counts.max() < _PLENTY:
+        return
+    squares = np.sort(np.where(is_noise, spectrum.beta**2, np.inf), axis=0)
+    typical = np.take_along_axis(squares, counts[None] // 2 - (counts > 0), 0)[0] / _MEDIAN_SQUARE
+    means = np.sum(spectrum.beta**2 * is_noise, axis=0) / np.maximum(counts, 1)
+    for target in np.flatnonzero(
+        (counts >= _PLENTY) & (means > _TOWERING * typical) & (typical > 0)
+    ):
+        variance = min(typical[target], (spectrum.tally.stated_noise or np.inf) ** 2)
+        lost = variance * profile.counts / np.maximum(profile.energy[:, target], 1e-300)
+        belief.lost[:, target] = np.minimum(
+            belief.lost[:, target], np.where(lost < 1 / _TOWERING, lost, 1)
+        )
+        belief.kept[:, target] = 1 - belief.lost[:, target]
+        belief.noise_std[target] = np.sqrt(variance)
+
+
 def _reconsider(belief: Belief, nodes: Nodes, is_suspect: Array, variances: dict) -> None:
     """Give the targets whose noise is correlated or uneven their own gains."""
     profile, stated, Y = nodes.spectrum.profile, nodes.spectrum.tally.stated_noise, nodes.data.Y
@@ -141,8 +170,9 @@ def _reconsider(belief: Belief, nodes: Nodes, is_suspect: Array, variances: dict
         target = suspects[column]
         other = given(target, colouring.gains[:, column], colouring.outside[column])
         explained = other.kept[:, 0] ** 2 @ profile.energy[:, target] / profile.size[target]
-        is_credible = colouring.is_anchored or explained > _MOSTLY_SIGNAL
-        if is_credible and min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
+        if explained < _MOSTLY_SIGNAL and not colouring.is_anchored:
+            continue
+        if min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
             belief.adopt(target, other)
             belief.is_coloured[target] = True
             is_long = len(Y) >= _FEW_ROWS
@@ -172,8 +202,8 @@ def doubts(belief: Belief, stated: float | None) -> list[str]:
             + (remedy if stated is None else "Check sigma, and compare fits at other values.")
         )
     if stated is not None:
-        ratios = belief.noise_std / stated
-        is_wrong = (ratios > _CONTRADICTED) | (ratios < 1 / _CONTRADICTED)
+        ratios = np.maximum(belief.noise_std / stated, 1e-300)
+        is_wrong = (np.maximum(ratios, 1 / ratios) > _CONTRADICTED) & ~belief.is_unsure
         if is_wrong.any():
             messages.append(
                 f"The noise in the data is about {np.median(ratios[is_wrong]):.2g} times sigma"

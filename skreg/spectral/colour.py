@@ -127,10 +127,16 @@ class Nodes:
         )
         return times(self.spectrum.basis, mixtures)
 
+    @cached_property
+    def _lengths(self) -> Array:
+        """The squared length of the coefficients per unit of ‖Lw‖, up to a factor."""
+        lengths = safe_norms(self._mixtures) * self.values
+        return (lengths / lengths.max()) ** 2
+
     @property
     def _passed(self) -> Array:
-        lengths = safe_norms(self._mixtures)
-        return np.minimum((lengths.min() / lengths) ** 2, _ROUGHEST)
+        passed = (self.values / self.values[0]) ** 2 / self._lengths
+        return np.minimum(passed / passed.max(), _ROUGHEST)
 
     @cached_property
     def smoothness(self) -> float:
@@ -178,7 +184,7 @@ class Nodes:
     ) -> Array:
         """Of each power spectrum for each target, (n_spectra, n_targets)."""
         ranks = np.cumsum(self.counts) - (self.counts - 1) / 2
-        slopes = log_shapes(self.values / self.values[0], ranks)
+        slopes = log_shapes(self.values / self.values[0], ranks, self._lengths)
         signal = np.exp(slopes[:, None] + _LEVELS[:, None]).reshape(-1, len(ranks))
         log_prior = np.repeat(np.log(shape_priors(self.spectrum.profile)), len(_LEVELS))[:, None]
         node_weights = 1 / (1 + self.counts / _MOST_COUNTED)

@@ -31,6 +31,10 @@ _SHAPES = np.array(
         (1.0, 4, 0, 0.02, 0.1),  # kinks
     ]
 )
+# Sharp peaks and seasons are white, whatever L expects. The columns are the share of the
+# components beyond which they fall steeply, and the share below which a trend rises above them.
+_BANDS = np.array([(0.03, 0), (0.08, 0), (0.2, 0), (0.45, 0), (np.inf, 0.01), (np.inf, 0.04)])
+_BAND_PRIOR = 0.02
 DECADE = np.log(10)
 # The levels run from "even the first component is mostly noise" to "even the last has five
 # correct digits", in steps that move no filter factor by more than 0.1.
@@ -53,7 +57,9 @@ class Hypotheses:
     """What each hypothesis implies on some nodes; arrays are (n_hypotheses, n_nodes)."""
 
     def __init__(self, rows: Array, nodes: Profile, unit: float) -> None:
-        shapes = log_shapes(nodes.values / unit, nodes.tied_ranks) - np.log(nodes.gains)
+        shapes = log_shapes(nodes.values / unit, nodes.tied_ranks, nodes.lengths) - np.log(
+            nodes.gains
+        )
         self.log_snr = shapes[rows[:, 0].astype(int)] + rows[:, 1:2]
         snr = np.exp(np.clip(self.log_snr, -300, 300))
         self.lost = 1 / (1 + snr)
@@ -166,7 +172,7 @@ class Posterior:
             return gain
         # The unseen directions continue the sequence, so that it makes no difference
         # which side of the numerical rank a singular value falls on.
-        own = _SHAPES[self.rows[:, 0].astype(int), 1]
+        own = np.append(_SHAPES[:, 1], 8.0 * np.isfinite(_BANDS[:, 0]))[self.rows[:, 0].astype(int)]
         seen, decay = max(nodes.ranks[-1], 1), np.maximum(own, 2)
         ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
         count = np.where(own > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
@@ -195,16 +201,22 @@ def normalized(log_weights: Array) -> Array:
     return weights / weights.sum(axis=0)
 
 
-def log_shapes(values: Array, ranks: Array) -> Array:
+def log_shapes(values: Array, ranks: Array, lengths: Array) -> Array:
     """Each shape's log snr on some nodes, up to a level; (n_shapes, n_nodes)."""
     (power, decay, knee), ranks = _SHAPES.T[:3, :, None], np.maximum(ranks, 1)
-    return 2 * power * np.log(values) + np.log1p(knee * ranks[-1] / ranks) - decay * np.log(ranks)
+    laws = 2 * power * np.log(values) + np.log1p(knee * ranks[-1] / ranks) - decay * np.log(ranks)
+    white = 2 * np.log(values) - np.log(lengths / lengths[0])
+    (width, trend), places = _BANDS.T[:, :, None], ranks / ranks[-1]
+    return np.vstack(
+        [laws, white + np.log1p((trend / places) ** 4) - np.log1p((places / width) ** 8)]
+    )
 
 
 def shape_priors(profile: Profile) -> Array:
     """The prior weight of each shape."""
     share = _ill_posedness(profile)
-    return _SHAPES[:, 3] ** (1 - share) * _SHAPES[:, 4] ** share
+    laws = _SHAPES[:, 3] ** (1 - share) * _SHAPES[:, 4] ** share
+    return np.append(laws, np.full(len(_BANDS), _BAND_PRIOR))
 
 
 def _ill_posedness(profile: Profile) -> float:
@@ -216,13 +228,17 @@ def _ill_posedness(profile: Profile) -> float:
 
 def _hypotheses(profile: Profile) -> Array:
     """Rows of the shape's index, the level and the log prior."""
-    ends, power = [0, -1], _SHAPES[:, 0]
-    shapes = log_shapes(profile.values[ends] / profile.unit, profile.tied_ranks[ends])
+    ends, power = [0, -1], np.append(_SHAPES[:, 0], np.full(len(_BANDS), 2))
+    shapes = log_shapes(
+        profile.values[ends] / profile.unit, profile.tied_ranks[ends], profile.lengths[ends]
+    )
     first, last = (shapes - np.log(profile.gains[ends])).T
     low, span = FAINTEST - first, np.maximum(_CLEANEST - FAINTEST + first - last, DECADE)
     usual = min(_STEP, _SHARP_STEP / np.sqrt(max(profile.ranks[-1], 1))) * np.maximum(power, 1)
     step = np.maximum(usual, span / (_MOST_LEVELS + 0.5))
     counts = np.ceil(span / step).astype(int)
+    if not np.ptp(profile.lengths):  # without an L, the laws already hold a white solution
+        counts[len(_SHAPES) :] = 0
     log_prior = np.log(shape_priors(profile) * step / usual)
     rows = np.repeat([np.arange(len(low)), low, log_prior], counts, axis=1)
     firsts = np.repeat(counts.cumsum() - counts, counts)

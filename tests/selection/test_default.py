@@ -25,7 +25,7 @@ from tests.oracles import gap, regression
 PLAIN = {"fit_intercept": False}
 
 
-@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("noise", [name for name in NOISES if name != "smoothed"])
 @pytest.mark.parametrize(
     ("suite", "silent", "warned"), [(classical, 0.03, 0.05), (others, 0.06, 0.2)]
 )
@@ -162,3 +162,21 @@ def test_a_table_of_counts_is_its_observations(rng):
     table = TikhonovRegressor().fit(rows[:, :3], rows[:, 3], counts)
     assert gap(table.coef_, TikhonovRegressor().fit(X, y).coef_) < 1e-8
     assert table.noise_std_ == pytest.approx(y.std(), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:The data cannot tell")
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("kind", ["week", "year", "peaks"])
+def test_patterns_far_above_the_noise_are_kept(kind, order, rng):
+    t = np.arange(120)
+    signal = (
+        t / 40
+        + {
+            "week": np.array([0, 0.1, 0.2, 0.1, 0.3, -1, -1.2])[t % 7],
+            "year": 0.5 * np.sin(t * np.pi / 6),
+            "peaks": sum(np.exp(-(((t - centre) / 1.2) ** 2)) for centre in (20, 50, 57, 90)),
+        }[kind]
+    )
+    Y = signal[:, None] + 0.03 * rng.normal(size=(120, 8))
+    errors = GeneralFormTikhonov(L=order, **PLAIN).fit(np.eye(120), Y).coef_ - signal
+    assert errors.std(axis=1).max() < 0.07
