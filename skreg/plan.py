@@ -12,6 +12,7 @@ from skreg.engines.base import Engine, Request
 from skreg.engines.convex import DenseConvexEngine, OperatorConvexEngine, RobustEngine
 from skreg.engines.hybrid import HybridEngine, ProjectedEngine
 from skreg.engines.krylov import KrylovEngine
+from skreg.engines.lasso import LassoEngine, is_lasso
 from skreg.engines.several import SeveralEngine
 from skreg.engines.spectral import SpectralEngine, StructuredEngine
 from skreg.engines.stacked import StackedEngine
@@ -68,6 +69,10 @@ def _wants_stack(t: Traits) -> bool:
     return t.needs.refits or (crawls and not t.needs.likelihood)
 
 
+def _wants_descent(t: Traits) -> bool:
+    return t.lasso and t.solver == "auto" and t.storage in ("array", "sparse")
+
+
 def _wants_hessian(t: Traits) -> bool:
     is_forced = t.solver != "auto" or t.storage in ("dask", "stream")
     return t.factored and (t.n_features <= DENSE_WIDTH or is_forced)
@@ -78,6 +83,7 @@ ROUTES = (
     Route(HybridEngine, lambda t: t.hybrid, "an inner estimator fits the projected problem"),
     Route(StoppingEngine, lambda t: t.method, "the iteration is stopped early"),
     Route(ProjectedEngine, lambda t: t.projected and not t.factored, "X brings its spectrum"),
+    Route(LassoEngine, _wants_descent, "the ℓ1 penalty is on the coefficients themselves"),
     Route(
         RobustEngine,
         lambda t: t.robust and t.ridge and t.factored and t.inverse != "none",
@@ -188,6 +194,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         robust=problem.is_robust,
         smooth_loss=problem.loss.smooth,
         ridge=problem.is_ridge,
+        lasso=is_lasso(problem),
         simple_constraints=not problem.constraints or problem.constraints.is_simple,
         n_terms=len(problem.terms),
         identity=L.is_identity,
@@ -224,6 +231,8 @@ def _storage(data: Data) -> Storage:
 
 def _is_factored(t: Traits) -> bool:
     """Whether the rows are compressed to a dense factor."""
+    if _wants_descent(t):
+        return False
     if t.method or t.storage in ("dask", "stream"):
         return not t.method
     if t.projected:  # its own spectrum serves a rule that looks at nothing else

@@ -7,9 +7,10 @@ import numpy as np
 from sklearn.base import clone
 
 from skreg._typing import Array
-from skreg.engines.backends import Backend, DenseBackend, OperatorBackend, SpectralBackend
+from skreg.engines.backends import Backend, DenseBackend, SpectralBackend
 from skreg.engines.base import Engine, Request, chosen
 from skreg.engines.several import NEEDS_FACTOR, joint_choice
+from skreg.engines.splitting import OperatorBackend
 from skreg.engines.target import ConvexTarget
 from skreg.engines.traits import Refusal
 from skreg.problem.problem import Problem

@@ -8,7 +8,8 @@ from skreg.convex.admm import Admm
 from skreg.convex.interior import interior_point
 from skreg.convex.objective import Objective, Summand
 from skreg.convex.unseen import unseen_term
-from skreg.engines.backends import ADMM_MAX_ITER, ADMM_TOL, DENSE_MAX_ITER, DENSE_TOL, check_unit
+from skreg.engines.backends import DENSE_MAX_ITER, DENSE_TOL, check_unit
+from skreg.engines.splitting import ADMM_MAX_ITER, ADMM_TOL
 from skreg.operators.adapters import explicit, linear_map, typical_scales
 from skreg.operators.regularizer import Regularizer
 from skreg.penalties import L2, Penalty

@@ -28,6 +28,7 @@ class Traits:
     robust: bool = False
     smooth_loss: bool = True
     ridge: bool = True  # all penalties are quadratic, and there are no constraints
+    lasso: bool = False  # least squares with ℓ1 on the coefficients themselves
     simple_constraints: bool = True
     n_terms: int = 1
     identity: bool = True  # whether L is
