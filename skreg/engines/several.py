@@ -1,12 +1,13 @@
 """Several squared penalties, which for given α add up to one."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from skreg._typing import Array
 from skreg.engines.base import Engine, chosen
-from skreg.engines.traits import Refusal
+from skreg.engines.traits import Refusal, Traits
 from skreg.operators.regularizer import combine
 from skreg.problem.problem import Problem, Term
 from skreg.problem.result import Result
@@ -14,14 +15,49 @@ from skreg.selection import Auto
 from skreg.selection.base import Rule, Selection
 from skreg.selection.family import Family
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.several import Penalties
+from skreg.selection.likelihood import Likelihood, QuickPenalties
+from skreg.spectral.rescaling import Rescaling
+from skreg.spectral.spectrum import Spectrum
+
+# As in the plan: the most entries of a sparse X that are made dense.
+DENSE_ENTRIES = 25_000_000
+
+
+def _has_factor(t: Traits) -> bool:
+    """The elastic net's engine factors X itself."""
+    is_small = t.storage == "sparse" and t.n_rows * t.n_features <= DENSE_ENTRIES
+    return t.factored or (t.lasso and t.solver == "auto" and (t.storage == "array" or is_small))
+
 
 NEEDS_FACTOR = Refusal(
-    lambda t: t.rule and t.n_terms > 1 and not (t.factored and t.inverse != "none"),
+    lambda t: t.rule and t.n_terms > 1 and not (_has_factor(t) and t.inverse != "none"),
     "Choosing several values of alpha needs a dense factorization of X and L, which a large "
     "problem or an iterative solver does not make",
     "Give a tuple of numbers, or use solver='qr'",
 )
+
+
+class Common(NamedTuple):
+    """What the searches of all targets share."""
+
+    balance: Array
+    spectrum: Spectrum  # of the balanced sum of the penalties
+    likelihood: Likelihood | None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Common":
+        factored, balance, likelihood = problem.factored, problem.balance, None
+        assert factored is not None
+        matrices = [term.regularizer for term in problem.terms]
+        if problem.filter.name == "tikhonov":
+            likelihood = Likelihood.of(factored.factor, matrices, balance, problem.prior)
+        return cls(
+            balance, factored.spectrum(combine(matrices, balance), problem.prior), likelihood
+        )
+
+    def target(self, index: int) -> "Common":
+        likelihood = self.likelihood and self.likelihood.target(index)
+        return Common(self.balance, self.spectrum.select(np.array([index])), likelihood)
 
 
 class SeveralEngine(Engine):
@@ -40,11 +76,15 @@ class SeveralEngine(Engine):
     def choose(self, rule: Rule) -> Result:
         if rule.shared or self.problem.data.n_targets == 1:
             return self._choose(self.problem, rule)
-        targets = self.problem.targets()
-        return self._apart(self.choose_apart(rule, lambda j, own: self._choose(targets[j], own)))
+        targets, common = self.problem.targets(), Common.of(self.problem)
+        return self._apart(
+            self.choose_apart(rule, lambda j, own: self._choose(targets[j], own, common.target(j)))
+        )
 
-    def _choose(self, problem: Problem, rule: Rule) -> Result:
-        selection = joint_choice(problem, rule)
+    def _choose(self, problem: Problem, rule: Rule, common: Common | None = None) -> Result:
+        assert problem.factored is not None
+        problem = replace(problem, factored=Rescaling.around(problem.factored))
+        selection = joint_choice(problem, rule, common)
         if not rule.chooses_ratios:  # it picks one factor on all of the default rule's α
             ratios = selection.params
             selection = rule.select(self._scaled(problem, ratios).family())
@@ -69,7 +109,7 @@ class SeveralEngine(Engine):
         return replace(result, spectral=part)
 
 
-def joint_choice(problem: Problem, rule: Rule) -> Selection:
+def joint_choice(problem: Problem, rule: Rule, common: Common | None = None) -> Selection:
     """An α for each term: the rule's own if it has a way to choose them, else the default's."""
     factored = problem.factored
     assert factored is not None
@@ -79,6 +119,8 @@ def joint_choice(problem: Problem, rule: Rule) -> Selection:
         spectrum = factored.spectrum(combine(matrices, alphas), problem.prior)
         return FilteredFamily(spectrum, problem.filter, problem.data)
 
-    start = problem.balance * Auto(shared=True).select(family(problem.balance)).params[0]
-    penalties = Penalties(matrices, family, start)
+    balance, spectrum, likelihood = common or Common.of(problem)
+    balanced = FilteredFamily(spectrum, problem.filter, problem.data)
+    start = balance * Auto(shared=True).select(balanced).params[0]
+    penalties = QuickPenalties(matrices, family, start, likelihood)
     return (rule if rule.chooses_ratios else Auto()).select_ratios(penalties)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,6 +17,12 @@ from skreg.selection.filtered import FilteredFamily
 
 # A term that moves this far in log α has 1e-8 of the weight, and is as good as gone.
 _REACH = 20.0
+# The gradient at which the search ends; the criteria are on the scale of −2 log-likelihood.
+_FLAT = 1e-5
+# Newton's model holds for about this far in log α, and this many trials can cross the reach.
+_LONGEST_STEP, _NEWTON_TRIALS = 2.0, 30
+# A value that rises by less than this share has only been rounded.
+_ROUNDING = 1e-12
 
 
 class Shares:
@@ -34,6 +42,23 @@ class Shares:
         self.diagonals = np.array([column_norms(M) ** 2 for M in self.matrices])
 
 
+# A rule's criterion, with its gradient in log α.
+Criterion = Callable[[Shares], tuple[float, Array]]
+# A value with its gradient, and its Hessian if that is known.
+Expansion = tuple[float, Array, Array | None]
+
+
+class Step(NamedTuple):
+    """A criterion at one set of α, and what the table says of the fit there."""
+
+    value: float
+    gradient: Array
+    hessian: Array | None  # where it comes cheaply
+    residual_norm: float
+    solution_norm: float
+    effective_dof: float
+
+
 @dataclass(frozen=True)
 class Penalties:
     """What a rule that chooses several α sees."""
@@ -42,30 +67,62 @@ class Penalties:
     family: Callable[[Array], FilteredFamily]  # of the penalties combined with these α
     start: Array
 
+    def evaluate(self, criterion: Criterion, alphas: Array) -> Step:
+        """One step of the search, from the spectrum of the combined penalty."""
+        shares = Shares(self.family(alphas), self.matrices, alphas)
+        path = shares.path
+        with np.errstate(all="ignore"):
+            value, gradient = criterion(shares)
+        norms = np.hypot.reduce(path.residual_norm[0]), np.hypot.reduce(path.solution_norm[0])
+        return Step(value, gradient, None, *norms, path.effective_dof[0, 0])
+
     def minimize(
-        self, criterion: Callable[[Shares], tuple[float, Array]], prior_std: float = np.inf
+        self, criterion: Criterion, prior_std: float = np.inf
     ) -> tuple[Array, Table, list[str]]:
         """The best α by a criterion and its gradient in log α, with the table and any doubt."""
         history, count = [], len(self.start)
 
-        def objective(shift: Array) -> tuple[float, Array]:
+        @cache
+        def expand(*point: float) -> Expansion:
+            shift, bend = np.array(point), 2 / prior_std**2
             alphas = self.start * np.exp(shift)
-            shares = Shares(self.family(alphas), self.matrices, alphas)
-            path = shares.path
-            with np.errstate(all="ignore"):
-                value, gradient = criterion(shares)
-            norms = np.hypot.reduce(path.residual_norm[0]), np.hypot.reduce(path.solution_norm[0])
-            history.append((*alphas, value, *norms, path.effective_dof[0, 0]))
+            value, gradient, hessian, *described = self.evaluate(criterion, alphas)
+            history.append((*alphas, value, *described))
             if not np.isfinite(value + gradient.sum()):  # an exact fit: nothing to choose
-                return 0.0, np.zeros(count)
-            return value + np.sum((shift / prior_std) ** 2), gradient + 2 * shift / prior_std**2
+                return 0.0, np.zeros(count), None
+            hessian = None if hessian is None else hessian + bend * np.eye(count)
+            return value + bend * (shift @ shift) / 2, gradient + bend * shift, hessian
 
-        bounds, options = [(-_REACH, _REACH)] * count, {"maxiter": 200, "ftol": 0.0, "gtol": 1e-5}
+        # L-BFGS stops at once if Newton's method has finished.
         found = minimize(
-            objective, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            lambda shift: expand(*shift)[:2],
+            _newton(expand, np.zeros(count)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_REACH, _REACH)] * count,
+            options={"maxiter": 200, "ftol": 0.0, "gtol": _FLAT},
         )
         names = [f"parameter_{j}" for j in range(count)]
         names += ["criterion", "residual_norm", "solution_norm", "effective_dof"]
         unfinished = f"The search for {count} values of alpha did not converge; try fewer terms."
         table = dict(zip(names, np.transpose(history), strict=True))
         return self.start * np.exp(found.x), table, [unfinished] * (found.status == 1)
+
+
+def _newton(expand: Callable[..., Expansion], shift: Array) -> Array:
+    """Descend for as long as there is a Hessian, with shorter steps after one that fails."""
+    longest = _LONGEST_STEP
+    for _ in range(_NEWTON_TRIALS):
+        value, gradient, hessian = expand(*shift)
+        if hessian is None or np.abs(gradient).max() <= _FLAT:
+            break
+        curvatures, axes = np.linalg.eigh(hessian)
+        slopes = axes.T @ gradient
+        # Along an axis that is flat or concave, the step is the longest one downhill.
+        lengths = slopes / np.maximum(curvatures, np.abs(slopes) / longest + _ROUNDING)
+        trial = np.clip(shift - axes @ lengths, -_REACH, _REACH)
+        if expand(*trial)[0] <= value + _ROUNDING * abs(value):
+            shift = trial
+        else:
+            longest = np.abs(lengths).max() / 2
+    return shift

@@ -1,0 +1,108 @@
+"""The restricted likelihood of several diagonal penalties, by Cholesky instead of an SVD."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from skreg._typing import Array
+from skreg.operators.regularizer import Diagonal, Regularizer, combine
+from skreg.operators.svd import column_norms
+from skreg.selection.reml import REML
+from skreg.selection.several import Criterion, Penalties, Step
+from skreg.spectral.factor import Factor
+from skreg.spectral.standard_form import StandardForm
+
+# With more columns than this for each row, the SVD of the short side is as cheap.
+_WIDEST = 4
+# The gradient's error is ε times the summed variance inflation, and the search needs 1e-5.
+_MOST_INFLATION = 1e6
+# A fit that leaves less of the targets' squares is exact, which only the spectrum can tell.
+_EXACT = 1e-12
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The standard form of the balanced penalty, whose Gram matrix serves every α and target."""
+
+    matrix: Array
+    gram: Array
+    shares: Array  # (n_terms, n_penalized), each term's diagonal for α = 1
+    targets: Array
+    moments: Array  # matrixᵀ·targets
+    outside: Array
+    n_observations: float
+    n_free: int
+
+    @classmethod
+    def of(
+        cls, factor: Factor, matrices: Sequence[Regularizer], balance: Array, prior: Array | None
+    ) -> "Likelihood | None":
+        """None unless the penalties are diagonal, and the Gram matrix is small enough to pay."""
+        diagonals = [L.weights for L in matrices if isinstance(L, Diagonal)]
+        if len(diagonals) < len(matrices):
+            return None
+        total = combine(matrices, balance)
+        assert isinstance(total, Diagonal)
+        if not 0 < len(total.penalized) <= _WIDEST * factor.matrix.shape[0]:
+            return None
+        form = StandardForm(factor, total, prior, factor.scales)
+        matrix = np.asfortranarray(form.matrix)
+        shares = total.inverse_transpose(np.transpose(diagonals)).T ** 2
+        sizes = factor.tally.n_observations, form.free_basis.shape[1] + factor.centered
+        gram, moments = blas.dsyrk(1.0, matrix, trans=1), matrix.T @ form.targets
+        return cls(matrix, gram, shares, form.targets, moments, factor.outside, *sizes)
+
+    def target(self, index: int) -> "Likelihood":
+        targets, moments = self.targets[:, [index]], self.moments[:, [index]]
+        return replace(self, targets=targets, moments=moments, outside=self.outside[[index]])
+
+    def evaluate(self, alphas: Array) -> Step | None:
+        """REML's criterion and derivatives, or None where the Gram matrix would lose digits."""
+        terms = alphas[:, None] * self.shares
+        units = terms.sum(axis=0)[:, None] ** -0.5  # in which the penalty is the identity
+        shares, normal = terms * units.T**2, np.multiply(self.gram, units, order="F")
+        normal *= units.T
+        diagonal = normal.diagonal() + 1
+        np.fill_diagonal(normal, diagonal)
+        # SciPy's BLAS throughout, since a switch to NumPy's stalls on its threads.
+        root, failed = lapack.dpotrf(normal, overwrite_a=True)
+        if failed:
+            return None
+        log_determinant = 2 * np.log(root.diagonal()).sum()
+        z = lapack.dpotrs(root, units * self.moments)[0]
+        inverse = lapack.dpotri(root, overwrite_c=True)[0]
+        residuals = blas.dgemm(1.0, self.matrix, units * z) - self.targets
+        squares, sizes = column_norms(residuals) ** 2 + self.outside, shares @ z**2
+        objectives = squares + sizes.sum(axis=0)
+        is_inexact = np.all(objectives > _EXACT * column_norms(self.targets) ** 2)
+        if not (is_inexact and inverse.diagonal() @ diagonal < _MOST_INFLATION):
+            return None
+        kept, count = 1 - inverse.diagonal(), self.n_observations - self.n_free
+        value = np.sum(count * np.log(objectives) + log_determinant)
+        gradient = count * sizes @ (1 / objectives) - len(objectives) * shares @ kept
+        hessian = np.diag(gradient) + _coupling(shares, inverse, z / np.sqrt(objectives), count)
+        norms = np.sqrt(squares.sum()), np.sqrt(sizes.sum())
+        return Step(value, gradient, hessian, *norms, self.n_free + kept.sum())
+
+
+def _coupling(shares: Array, inverse: Array, z: Array, count: float) -> Array:
+    """The Hessian less the gradient on its diagonal, from the inverse's upper triangle."""
+    n_targets, sizes = z.shape[1], shares @ z**2
+    products = blas.dsyrk(2.0 * count, z, beta=n_targets, c=inverse)
+    products *= inverse
+    through_inverse = shares @ blas.dsymm(1.0, products, shares.T)
+    return n_targets * shares @ shares.T - through_inverse - count * sizes @ sizes.T
+
+
+@dataclass(frozen=True)
+class QuickPenalties(Penalties):
+    """Takes REML's steps without a spectrum, wherever that is accurate."""
+
+    likelihood: Likelihood | None
+
+    def evaluate(self, criterion: Criterion, alphas: Array) -> Step:
+        is_reml = getattr(criterion, "__func__", None) is REML.with_gradient
+        step = self.likelihood.evaluate(alphas) if is_reml and self.likelihood else None
+        return step or super().evaluate(criterion, alphas)
