@@ -1,0 +1,169 @@
+"""min ‖Az − b‖²/2 + l1·‖z‖₁ + l2·‖z‖²/2, by coordinate descent on a working set.
+
+Descent finds the signs, an active-set method the values, and a duality gap on all the
+columns says whether the set must grow.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import enet_path
+
+from skreg._progress import Report
+from skreg._typing import Array
+from skreg.convex.design import Design
+from skreg.problem.result import Iterate
+
+# The set takes as many new columns as there are non-zeros, and at least this many.
+_LEAST_GROWTH = 50
+# Beyond this many columns, their Gram matrix costs more than sweeps over X itself.
+_WIDEST_GRAM = 2000
+# Descent only has to find the signs; where it needs more sweeps, pivots are quicker.
+_SIGN_TOL, _SWEEPS = 1e-6, 200
+# Pivots in one round: enough to shed the surplus non-zeros that a crawling descent leaves.
+_PIVOTS = 100
+# On the diagonal, it lets dependent columns be factored; the step then removes one of them.
+_JITTER = 1e-13
+# Rounds in a row that fail to halve the gap, before the problem counts as too hard.
+_PATIENCE = 4
+# At a tiny l1 rounding keeps the gap above tol. One that stalls below this is accepted.
+_ROUNDED_GAP = 1e-7
+
+
+class Descent:
+    """Solves for one pair of strengths after another, each from the last."""
+
+    def __init__(self, design: Design, positive: bool, report: Report) -> None:
+        self.design, self.positive, self.report = design, positive, report
+        self.z = np.zeros(len(design.scales))
+        self.members, self.gram = np.zeros(0, dtype=int), np.zeros((0, 0))
+
+    @property
+    def largest_l1(self) -> float:
+        """The least l1 at which the solution is zero."""
+        return float(self._pull(self.design.correlate(self.design.target)).max(initial=0.0))
+
+    def solve(self, l1: float, l2: float, tol: float, max_iter: int) -> Iterate:
+        """Stops unconverged before ``max_iter`` rounds if the gap no longer closes."""
+        least, idle = np.inf, 0
+        for n_iter in range(max_iter + 1):
+            gap, slope = self._gap(l1, l2)
+            self.report(f"duality gap {gap:.1e}")
+            least, idle = (gap, 0) if gap < least / 2 else (least, idle + 1)
+            converged = bool(gap <= tol or (idle > 1 and gap <= _ROUNDED_GAP))
+            if converged or idle > _PATIENCE or n_iter == max_iter:
+                break
+            if self._grow(slope, l1):
+                idle = 0
+            self._improve(slope, l1, l2, tol)
+        dof = partial(self._dof, np.flatnonzero(self.z), l2)
+        return Iterate(self.z.copy(), max(n_iter, 1), converged, dof, "coordinate-descent")
+
+    def _pull(self, slope: Array) -> Array:
+        return slope if self.positive else np.abs(slope)
+
+    def _gap(self, l1: float, l2: float) -> tuple[float, Array]:
+        """The duality gap over the objective, and minus the gradient of its smooth part."""
+        z, residual = self.z, self.design.residual(self.z)
+        slope = self.design.correlate(residual) - l2 * z
+        squares, penalty = residual @ residual + l2 * (z @ z), l1 * np.abs(z).sum()
+        shrink = l1 / self._pull(slope).max(initial=l1)  # makes the residual dual feasible
+        gap = (1 - shrink) ** 2 * squares / 2 + penalty - shrink * (slope @ z)
+        return gap / (squares / 2 + penalty or 1.0), slope
+
+    def _grow(self, slope: Array, l1: float) -> bool:
+        """Admit the columns that pull hardest against zero, and say if there were any."""
+        if len(self.members) > _WIDEST_GRAM:
+            return False
+        excess = self._pull(slope) - l1
+        excess[self.members] = 0
+        count = min(np.count_nonzero(excess > 0), max(np.count_nonzero(self.z), _LEAST_GROWTH))
+        if not count:
+            return False
+        new = np.argpartition(-excess, count - 1)[:count]
+        self.members = np.concatenate([self.members, new])
+        if len(self.members) <= _WIDEST_GRAM:
+            side = self.design.gram(self.members, new)
+            self.gram = np.block([[self.gram, side[:-count]], [side.T]])
+        return True
+
+    def _improve(self, slope: Array, l1: float, l2: float, tol: float) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the gap is the judge
+            if len(self.members) > _WIDEST_GRAM:
+                self.z = self.design.descend(self.z, l1, l2, self.positive, tol)
+                return
+            z, gram = self.z[self.members], self.gram
+            if l2:
+                gram = gram + l2 * np.eye(len(z))
+            # From the true slope, so that each round corrects the Gram matrix's rounding.
+            moment = slope[self.members] + gram @ z
+            z = _sweep(gram, moment, z, l1, self.positive)
+        self.z[self.members] = _pivot(gram, moment, z, l1, self.positive)
+
+    def _dof(self, active: Array, l2: float) -> float:
+        """The trace of the ridge smoother on the active columns; without l2, their rank."""
+        if not len(active):
+            return 0.0
+        if len(active) > _WIDEST_GRAM:  # as if their singular values were all alike
+            rank = min(len(active), len(self.design.target))
+            return rank / (1 + l2 * rank / self.design.squared_norm(active))
+        known = np.flatnonzero(np.isin(self.members[: len(self.gram)], active))
+        is_known = len(known) == len(active)
+        gram = self.gram[np.ix_(known, known)] if is_known else self.design.gram(active, active)
+        if l2:
+            values = np.maximum(np.linalg.eigvalsh(gram), 0)
+            return float(np.sum(values / (values + l2)))
+        norms = np.sqrt(np.diag(gram))
+        return float(lapack.dpstrf(gram / norms / norms[:, None])[2])
+
+
+def _sweep(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> Array:
+    """Coordinate descent. Given the Gram matrix, it reads only the norm of b, which is one."""
+    return enet_path(
+        np.zeros((1, len(z))),
+        np.ones(1),
+        l1_ratio=1.0,
+        alphas=[l1],
+        precompute=np.ascontiguousarray(gram),
+        Xy=moment,
+        coef_init=z,
+        positive=positive,
+        check_input=False,
+        tol=_SIGN_TOL,
+        max_iter=_SWEEPS,
+    )[1][:, 0]
+
+
+def _pivot(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> Array:
+    """Newton steps at fixed signs, which drop an entry that reaches zero or add one that pulls."""
+    z, signs = z.copy(), np.sign(z)
+    for _ in range(_PIVOTS):
+        active = np.flatnonzero(signs)
+        if len(active):
+            block = gram[active][:, active]
+            slope = moment[active] - block @ z[active] - l1 * signs[active]
+            block.flat[:: len(active) + 1] *= 1 + _JITTER
+            step, failed = lapack.dposv(block, slope)[1:]
+            if failed:
+                break
+            crossing = np.flatnonzero((z[active] + step) * signs[active] < 0)
+            if len(crossing):
+                lengths = -z[active[crossing]] / step[crossing]
+                z[active] += lengths.min() * step
+                first = active[crossing[lengths.argmin()]]
+                z[first] = signs[first] = 0
+                z[z * signs < 0] = 0  # a tie, passed by rounding
+                if not lengths.min():  # the entry just added cannot move
+                    break
+                continue
+            z[active] += step
+        slope = np.where(signs, 0, moment - gram @ z)
+        pull = slope if positive else np.abs(slope)
+        if pull.max(initial=0.0) <= l1:
+            break
+        signs[pull.argmax()] = np.sign(slope[pull.argmax()])
+    return z
