@@ -8,7 +8,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import enet_path
 
@@ -27,6 +27,8 @@ _SIGN_TOL, _SWEEPS = 1e-6, 200
 _PIVOTS = 100
 # On the diagonal, it lets dependent columns be factored; the step then removes one of them.
 _JITTER = 1e-13
+# A column that adds less than this share to those before it adds little more than the jitter.
+_DEPENDENT = 1e-11
 # Rounds in a row that fail to halve the gap, before the problem counts as too hard.
 _PATIENCE = 4
 # At a tiny l1 rounding keeps the gap above tol. One that stalls below this is accepted.
@@ -80,7 +82,8 @@ class Descent:
             return False
         excess = self._pull(slope) - l1
         excess[self.members] = 0
-        count = min(np.count_nonzero(excess > 0), max(np.count_nonzero(self.z), _LEAST_GROWTH))
+        room = max(int(np.count_nonzero(self.z)), _LEAST_GROWTH)
+        count = min(int(np.count_nonzero(excess > 0)), room)
         if not count:
             return False
         new = np.argpartition(-excess, count - 1)[:count]
@@ -117,8 +120,19 @@ class Descent:
         if l2:
             values = np.maximum(np.linalg.eigvalsh(gram), 0)
             return float(np.sum(values / (values + l2)))
-        norms = np.sqrt(np.diag(gram))
-        return float(lapack.dpstrf(gram / norms / norms[:, None])[2])
+        if (root := _root(gram)) is None:
+            return float(np.linalg.matrix_rank(gram, hermitian=True))
+        return float(np.count_nonzero(root.diagonal() ** 2 > _DEPENDENT * gram.diagonal()))
+
+
+def _root(gram: Array) -> Array | None:
+    """The upper Cholesky factor, by NumPy: SciPy's would stall on NumPy's BLAS threads."""
+    shifted = gram.copy()
+    np.fill_diagonal(shifted, (1 + _JITTER) * gram.diagonal())
+    try:
+        return np.linalg.cholesky(shifted).T
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _sweep(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> Array:
@@ -146,10 +160,9 @@ def _pivot(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> A
         if len(active):
             block = gram[active][:, active]
             slope = moment[active] - block @ z[active] - l1 * signs[active]
-            block.flat[:: len(active) + 1] *= 1 + _JITTER
-            step, failed = lapack.dposv(block, slope)[1:]
-            if failed:
+            if (root := _root(block)) is None:
                 break
+            step = blas.dtrsv(root, blas.dtrsv(root, slope, trans=1))
             crossing = np.flatnonzero((z[active] + step) * signs[active] < 0)
             if len(crossing):
                 lengths = -z[active[crossing]] / step[crossing]

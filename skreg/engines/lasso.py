@@ -12,7 +12,7 @@ from skreg.convex.descent import Descent
 from skreg.convex.design import dense_design, sparse_design
 from skreg.engines.backends import Backend, check_unit
 from skreg.engines.base import Engine, Request
-from skreg.engines.convex import DenseConvexEngine
+from skreg.engines.convex import ConvexEngine, DenseConvexEngine
 from skreg.engines.pilot import Pilot
 from skreg.engines.several import DENSE_ENTRIES
 from skreg.engines.target import ConvexTarget
@@ -103,10 +103,10 @@ class DescentBackend(Backend):
         return Iterate(result.coef[0], n_iter, converged, lambda: dof, result.solver)
 
 
-class LassoEngine(DenseConvexEngine):
+class LassoEngine(ConvexEngine):
     """Coordinate descent on a working set, finished exactly on the active columns."""
 
-    backend = DescentBackend
+    backend, refusals = DescentBackend, DenseConvexEngine.refusals
 
     def __init__(self, problem: Problem, request: Request) -> None:
         needs_ratios = request.rule is not None and len(problem.terms) > 1

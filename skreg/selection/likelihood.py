@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from skreg._typing import Array
 from skreg.operators.regularizer import Diagonal, Regularizer, combine
@@ -20,6 +19,8 @@ _WIDEST = 4
 _MOST_INFLATION = 1e6
 # A fit that leaves less of the targets' squares is exact, which only the spectrum can tell.
 _EXACT = 1e-12
+# Below this side, halving a matrix saves less than the calls cost.
+_BLOCK = 48
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,10 @@ class Likelihood:
         if not 0 < len(total.penalized) <= _WIDEST * factor.matrix.shape[0]:
             return None
         form = StandardForm(factor, total, prior, factor.scales)
-        matrix = np.asfortranarray(form.matrix)
+        matrix = np.asarray(form.matrix)
         shares = total.inverse_transpose(np.transpose(diagonals)).T ** 2
         sizes = factor.tally.n_observations, form.free_basis.shape[1] + factor.centered
-        gram, moments = blas.dsyrk(1.0, matrix, trans=1), matrix.T @ form.targets
+        gram, moments = matrix.T @ matrix, matrix.T @ form.targets
         return cls(matrix, gram, shares, form.targets, moments, factor.outside, *sizes)
 
     def target(self, index: int) -> "Likelihood":
@@ -62,18 +63,17 @@ class Likelihood:
         """REML's criterion and derivatives, or None where the Gram matrix would lose digits."""
         terms = alphas[:, None] * self.shares
         units = terms.sum(axis=0)[:, None] ** -0.5  # in which the penalty is the identity
-        shares, normal = terms * units.T**2, np.multiply(self.gram, units, order="F")
+        shares, normal = terms * units.T**2, self.gram * units
         normal *= units.T
         diagonal = normal.diagonal() + 1
         np.fill_diagonal(normal, diagonal)
-        # SciPy's BLAS throughout, since a switch to NumPy's stalls on its threads.
-        root, failed = lapack.dpotrf(normal, overwrite_a=True)
-        if failed:
+        try:
+            root = _inverse_root(normal)
+        except np.linalg.LinAlgError:
             return None
-        log_determinant = 2 * np.log(root.diagonal()).sum()
-        z = lapack.dpotrs(root, units * self.moments)[0]
-        inverse = lapack.dpotri(root, overwrite_c=True)[0]
-        residuals = blas.dgemm(1.0, self.matrix, units * z) - self.targets
+        log_determinant, inverse = -2 * np.log(root.diagonal()).sum(), root.T @ root
+        z = root.T @ (root @ (units * self.moments))
+        residuals = self.matrix @ (units * z) - self.targets
         squares, sizes = column_norms(residuals) ** 2 + self.outside, shares @ z**2
         objectives = squares + sizes.sum(axis=0)
         is_inexact = np.all(objectives > _EXACT * column_norms(self.targets) ** 2)
@@ -87,13 +87,27 @@ class Likelihood:
         return Step(value, gradient, hessian, *norms, self.n_free + kept.sum())
 
 
+def _inverse_root(matrix: Array) -> Array:
+    """The inverse of the lower Cholesky factor, by halves.
+
+    NumPy has no triangular inverse, and SciPy's would stall on NumPy's BLAS threads.
+    """
+    if len(matrix) <= _BLOCK:
+        return np.linalg.inv(np.linalg.cholesky(matrix))
+    half, root = len(matrix) // 2, np.zeros_like(matrix)
+    first = root[:half, :half] = _inverse_root(matrix[:half, :half])
+    side = matrix[half:, :half] @ first.T
+    second = root[half:, half:] = _inverse_root(matrix[half:, half:] - side @ side.T)
+    root[half:, :half] = -second @ (side @ first)
+    return root
+
+
 def _coupling(shares: Array, inverse: Array, z: Array, count: float) -> Array:
-    """The Hessian less the gradient on its diagonal, from the inverse's upper triangle."""
-    n_targets, sizes = z.shape[1], shares @ z**2
-    products = blas.dsyrk(2.0 * count, z, beta=n_targets, c=inverse)
-    products *= inverse
-    through_inverse = shares @ blas.dsymm(1.0, products, shares.T)
-    return n_targets * shares @ shares.T - through_inverse - count * sizes @ sizes.T
+    """The Hessian less the gradient on its diagonal; z is scaled by each target's objective."""
+    pulls, sizes = shares[:, None] * z.T, shares @ z**2
+    moved = (pulls.reshape(-1, len(z)) @ inverse).reshape(pulls.shape)
+    of_fit = 2 * np.einsum("jti,kti->jk", pulls, moved) + sizes @ sizes.T
+    return z.shape[1] * (shares - shares @ inverse**2) @ shares.T - count * of_fit
 
 
 @dataclass(frozen=True)
