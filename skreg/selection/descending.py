@@ -14,6 +14,9 @@ _PER_DECADE = 8
 _SATURATED = 0.75
 # A step that lowers the squared residual by less than this many variances has converged.
 _NEGLIGIBLE = 1e-2
+# Fits with more non-zeros are costly. They end at this multiple of GCV's best count so far,
+# which the default rule stays below.
+_COSTLY, _OVERSHOOT = 1000, 3
 
 
 class DescendingFamily(SolvedFamily):
@@ -33,8 +36,8 @@ class DescendingFamily(SolvedFamily):
         return steps[:count][::-1]
 
     def _count(self, steps: Array, target: int) -> int:
-        """How many steps it takes until the fit is saturated, or can no longer change."""
-        n, before = self.n_observations, np.inf
+        """How many steps it takes until the fit is saturated, far too large, or at rest."""
+        n, before, best = self.n_observations, np.inf, (np.inf, 0.0)
         n_coefficients = self.data.shape[1] + self.data.fit_intercept
         for count, step in enumerate(steps, 1):
             fit = self.solvers[target](float(step))
@@ -42,7 +45,9 @@ class DescendingFamily(SolvedFamily):
             is_full = dof > n_coefficients - 1
             is_still = is_full and before <= residual * (1 + _NEGLIGIBLE / (2 * n))
             is_saturated = dof > _SATURATED * n and n_coefficients >= n
-            if count > 2 and (is_still or is_saturated):
+            best = min(best, (residual / max(n - dof, 1), dof))
+            is_past = dof > max(_COSTLY, _OVERSHOOT * best[1])
+            if count > 2 and (is_still or is_saturated or is_past):
                 break
             before = residual
         return count
