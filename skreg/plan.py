@@ -8,11 +8,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from skreg.banded.rows import WIDEST_BAND, bandwidth
+from skreg.engines.banded import BandedEngine
+from skreg.engines.banded_convex import BandedConvexEngine, keeps_band
 from skreg.engines.base import Engine, Request
 from skreg.engines.convex import DenseConvexEngine, OperatorConvexEngine, RobustEngine
 from skreg.engines.hybrid import HybridEngine, ProjectedEngine
 from skreg.engines.krylov import KrylovEngine
 from skreg.engines.lasso import LassoEngine, is_lasso
+from skreg.engines.nonnegative import (
+    FEW_COEFFICIENTS,
+    NonNegativeEngine,
+    effective_rank,
+    is_nonnegative,
+)
 from skreg.engines.several import SeveralEngine
 from skreg.engines.spectral import SpectralEngine, StructuredEngine
 from skreg.engines.stacked import StackedEngine
@@ -41,6 +50,8 @@ _BLOCKWISE_WIDTH, _AFFORDABLE_WORK = 1000, 2e11
 _GRAM_WORK, _SKETCH_SIDE, _OBLONG = 2e6, 256, 1.5
 # The most coefficients for which a convex fit factors an n × n Hessian unasked.
 DENSE_WIDTH = 4096
+# With more coefficients than this, even the widest band is a small part of that Hessian.
+_BANDED_LENGTH = 8 * (WIDEST_BAND + 1)
 
 
 class Route(NamedTuple):
@@ -69,6 +80,16 @@ def _wants_stack(t: Traits) -> bool:
     return t.needs.refits or (crawls and not t.needs.likelihood)
 
 
+def _wants_bands(t: Traits) -> bool:
+    return t.banded and t.tikhonov and not (t.shared or t.needs.refits)
+
+
+def _wants_active_set(t: Traits) -> bool:
+    is_plain = t.nonnegative and t.tikhonov and t.solver == "auto" and not t.unregularized
+    is_small = t.n_features <= FEW_COEFFICIENTS or (t.identity and not t.banded)
+    return is_plain and not t.needs.refits and (t.low_rank or (t.factored and is_small))
+
+
 def _wants_descent(t: Traits) -> bool:
     return t.lasso and t.solver == "auto" and t.storage in ("array", "sparse")
 
@@ -84,6 +105,7 @@ ROUTES = (
     Route(StoppingEngine, lambda t: t.method, "the iteration is stopped early"),
     Route(ProjectedEngine, lambda t: t.projected and not t.factored, "X brings its spectrum"),
     Route(LassoEngine, _wants_descent, "the ℓ1 penalty is on the coefficients themselves"),
+    Route(NonNegativeEngine, _wants_active_set, "w ≥ 0 is all that is added to Tikhonov's problem"),
     Route(
         RobustEngine,
         lambda t: t.robust and t.ridge and t.factored and t.inverse != "none",
@@ -93,6 +115,11 @@ ROUTES = (
         DenseConvexEngine,
         lambda t: not t.quadratic and _wants_hessian(t),
         "the objective is not quadratic, and its Hessian can be factored",
+    ),
+    Route(
+        BandedConvexEngine,
+        lambda t: not t.quadratic and t.banded,
+        "the objective is not quadratic, and its Hessian is banded",
     ),
     Route(
         OperatorConvexEngine,
@@ -106,6 +133,7 @@ ROUTES = (
         lambda t: t.solver == "structured" or (t.diagonal and not t.needs.refits),
         "the operator knows its own SVD",
     ),
+    Route(BandedEngine, _wants_bands, "each row of X and L touches a few neighbouring columns"),
     Route(TruncatedEngine, lambda t: t.filter == "truncation", "a few singular vectors will do"),
     Route(StackedEngine, _wants_stack, "preconditioned solves beat a Krylov basis here"),
     Route(KrylovEngine, lambda t: True, "X is only applied, and one basis serves every alpha"),
@@ -180,6 +208,9 @@ def traits_of(problem: Problem, request: Request) -> Traits:
     may_iterate &= request.solver in ("auto", "structured", "krylov", "admm")
     may_diagonalize = may_iterate and request.solver in ("auto", "structured")
     may_diagonalize &= problem.is_ridge and not (problem.is_robust or request.names_preconditioner)
+    is_unregularized = rule is None and not np.all(np.max(request.parameter, axis=1))
+    nonnegative = is_nonnegative(problem)
+    may_band = may_iterate and request.solver == "auto" and not request.names_preconditioner
     choice: Any = "none" if request.preconditioner is None else "auto"
     return Traits(
         *data.shape,
@@ -189,12 +220,15 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         nearby_svd=may_iterate and approximate_svd(data.X) is not None,
         projected=data.spectrum is not None,
         unlike_columns=may_iterate and storage == "sparse" and has_unlike_columns(data),
+        banded=may_band and not is_unregularized and _is_banded(problem),
         groups=data.has_groups,
         filter=problem.filter.name,
         robust=problem.is_robust,
         smooth_loss=problem.loss.smooth,
         ridge=problem.is_ridge,
         lasso=is_lasso(problem),
+        nonnegative=nonnegative,
+        low_rank=nonnegative and may_iterate and L.is_identity and _has_low_rank(problem),
         simple_constraints=not problem.constraints or problem.constraints.is_simple,
         n_terms=len(problem.terms),
         identity=L.is_identity,
@@ -203,7 +237,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         needs=rule.needs if rule else Needs(),
         grid=rule is not None and rule.grid is not None,
         shared=rule is not None and bool(rule.shared) and data.n_targets > 1,
-        unregularized=rule is None and not np.all(np.max(request.parameter, axis=1)),
+        unregularized=is_unregularized,
         solver=request.solver,
         preconditioner="named" if request.names_preconditioner else choice,
         covariance=request.store_covariance,
@@ -221,6 +255,23 @@ def _build(problem: Problem, request: Request, planned: Plan) -> Engine:
     return planned.engine(problem, request)
 
 
+def _has_low_rank(problem: Problem) -> bool:
+    """Whether an operator's own SVD leaves few rows, as the kernels of relaxometry do."""
+    data = problem.data
+    if not (data.in_memory and is_diagonal(data, problem.regularizer)):
+        return False
+    rank, n = effective_rank(problem), data.shape[1]
+    return 0 < 2 * rank <= n and rank <= _RULE_SIDE and rank * n <= _SMALL_ENTRIES
+
+
+def _is_banded(problem: Problem) -> bool:
+    if not problem.data.in_memory or bandwidth(problem.data.X) > WIDEST_BAND:
+        return False
+    if any(bandwidth(term.regularizer.matrix) > WIDEST_BAND for term in problem.terms):
+        return False
+    return (problem.is_ridge and not problem.is_robust) or keeps_band(problem)
+
+
 def _storage(data: Data) -> Storage:
     if not data.in_memory:
         return "dask" if data.has_rows else "stream"
@@ -231,7 +282,7 @@ def _storage(data: Data) -> Storage:
 
 def _is_factored(t: Traits) -> bool:
     """Whether the rows are compressed to a dense factor."""
-    if _wants_descent(t):
+    if _wants_descent(t) or (t.low_rank and _wants_active_set(t)):
         return False
     if t.method or t.storage in ("dask", "stream"):
         return not t.method
@@ -244,6 +295,13 @@ def _is_factored(t: Traits) -> bool:
         return False
     if t.factored or t.storage == "array" or (t.robust and t.filter == "truncation"):
         return True
+    if (
+        t.banded
+        and not t.ridge
+        and t.n_features > _BANDED_LENGTH
+        and (t.n_terms == 1 or not t.rule)
+    ):
+        return False
     many_spectra = t.needs.refits or t.needs.leverages or (t.rule and t.n_terms > 1)
     one_spectrum = t.quadratic and not (many_spectra or t.covariance)
     if t.diagonal and one_spectrum:

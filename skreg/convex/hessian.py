@@ -6,14 +6,16 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from skreg._typing import Array
+from skreg.banded.factor import BandedFactor, Weighted
+from skreg.banded.rows import WIDEST_BAND, Rows
 from skreg.convex.objective import Summand
 from skreg.operators.adapters import to_dense
 
 Block = tuple[Summand, Array | float]
 
 _SMALLEST_PIVOT = 1e-6
-# Up to this many diagonals, banded storage is faster than dense.
-WIDEST_BAND = 50
+# A trace of damping keeps the step finite along directions that nothing sees.
+_DAMPING = 1e-11
 
 
 class Hessian:
@@ -21,7 +23,7 @@ class Hessian:
 
     def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
         self.blocks, self.equalities = blocks, equalities
-        self._bands = None if len(equalities) else banded_cholesky(blocks, _SMALLEST_PIVOT)
+        self._bands = None if len(equalities) else banded_factor(blocks)
         self._schur: Array | None = None
         if self._bands is None:
             self._factor_densely()
@@ -37,8 +39,9 @@ class Hessian:
         units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         lower = safe_cholesky(total, _SMALLEST_PIVOT)
         if lower is None:
-            # A trace of damping keeps the step finite along directions that nothing sees.
-            stack = np.vstack([*map(_rows, blocks), stiffness * equalities, np.diag(1e-11 * units)])
+            stack = np.vstack(
+                [*map(_rows, blocks), stiffness * equalities, np.diag(_DAMPING * units)]
+            )
             triangle = lapack.dgeqrt(min(32, len(units)), stack)[0][: len(units)]
             lower = np.asfortranarray(triangle.T)
         self._lower = lower
@@ -61,9 +64,9 @@ class Hessian:
 
     def share(self, block: Block) -> float:
         """trace(H⁻¹MᵀDM): the degrees of freedom that one block controls."""
-        rows = _rows(block)
         if self._bands is not None:
-            return float(np.sum(lapack.dtbtrs(self._bands, rows.T, uplo="L")[0] ** 2))
+            return self._bands.trace((block[0].rows, block[1]))
+        rows = _rows(block)
         share = np.sum(blas.dtrsm(1.0, self._lower, rows.T, lower=1) ** 2)
         if self._schur is not None:
             blocked = rows @ self._response.T
@@ -72,7 +75,7 @@ class Hessian:
 
     def _solve(self, force: Array) -> Array:
         if self._bands is not None:
-            return lapack.dpbtrs(self._bands, force, lower=1)[0]
+            return self._bands.solve(force)
         half = blas.dtrsv(self._lower, force, lower=1)
         return blas.dtrsv(self._lower, half, lower=1, trans=1)
 
@@ -92,16 +95,18 @@ def safe_cholesky(matrix: Array, smallest_pivot: float) -> Array | None:
     return lower if info == 0 and np.all(np.diag(lower) > smallest_pivot * units) else None
 
 
-def banded_cholesky(blocks: Sequence[Block], smallest_pivot: float) -> Array | None:
-    """The factor's diagonals, or None if Σ MᵀDM is not narrow or has a small pivot."""
-    width, size = (1 + max(term.bandwidth for term, _ in blocks), blocks[0][0].matrix.shape[1])
-    if width > min(size / 8, WIDEST_BAND):
+def banded_factor(blocks: Sequence[Block]) -> BandedFactor | None:
+    """The factor of Σ MᵀDM, or None if that is not narrow."""
+    width, size = 1 + max(term.bandwidth for term, _ in blocks), blocks[0][0].matrix.shape[1]
+    if width > min(size / 8, WIDEST_BAND + 1):
         return None
-    bands = np.zeros((width, size))
-    for term, curvature in blocks:
-        term.add_bands(bands, curvature)
-    lower, info = lapack.dpbtrf(bands, lower=1)
-    return lower if info == 0 and np.all(lower[0] > smallest_pivot * np.sqrt(bands[0])) else None
+    parts: list[Weighted] = [(term.rows, curvature) for term, curvature in blocks]
+    factor = BandedFactor.of(parts, _SMALLEST_PIVOT)
+    if factor.smallest_pivot > _DAMPING:
+        return factor
+    units = np.where(factor.diagonal > 0, factor.diagonal, 1.0)
+    damping = Rows(np.arange(size), np.ones((1, size)), size), _DAMPING**2 * units
+    return BandedFactor.of([*parts, damping], _SMALLEST_PIVOT)
 
 
 def _rows(block: Block) -> Array:

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from skreg._typing import Array, Matrix
+from skreg.banded.rows import Rows, bandwidth
 from skreg.operators.adapters import scale_columns, squared_column_norms
 from skreg.penalties import Penalty
 from skreg.problem.constraints import Constraints
@@ -57,40 +58,17 @@ class Summand:
         return self._cache["squares"]
 
     @property
-    def bandwidth(self) -> int:
+    def bandwidth(self) -> float:
         """How many diagonals below the main one MᵀM can have."""
-        M = self.matrix
-        if not sparse.issparse(M):
-            return M.shape[1]
         if "bandwidth" not in self._cache:
-            starts = M.indptr[:-1][np.diff(M.indptr) > 0]
-            spans = (
-                np.maximum.reduceat(M.indices, starts) - np.minimum.reduceat(M.indices, starts)
-                if M.nnz
-                else [0]
-            )
-            self._cache["bandwidth"] = int(np.max(spans))
+            self._cache["bandwidth"] = bandwidth(self.matrix)
         return self._cache["bandwidth"]
 
-    def add_bands(self, bands: Array, curvature: Array | float) -> None:
-        """Add Mᵀ diag(curvature) M to lower diagonals in LAPACK's banded storage."""
-        M, width = self.matrix, self.bandwidth + 1
-        if "products" not in self._cache:
-            # Each row's entries side by side, so that a band is one elementwise product.
-            entries = sparse.coo_array(M)
-            first = np.full(M.shape[0], M.shape[1])
-            np.minimum.at(first, entries.row, entries.col)
-            packed = np.zeros((M.shape[0], 2 * width))
-            packed[entries.row, entries.col - first[entries.row]] = entries.data
-            offsets = np.arange(width)[:, None]
-            values = entries.data * packed[entries.row, entries.col - first[entries.row] + offsets]
-            places = ((offsets * M.shape[1] + entries.col).ravel(), np.tile(entries.row, width))
-            self._cache["products"] = sparse.csr_array(
-                (values.ravel(), places), (width * M.shape[1], M.shape[0])
-            )
-        bands[:width] += (self._cache["products"] @ np.broadcast_to(curvature, M.shape[0])).reshape(
-            width, -1
-        )
+    @property
+    def rows(self) -> Rows:
+        if "rows" not in self._cache:
+            self._cache["rows"] = Rows.of(self.matrix)
+        return self._cache["rows"]
 
     def add_gram(self, total: Array, curvature: Array | float) -> None:
         """Add Mᵀ diag(curvature) M to the lower triangle of a column-major array."""

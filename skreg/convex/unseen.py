@@ -3,7 +3,7 @@
 import numpy as np
 
 from skreg._typing import Array
-from skreg.convex.hessian import banded_cholesky, safe_cholesky, sum_of_grams
+from skreg.convex.hessian import banded_factor, safe_cholesky, sum_of_grams
 from skreg.convex.objective import Objective, Summand
 from skreg.convex.scale import mean_curvature
 from skreg.operators.adapters import squared_column_norms, to_dense
@@ -23,9 +23,8 @@ def unseen_term(
     sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in objective.terms]
     shares = [(term, 1 / size) for term, size in zip(objective.terms, sizes, strict=True)]
     if (
-        banded_cholesky(shares, 1e-5) is not None
-        or safe_cholesky(sum_of_grams(shares), 1e-5) is not None
-    ):
+        (bands := banded_factor(shares)) is not None and bands.smallest_pivot > 1e-5
+    ) or safe_cholesky(sum_of_grams(shares), 1e-5) is not None:
         return None
     rows = [
         to_dense(t.matrix) / np.sqrt(size) for t, size in zip(objective.terms, sizes, strict=True)

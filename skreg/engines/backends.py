@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array, Matrix
+from skreg.banded.rows import WIDEST_BAND
 from skreg.convex import active_set
-from skreg.convex.hessian import WIDEST_BAND
 from skreg.convex.interior import interior_point
 from skreg.convex.newton import newton
 from skreg.convex.objective import Objective, Summand
@@ -225,32 +225,19 @@ class GeneralBackend(Backend):
     def _matrix(self, L: Matrix) -> Matrix: ...
 
 
-class DenseBackend(GeneralBackend):
+class HessianBackend(GeneralBackend):
     """Newton, active-set and interior-point methods on explicit matrices."""
 
-    def __init__(self, problem: Problem, request: Request, pilot: Pilot | None) -> None:
-        check_dense_svd_fits((problem.data.shape[1],) * 2)  # the Hessian and its QR
-        super().__init__(problem, request, pilot)
-        matrix = self.loss.matrix
-        if np.count_nonzero(matrix) <= len(matrix) * min(WIDEST_BAND, len(self.x) / 8):
-            narrow = replace(self.loss, matrix=sparse.csr_array(matrix), _cache={})
-            self.loss = narrow if narrow.bandwidth < WIDEST_BAND else self.loss
-        self._unseen: dict[int, Summand | None] = {}  # by the number of terms, as α may be 0
-        self._level = rounding_level(max(problem.tally.n_rows, len(self.x)))
+    is_warm = False  # whether x is the solution at another α
+
+    @abstractmethod
+    def _anchored(self, objective: Objective) -> Objective:
+        """The objective with a term that holds the directions which nothing else sees."""
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
-        objective = self._objective(alphas, loss)
-        is_warm = bool(self._unseen)
-        if len(objective.terms) not in self._unseen:
-            origin = np.pad(self.prior, (0, self.n_extra))
-            self._unseen[len(objective.terms)] = unseen_term(
-                objective, origin, self.gain, self._level
-            )
-        if (anchor := self._unseen[len(objective.terms)]) is not None:
-            objective.terms.append(anchor)
-
+        objective = self._anchored(self._objective(alphas, loss))
         pivots = active_set.applies_to(objective)
-        found = active_set.pivot(objective, self.x, 10) if pivots and is_warm else None
+        found = active_set.pivot(objective, self.x, 10) if pivots and self.is_warm else None
         if found is None:
             tol, max_iter = self._limits(final)
             # Swapping bounds finishes the job exactly, once the iterate is close.
@@ -263,8 +250,32 @@ class DenseBackend(GeneralBackend):
                     objective, found.x, self.unit, tol, max_iter, self.request.report
                 )
                 found = replace(finish, n_iter=found.n_iter + finish.n_iter)
-        self.x = found.x
+        self.x, self.is_warm = found.x, True
         return found
+
+
+class DenseBackend(HessianBackend):
+    """The Hessian as a dense matrix, unless it turns out to be narrow."""
+
+    def __init__(self, problem: Problem, request: Request, pilot: Pilot | None) -> None:
+        check_dense_svd_fits((problem.data.shape[1],) * 2)  # the Hessian and its QR
+        super().__init__(problem, request, pilot)
+        matrix = self.loss.matrix
+        if np.count_nonzero(matrix) <= len(matrix) * min(WIDEST_BAND, len(self.x) / 8):
+            narrow = replace(self.loss, matrix=sparse.csr_array(matrix), _cache={})
+            self.loss = narrow if narrow.bandwidth < WIDEST_BAND else self.loss
+        self._unseen: dict[int, Summand | None] = {}  # by the number of terms, as α may be 0
+        self._level = rounding_level(max(problem.tally.n_rows, len(self.x)))
+
+    def _anchored(self, objective: Objective) -> Objective:
+        if len(objective.terms) not in self._unseen:
+            origin = np.pad(self.prior, (0, self.n_extra))
+            self._unseen[len(objective.terms)] = unseen_term(
+                objective, origin, self.gain, self._level
+            )
+        if (anchor := self._unseen[len(objective.terms)]) is not None:
+            objective.terms.append(anchor)
+        return objective
 
     def _factor(self) -> Factor:
         assert self.problem.factored is not None

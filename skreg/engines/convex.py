@@ -158,7 +158,8 @@ class RobustEngine(ConvexEngine):
 class DenseConvexEngine(ConvexEngine):
     """Newton, active-set and interior-point methods on explicit matrices."""
 
-    backend, refusals = DenseBackend, _WITHOUT_SPECTRUM
+    backend: ClassVar[type[Backend]] = DenseBackend
+    refusals = _WITHOUT_SPECTRUM
 
 
 class OperatorConvexEngine(ConvexEngine):

@@ -22,6 +22,7 @@ class Traits:
     nearby_svd: bool = False  # the SVD of X, or of an operator close to it, is at hand
     projected: bool = False  # X is a hybrid's projection, and brings the whole problem's spectrum
     unlike_columns: bool = False
+    banded: bool = False  # each row of X and of every L spans a few columns
     groups: bool = False
 
     filter: str = "tikhonov"  # or "modified", or "truncation"
@@ -29,6 +30,8 @@ class Traits:
     smooth_loss: bool = True
     ridge: bool = True  # all penalties are quadratic, and there are no constraints
     lasso: bool = False  # least squares with ℓ1 on the coefficients themselves
+    nonnegative: bool = False  # Tikhonov's problem under w ≥ 0 alone
+    low_rank: bool = False  # and an operator's own SVD compresses it to few rows
     simple_constraints: bool = True
     n_terms: int = 1
     identity: bool = True  # whether L is

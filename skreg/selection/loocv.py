@@ -44,6 +44,8 @@ class LOOCV(Rule):
     def _score(self, family: Family) -> Score:
         assert isinstance(family, FilteredFamily)
         data, spectrum = family.data, family.spectrum
+        if spectrum.density is not None:  # its few vectors do not give the leverages
+            return partial(_error_by_path, family)
         geometry = RowGeometry(spectrum)
 
         def score(params: Array, targets: Array) -> Array:
@@ -61,9 +63,7 @@ def _squared_error(geometry: RowGeometry, lost: Array, targets: Array, block: Da
     left = design[:, geometry.n_free :]
     kept = geometry.left_residual
     residual = residual - left @ geometry.beta if kept is None else kept
-    slack = geometry.slack(design, lost)
-    if (counts := block.noise.counts) is not None:  # one observation is left out
-        slack = 1 - 1 / counts[:, None] + slack / counts[:, None]
+    slack = _for_one_copy(geometry.slack(design, lost), block)
     errors = np.empty((lost.shape[1], len(targets)))
     with np.errstate(divide="ignore", invalid="ignore"):  # this may run on a worker
         for column, target in enumerate(targets):
@@ -72,3 +72,16 @@ def _squared_error(geometry: RowGeometry, lost: Array, targets: Array, block: Da
             held_out /= slack
             errors[:, column] = column_norms(held_out) ** 2
     return errors
+
+
+def _error_by_path(family: FilteredFamily, params: Array, targets: Array) -> Array:
+    path = family.path(params, targets)
+    slack = _for_one_copy(1 - path.leverages(0), family.data)
+    held_out = [np.hstack(list(path.residuals(j))) / slack for j in range(len(targets))]
+    return np.column_stack(list(map(column_norms, held_out))) ** 2 / family.n_observations
+
+
+def _for_one_copy(slack: Array, block: Data) -> Array:
+    """1 − hᵢᵢ when one observation is left out, of the several that a row may stand for."""
+    counts = block.noise.counts
+    return slack if counts is None else 1 - 1 / counts[:, None] + slack / counts[:, None]

@@ -171,7 +171,10 @@ class Spectrum:
             energy = np.vstack([np.zeros((len(nodes), energy.shape[1])), energy])[order]
             counts = np.concatenate([node_counts, 0 * counts])[order]
             values = np.concatenate([nodes, values])[order]
-        n_hidden = max(self.regularizer.rank - round(counts.sum()), 0)
+        rank = len(self.offset) - self.free_basis.shape[1]
+        if self.density is None or self.regularizer.has_quick_inverse:
+            rank = self.regularizer.rank  # also without what neither X nor L sees
+        n_hidden = max(rank - round(counts.sum()), 0)
         n_observations = self.tally.n_observations
         sizes = n_observations, self.n_free, n_hidden
         profile = Profile(

@@ -1,0 +1,117 @@
+"""The triangular factor of a banded Σ MᵀDM, and the band of its inverse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skreg._typing import Array
+from skreg.banded.rows import Rows
+
+Weighted = tuple[Rows, Array | float]
+
+# Columns per dense QR, where the loop's overhead and the work on zeros cost about the same.
+_PANEL = 48
+# Up to this width, LAPACK's width³ steps for a row of the inverse beat a loop in Python.
+_NARROW = 6
+
+
+@dataclass(frozen=True)
+class BandedFactor:
+    """H = CCᵀ, with C lower triangular and stored by its diagonals."""
+
+    lower: Array  # (width, n)
+    diagonal: Array  # of H
+
+    @classmethod
+    def of(cls, blocks: Sequence[Weighted], smallest_pivot: float) -> "BandedFactor":
+        """By Cholesky, or by QR if a pivot is so small that squaring would cost its digits."""
+        width = max(rows.width for rows, _ in blocks)
+        bands = np.zeros((width, blocks[0][0].n_columns))
+        for rows, weights in blocks:
+            bands[: rows.width] += rows.gram(weights)
+        lower, info = lapack.dpbtrf(bands, lower=1)
+        factor = cls(lower, bands[0])
+        if info == 0 and factor.smallest_pivot > smallest_pivot:
+            return factor
+        return cls(_triangle(blocks, width), bands[0])
+
+    @property
+    def smallest_pivot(self) -> float:
+        """The least share of a column's length that the columns before it do not span."""
+        return float(np.min(np.abs(self.lower[0]) / np.sqrt(np.maximum(self.diagonal, 1e-300))))
+
+    @property
+    def log_determinant(self) -> float:
+        return float(2 * np.log(np.abs(self.lower[0])).sum())
+
+    def solve(self, force: Array) -> Array:
+        """H⁻¹ force."""
+        return lapack.dpbtrs(self.lower, force, lower=1)[0]
+
+    def trace(self, block: Weighted) -> float:
+        """trace(H⁻¹MᵀDM)."""
+        rows, weights = block
+        return float(np.sum(weights * rows.quadratic_forms(self.inverse_bands)))
+
+    @cached_property
+    def inverse_bands(self) -> Array:
+        """The entries of Z = H⁻¹ within the band, by Takahashi's recurrence.
+
+        CᵀZ is lower triangular with the diagonal 1/diag(C), which gives each row of Z's
+        band from the rows below it.
+        """
+        width, n = self.lower.shape
+        ratios, own = np.ascontiguousarray(self.lower / self.lower[0]), self.lower[0] ** -2.0
+        for k in range(1, width):
+            ratios[k, max(n - k, 0) :] = 0
+        return (_inverse_at_once if width <= _NARROW else _inverse_by_rows)(ratios, own)
+
+
+def _inverse_at_once(ratios: Array, own: Array) -> Array:
+    """The recurrence as one banded triangular system in all the entries."""
+    width, n = ratios.shape
+    system, known = np.zeros((n, width, (width - 1) ** 2 + 1)), np.zeros((n, width))
+    known[:, 0] = own
+    for k in range(width):
+        for j in range(1, width):
+            system[:, k, min(j, k) * width + abs(j - k) - k] += ratios[j]
+    bands, entries = system.reshape(n * width, -1).T, known.reshape(-1, 1)
+    return lapack.dtbtrs(bands, entries, "L", "T", "U", overwrite_b=1)[0].reshape(n, width).T
+
+
+def _inverse_by_rows(ratios: Array, own: Array) -> Array:
+    width, n = ratios.shape
+    bands, window = np.zeros((n, width)), np.zeros((width, width))
+    for i in range(n - 1, -1, -1):
+        window[1:, 1:] = window[:-1, :-1]
+        window[0, 1:] = window[1:, 0] = -(window[1:, 1:] @ ratios[1:, i])
+        window[0, 0] = own[i] - window[0, 1:] @ ratios[1:, i]
+        bands[i] = window[0]
+    return bands.T
+
+
+def _triangle(blocks: Sequence[Weighted], width: int) -> Array:
+    """The transposed R of the stacked rows, by dense QR of one panel of columns after another."""
+    n, first = blocks[0][0].n_columns, np.concatenate([rows.first for rows, _ in blocks])
+    parts = [np.pad(r.values * np.sqrt(w), ((0, width - r.width), (0, 0))) for r, w in blocks]
+    panels, columns = np.divmod(first, _PANEL)
+    order = np.argsort(panels, kind="stable")
+    values, n_panels, extra = np.hstack(parts).T[order], -(-n // _PANEL), width - 1
+    ends, span = np.searchsorted(panels[order], np.arange(n_panels + 1)), _PANEL + extra
+    # Where each entry goes in its panel's array, below the rows that the last one left over.
+    rows = np.arange(len(order)) - ends[panels[order]] + extra
+    places = (rows * span + columns[order])[:, None] + np.arange(width)
+    diagonals = np.arange(_PANEL)[:, None], np.arange(_PANEL)[:, None] + np.arange(width)
+    upper, left_over = np.zeros((n_panels, _PANEL, width)), np.zeros((extra, extra))
+    triangular = np.triu(np.ones((extra, extra)))
+    for panel, (start, end) in enumerate(pairwise(ends)):
+        stack = np.zeros((max(end - start + extra, span), span))
+        stack[:extra, :extra] = left_over
+        stack.put(places[start:end], values[start:end])
+        triangle = lapack.dgeqrt(16, stack)[0]
+        upper[panel], left_over = triangle[diagonals], triangle[_PANEL:span, _PANEL:] * triangular
+    return upper.reshape(-1, width)[:n].T

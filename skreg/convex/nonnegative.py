@@ -1,0 +1,125 @@
+"""Minimize ‖Aw − b‖² + α‖Lw‖² over w ≥ 0, for many b or many α."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import nnls
+
+from skreg._typing import Array
+from skreg.operators.svd import EPS, column_norms
+
+# Optimality is accepted at this share of the gradient at zero, or of a column's own size.
+_OPTIMAL, _INDEPENDENT = 1e-11, 1e-10
+# The dual's Newton steps converge in a few if α falls by no more than this at a time.
+_STRIDE, _MOST_STEPS = 10.0, 60
+# A full step that moves w by less than this share leaves only rounding error.
+_STILL = 1e-7
+
+
+class UnsolvedError(ArithmeticError):
+    """These methods cannot certify a solution, so a general one must take over."""
+
+
+class Primal:
+    """SciPy's active-set method on the stack of A and √α·L, reduced to a triangle."""
+
+    def __init__(self, A: Array, L: Array) -> None:
+        self.A, self.L = A, L
+        self._reduced = lru_cache(maxsize=8)(self._reduce)
+
+    def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
+        """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m)."""
+        project, triangle, units, grams = self._reduced(alpha)
+        sizes = column_norms(targets.T)[:, None] + 1e-300
+        reduced = (targets / sizes) @ project
+        try:
+            coef = np.array([nnls(triangle, b, maxiter=30 * len(units))[0] for b in reduced])
+        except (RuntimeError, ValueError) as error:  # LinAlgError is a ValueError
+            raise UnsolvedError from error
+        descent, is_free = (reduced - coef @ triangle.T) @ triangle, coef > 0
+        if np.max(np.where(is_free, np.abs(descent), descent)) > _OPTIMAL:
+            raise UnsolvedError
+        return coef * (sizes / units), _traces(grams, is_free)
+
+    def _reduce(self, alpha: float) -> tuple[Array, Array, Array, Array]:
+        stack = np.vstack([self.A, np.sqrt(alpha) * self.L])
+        units = column_norms(stack)
+        if len(stack) < len(units) or not 1e-140 < units.min() <= units.max() < 1e140:
+            raise UnsolvedError
+        left, triangle = np.linalg.qr(stack / units)
+        if np.abs(np.diag(triangle)).min() < _INDEPENDENT:
+            raise UnsolvedError
+        whole = triangle.T @ triangle + 4 * EPS * np.eye(len(units))
+        seen = self.A / units
+        return left[: len(seen)], triangle, units, np.array([whole, seen.T @ seen])
+
+
+def _traces(grams: Array, is_free: Array) -> Array:
+    """trace(H⁻¹AᵀA) on each row's free coefficients, with equal counts in one batch."""
+    counts, traces = is_free.sum(axis=1), np.zeros(len(is_free))
+    for count in set(counts.tolist()) - {0}:
+        rows = np.flatnonzero(counts == count)
+        for batch in (rows[i : i + 256] for i in range(0, len(rows), 256)):
+            free = np.nonzero(is_free[batch])[1].reshape(-1, count)
+            whole, seen = grams.reshape(2, -1).take(
+                free[:, :, None] * grams.shape[1] + free[:, None], axis=1
+            )
+            traces[batch] = np.einsum("kii->k", np.linalg.solve(whole, seen))
+    return traces
+
+
+class Dual:
+    """For L = I and an A with few rows: w = max(Aᵀc, 0), where Aw + αc = b.
+
+    That equation is the gradient of a convex, piecewise quadratic function of c, so a
+    Newton step that keeps the same coefficients free is exact (Butler, Reeds and Dawson).
+    """
+
+    def __init__(self, A: Array) -> None:
+        self.unit = float(np.linalg.norm(A)) or 1.0
+        self.columns = np.ascontiguousarray(A.T) / self.unit
+        self._path: dict[float, Array] = {}  # c by α, for the last target
+        self._target = np.zeros(0)
+
+    def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
+        """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m)."""
+        coef, dof = zip(*(self._follow(b, alpha / self.unit**2) for b in targets), strict=True)
+        return np.array(coef) / self.unit, np.array(dof)
+
+    def _follow(self, target: Array, alpha: float) -> tuple[Array, float]:
+        if alpha < 1e3 * EPS:
+            raise UnsolvedError
+        if not np.array_equal(target, self._target):
+            self._path, self._target = {np.inf: target}, target
+        reached = min(known for known in self._path if known >= alpha)
+        dual = self._path[reached]
+        while reached > alpha:
+            reached = max(min(reached, 1.0) / _STRIDE, alpha)
+            self._path[reached] = dual = self._newton(target, reached, dual)
+        coef = np.maximum(self.columns @ dual, 0)
+        free = self.columns[coef > 0]
+        short = min(free, free.T, key=len)
+        squares = np.linalg.eigvalsh(short @ short.T)
+        return coef, float(np.sum(squares / (np.abs(squares) + alpha)))
+
+    def _newton(self, target: Array, alpha: float, dual: Array) -> Array:
+        columns = self.columns
+        for _ in range(_MOST_STEPS):
+            pull = columns @ dual
+            free = columns[pull > 0]
+            force = target - alpha * dual - pull[pull > 0] @ free
+            step = np.linalg.solve(free.T @ free + alpha * np.eye(len(dual)), force)
+            change, length = columns @ step, 1.0
+            now = np.maximum(pull, 0)
+            if np.linalg.norm(np.maximum(pull + change, 0) - now) <= _STILL * np.linalg.norm(now):
+                return dual + step
+            slope, bend = -force @ step, alpha * step @ step
+            # Halve the step until the slope along it is no longer far past zero.
+            while (
+                length > EPS
+                and (length * bend + (np.maximum(pull + length * change, 0) - now) @ change)
+                > -1.3 * slope
+            ):
+                length /= 2
+            dual = dual + length * step
+        raise UnsolvedError

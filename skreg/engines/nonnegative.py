@@ -1,0 +1,130 @@
+"""Non-negative Tikhonov fits with few coefficients or few effective rows."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.convex.nonnegative import Dual, Primal, UnsolvedError
+from skreg.engines.base import Engine
+from skreg.engines.convex import DenseConvexEngine
+from skreg.exceptions import SelectionWarning
+from skreg.operators.adapters import times, to_dense
+from skreg.operators.structure import exact_svd
+from skreg.operators.svd import safe_norms
+from skreg.problem.problem import Problem
+from skreg.problem.result import Convergence, Result, noise_from_residual
+from skreg.selection import Auto
+from skreg.selection.solved import Hint, SolvedFamily
+from skreg.spectral.factor import Factor, Mean
+from skreg.spectral.structured import structured_spectrum
+from skreg.spectral.whiteness import has_ordered_rows
+
+# Up to this many coefficients SciPy's active-set method beats an interior point.
+FEW_COEFFICIENTS = 128
+# Singular values below this share of the first move no coefficient at any α that the dual takes.
+_NEGLIGIBLE = 1e-11
+
+
+def is_nonnegative(problem: Problem) -> bool:
+    """Whether the problem is Tikhonov's, without a prior, under w ≥ 0 and nothing else."""
+    limits, terms = problem.constraints, problem.terms
+    if not limits or len(limits.matrix) or problem.is_robust or problem.prior is not None:
+        return False
+    is_positive = not limits.lower.any() and np.isinf(limits.upper).all()
+    return bool(is_positive) and len(terms) == 1 and terms[0].penalty.is_quadratic
+
+
+def effective_rank(problem: Problem) -> int:
+    """How many rows the dual needs, for an operator that knows its SVD."""
+    svd = exact_svd(problem.data.X)
+    assert svd is not None
+    return np.count_nonzero(svd.singular_values > _NEGLIGIBLE * svd.singular_values.max())
+
+
+class NonNegativeEngine(Engine):
+    """All targets share one compression of X, and one pilot for the rule."""
+
+    refusals = DenseConvexEngine.refusals
+
+    def fit(self) -> Result:
+        try:
+            return super().fit()
+        except UnsolvedError:
+            general = "admm" if self.problem.factored is None else "interior-point"
+            return self.request.engine(self.problem, self.request.parameter, solver=general).fit()
+
+    @cached_property
+    def factor(self) -> Factor:
+        problem = self.problem
+        if problem.factored is not None:
+            return problem.factored.factor
+        found = structured_spectrum(problem.data, problem.regularizer, None)
+        rank = effective_rank(problem)
+        matrix = (found.leading_basis(rank) * found.values[:rank]).T
+        outside = found.outside + np.sum(found.beta[rank:] ** 2, axis=0)
+        x_mean, y_mean = (Mean(0 * mean, mean) for mean in (found.x_mean, found.y_mean))
+        return Factor(
+            matrix, found.beta[:rank], outside, x_mean, y_mean, found.tally, found.centered
+        )
+
+    @cached_property
+    def method(self) -> Primal | Dual:
+        A, L = self.factor.matrix, self.problem.regularizer
+        if A.shape[1] <= FEW_COEFFICIENTS:
+            return Primal(A, to_dense(L.matrix))
+        if 2 * len(A) > A.shape[1]:  # the factorization found no low rank
+            raise UnsolvedError
+        return Dual(A)
+
+    def family(self) -> SolvedFamily:
+        problem, data = self.problem, self.problem.data
+        pilot = self.request.engine(problem.quadratic(), Auto()).fit()
+        assert pilot.noise is not None and pilot.params is not None
+        common = Hint(
+            np.nan,
+            is_constrained=True,
+            is_ordered=data.in_memory and has_ordered_rows(data),
+            doubts=tuple(text for text, kind in pilot.doubts if kind is SelectionWarning),
+        )
+        hints = [
+            replace(
+                common,
+                noise_std=pilot.noise.std[j] or 1.0,
+                param=pilot.params[j, 0],
+                inflation=pilot.noise.inflation[j],
+                dof=pilot.effective_dof[j],
+                residual_norm=pilot.residual_norm[j],
+                doubts=() if j else common.doubts,
+            )
+            for j in range(data.n_targets)
+        ]
+        return SolvedFamily(
+            data,
+            problem.tally,
+            lambda j, _: lambda alpha: self._fit(np.array([[alpha]]), slice(j, j + 1)),
+            hints.__getitem__,
+        )
+
+    def solve(self, params: Array) -> Result:
+        return self._fit(params, slice(None))
+
+    def _fit(self, params: Array, which: slice) -> Result:
+        factor, alphas = self.factor, params[:, 0]
+        targets = factor.targets.T[which]
+        coef, dof = np.empty((len(targets), factor.matrix.shape[1])), np.empty(len(targets))
+        for alpha in set(alphas.tolist()):
+            own = alphas == alpha
+            coef[own], dof[own] = self.method.fit(targets[own], alpha)
+        dof += factor.centered
+        inside = safe_norms(factor.matrix @ coef.T - targets.T)
+        residual = np.hypot(inside, np.sqrt(factor.outside[which]))
+        noise = noise_from_residual(residual, factor.tally.n_observations - dof)
+        intercept = factor.y_mean.value[which] - coef @ factor.x_mean.value
+        L = self.problem.regularizer
+        size = safe_norms(coef.T if L.is_identity else times(L.matrix, coef.T))
+        steps = Convergence(np.ones(len(coef), dtype=int))
+        return Result(
+            coef, intercept, dof, noise, residual, size, "active-set", params, None, steps
+        )
