@@ -10,6 +10,8 @@ from skreg.operators.svd import EPS, safe_norm
 
 _BASIS_ENTRIES = 125_000_000  # 1 GB
 _LONGEST_BASIS = 2000
+# Left vectors are reorthogonalized too while that costs little: if they are few, or short.
+_CHEAP_ENTRIES, _SHORT_VECTOR = 300_000, 2000
 
 
 def basis_cap(shape: tuple[int, int], n_bases: int = 1) -> int:
@@ -129,7 +131,9 @@ class GolubKahan(Projection):
         self.diagonal.append(length)
         self.norm = max(self.norm, length)
         vector = self.matrix @ self.right.stack[-1] - length * self.left.stack[-1]
-        self.below.append(self._extend(self.left, self.left.orthogonalize(vector)[0]))
+        if self.size * len(vector) <= _CHEAP_ENTRIES or len(vector) <= _SHORT_VECTOR:
+            vector = self.left.orthogonalize(vector)[0]
+        self.below.append(self._extend(self.left, vector))
         self.norm = max(self.norm, self.below[-1])
         self.size += 1
 

@@ -26,10 +26,11 @@ def operator_factor(data: Data) -> Factor:
     """The centred, weighted problem, with its matrix as an operator."""
     X, direction = data.matrix, intercept_direction(data)
     weighted = data.noise.whiten(X)
+    transpose = weighted.T
     matrix = linear_map(
         data.shape,
         lambda w: project_out(direction, weighted @ w),
-        lambda u: weighted.T @ project_out(direction, u),
+        lambda u: transpose @ project_out(direction, u),
     )
     zeros = mean = np.zeros(data.shape[1])
     if data.fit_intercept and has_adjoint(X):

@@ -23,6 +23,9 @@ from skreg.spectral.standard_form import StandardForm
 
 # Few rows give a noisy count, and cost little to probe again.
 _PROBED_ROWS, _MOST_PROBES = 20_000, 4
+# Probes start anew as singular vectors converge, for a small matrix or a basis of few entries.
+# Beyond that there are so many degrees of freedom that one probe counts them well.
+_SMALL_SIDE, _CHEAP_PROBE = 1000, 100_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,8 @@ class Projector:
         self._start_probe = start or (lambda b: GolubKahan(form.matrix, b, noise, keep_basis=False))
         self._fixed_image = np.hstack([fixed_image, form.free_image])
         self._probes: list[Projection] = []
-        self._n_known = -1
+        self._known: Array | None = None  # the singular values that the probes leave out
+        self._share = 1.0  # of the count that the remaining probes were started with
 
     @property
     def size(self) -> int:
@@ -103,22 +107,18 @@ class Projector:
         )
 
     def _density(self, ritz: Ritz) -> tuple[Array, Array]:
-        known_values, known_vectors = self._converged(ritz)
-        excluded = np.hstack([self._fixed_image, known_vectors])
-        n_rows, n_excluded = excluded.shape
-        if len(known_values) != self._n_known:
-            self._n_known = len(known_values)
-            n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (n_rows > n_excluded)
-            signs = random_signs(n_rows, n_probes)
-            signs = project_out(excluded, project_out(excluded, signs))
-            signs *= np.sqrt(max(n_rows - n_excluded, 0) / max(n_probes, 1)) / column_norms(signs)
-            self._probes = [self._start_probe(sign) for sign in signs.T]
+        if self._known is None or self.exhausted or self._is_cheap:
+            self._start_probes(ritz)
+        else:
+            self._keep_one_probe()
+        known_values = self._known
+        assert known_values is not None
         nodes, counts = [known_values], [np.ones(len(known_values))]
         for probe in self._probes:
             probe.grow(max(self.size, 8))
             part = Ritz.of(probe)
             nodes.append(part.values)
-            counts.append(part.beta**2)
+            counts.append(part.beta**2 / self._share)
         # An estimate must not count more singular values than there are.
         room, estimated = (
             min(self.form.matrix.shape) - len(known_values),
@@ -126,6 +126,28 @@ class Projector:
         )
         shrink = min(room / estimated, 1.0) if estimated else 1.0
         return np.concatenate(nodes), np.concatenate([counts[0], *(shrink * c for c in counts[1:])])
+
+    @property
+    def _is_cheap(self) -> bool:
+        side = min(self.form.matrix.shape)
+        return side <= _SMALL_SIDE or self.size * side <= _CHEAP_PROBE
+
+    def _keep_one_probe(self) -> None:
+        self._share /= max(len(self._probes), 1)
+        del self._probes[1:]
+
+    def _start_probes(self, ritz: Ritz) -> None:
+        """Probe what lies outside the singular vectors that are known, if there are new ones."""
+        values, vectors = self._converged(ritz)
+        if self._known is None or len(values) != len(self._known):
+            excluded = np.hstack([self._fixed_image, vectors])
+            n_rows, n_excluded = excluded.shape
+            n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (n_rows > n_excluded)
+            signs = random_signs(n_rows, n_probes)
+            signs = project_out(excluded, project_out(excluded, signs))
+            signs *= np.sqrt(max(n_rows - n_excluded, 0) / max(n_probes, 1)) / column_norms(signs)
+            self._probes, self._share = [self._start_probe(sign) for sign in signs.T], 1.0
+        self._known = values
 
     def _converged(self, ritz: Ritz) -> tuple[Array, Array]:
         """Ritz pairs that are singular pairs: these are counted, not estimated."""
