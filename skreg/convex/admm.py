@@ -6,7 +6,7 @@ gradient steps from where it was.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
@@ -14,7 +14,9 @@ from scipy import sparse
 
 from skreg._progress import Report
 from skreg._typing import Array, Matrix
+from skreg.convex import optimality
 from skreg.convex.objective import Objective, Summand
+from skreg.convex.optimality import TINY, Part
 from skreg.convex.scale import mean_curvature
 from skreg.iterative.conjugate_gradients import conjugate_gradients
 from skreg.penalties import L2
@@ -24,13 +26,24 @@ from skreg.problem.result import Iterate
 # The weight of each term's MᵀM, the constraints' identity last, to an approximate inverse.
 Preconditioning = Callable[[Sequence[float]], Matrix]
 
-_RELAXATION = 1.7
-_MOST_INNER_STEPS = 20
-_CHECK_EVERY, _ROUGH_ITERATIONS = 10, 400
-_POLISH_WORK = 1e7  # iterations times vector length: a few seconds
+_RELAXATION = 1.7  # Eckstein's over-relaxation, which works best between 1.5 and 1.8
+_MOST_INNER_STEPS = 20  # beyond these, updating the copies helps more than another step
+_CHECK_EVERY = 10  # a check costs about one iteration
+# The inner steps reduce the force by these factors. A run that drags on beyond the rough
+# iterations is held up by what rough steps miss; without copies, the steps do all the work.
+_ROUGH_ITERATIONS, _ROUGH, _FINE, _UNSPLIT = 400, 0.3, 0.01, 1e-4
+# Polishing gains this factor on the tolerance, within a few seconds' work: iterations
+# times vector length, where the interpreter's overhead counts as the shortest length.
+_POLISH, _POLISH_WORK, _SHORTEST = 1e-3, 1e7, 4000
 # Stiffnesses are tuned so that the dual residual is this many times the primal one,
 # ever more rarely, since convergence is proved only for fixed ones.
-_PRIMAL_EMPHASIS = 10.0
+_PRIMAL_EMPHASIS, _SLOWDOWN = 10.0, 1.5
+# The residuals are too noisy to justify a larger change at once, or a smaller one at all.
+_LARGEST_CHANGE, _LEAST_CHANGE = 4.0, 1.7
+# How far a stiffness may be tuned. A smooth term's own curvature is already about right.
+_SMOOTH_REACH, _REACH = 10.0, 1000.0
+# Few constraints are active, so they start at this share of the loss's curvature.
+_CONSTRAINT_SHARE = 0.1
 
 
 @dataclass
@@ -50,6 +63,12 @@ class _Copy:
     def weight(self) -> Array | float:
         return self.term.weight if self.prox is None else self.stiffness
 
+    @property
+    def part(self) -> Part:
+        if self.prox is None:
+            return Part(self.term, self.z, self.z, self.weight * self.z, self.gain)
+        return Part(self.term, self.z, self.value, self.stiffness * self.dual, self.gain)
+
 
 class Admm:
     """Keeps its copies and multipliers between calls, so that a path starts warm."""
@@ -65,37 +84,43 @@ class Admm:
         self.column_norms = column_norms  # so that forces on small columns count too
         self.copies: list[_Copy] = []
 
+    def twin(self) -> "Admm":
+        """A solver that goes on from here without disturbing this one."""
+        other = Admm(self.x, self.unit, self.preconditioning, self.column_norms)
+        other.copies = list(map(replace, self.copies))
+        return other
+
     def solve(
         self, objective: Objective, tol: float, max_iter: int, report: Report, polish: bool = False
     ) -> Iterate:
-        """Iterate until the relative primal and dual residuals are below ``tol``.
+        """Iterate until the gap and the primal and dual residuals are below ``tol``.
 
         With ``polish``, go on for three more digits as long as that is cheap.
         """
-        affordable = polish * _POLISH_WORK / max(len(self.x), len(objective.terms[0].shift), 4000)
+        length = max(len(self.x), len(objective.terms[0].shift), _SHORTEST)
+        affordable = polish * _POLISH_WORK / length
         self._adopt(objective)
         split = [copy for copy in self.copies if copy.prox is not None]
         inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
         next_balance = 0.0
         self._refresh()
-        while n_iter < max_iter and error > (1e-3 * tol if n_iter < affordable else tol):
+        while n_iter < max_iter and error > (_POLISH * tol if n_iter < affordable else tol):
             n_iter += 1
             # The number of inner steps is found now and then, and kept in between.
-            # A run that drags on is held up by what rough steps miss, so it gets finer ones.
-            reduction = (0.3 if n_iter <= _ROUGH_ITERATIONS else 0.01) if split else 1e-4
+            reduction = (_ROUGH if n_iter <= _ROUGH_ITERATIONS else _FINE) if split else _UNSPLIT
             n_steps = self._update_x(inverse, n_steps, reduction)
             for copy in split:
                 self._update_copy(copy)
             if split and n_iter % _CHECK_EVERY:
                 continue
             self._refresh()
-            primal, dual = self._residuals(split)
+            primal, dual = self._residuals()
             error, n_steps = max(*primal, dual), None
             report(f"residual {error:.1e}")
-            if n_iter >= next_balance and self._balance(split, primal, dual):
-                next_balance = 1.5 * n_iter
+            if n_iter >= next_balance and self._balance(primal, dual):
+                next_balance = _SLOWDOWN * n_iter
                 inverse = self._inverse()
-        x = _projection(objective.constraints)(self.x, 1.0) if objective.constraints else self.x
+        x = optimality.finished(self.x, [c.part for c in self.copies], objective.constraints)
         return Iterate(x, n_iter, error <= tol, lambda: np.nan, "admm")
 
     def _adopt(self, objective: Objective) -> None:
@@ -115,9 +140,12 @@ class Admm:
             z, weight = term.argument(self.x), float(np.mean(term.weight))
             image = term.matrix @ probe
             gain = float(np.linalg.norm(image) / np.linalg.norm(probe))
-            stiffness = weight * mean_curvature(term.penalty, z if z.any() else self.unit * image)
-            if not weight:  # the constraints: a fraction of the loss's own curvature
-                stiffness = 0.1 * self.copies[0].stiffness * self.copies[0].gain ** 2
+            typical = z if self.copies else optimality.without_outliers(z)
+            stiffness = weight * mean_curvature(
+                term.penalty, typical if z.any() else self.unit * image
+            )
+            if not weight:
+                stiffness = _CONSTRAINT_SHARE * self.copies[0].stiffness * self.copies[0].gain ** 2
             stiffness = stiffness or 1.0
             dual = term.weight * term.penalty.derivative(z) / stiffness * term.penalty.smooth
             self.copies.append(_Copy(term, prox, stiffness, z, dual, gain, z))
@@ -174,41 +202,23 @@ class Admm:
         copy.value = copy.prox(pulled, copy.stiffness)
         copy.dual = pulled - copy.value
 
-    def _residuals(self, split: list[_Copy]) -> tuple[list[float], float]:
+    def _residuals(self) -> tuple[list[float], float]:
         """How far the copies are from their arguments, and the forces from balance."""
-        norm, primal = np.linalg.norm, [0.0]
-        for c in split:
-            length = max(norm(c.z), norm(c.value), 1e-2 * c.gain * norm(self.x), 1e-300)
-            primal.append(float(norm(c.z - c.value) / length))
-        loss = self.copies[0]
-        forces = [c.stiffness * (c.term.matrix.T @ c.dual) for c in split]
-        pull = loss.weight * (loss.z if loss.prox is None else loss.dual)
-        imbalance, floor = (
-            sum(forces) - self._quadratic_force,
-            1e-9 * loss.stiffness * loss.term.shift,
-        )
-        forces += [loss.term.matrix.T @ pull, loss.term.matrix.T @ floor]
-        size = max(*map(self._strength, forces), 1e-300)
-        # Against active constraints the loss pulls hard, while a weak penalty alone
-        # decides the free coefficients; the imbalance must be small beside that.
-        penalties = [c for c in self.copies[1:] if np.any(c.term.weight)]
-        if penalties:
-            pulls = (c.term.matrix.T @ (c.weight * (c.dual if c.prox else c.z)) for c in penalties)
-            size = max(*map(self._strength, pulls), 1e-2 * size)
-        return primal, self._strength(imbalance) / size
+        parts = [copy.part for copy in self.copies]
+        primal = np.maximum(optimality.lags(self.x, parts), optimality.gaps(self.x, parts))
+        forces = [part.term.matrix.T @ part.slope for part in parts]
+        return primal.tolist(), optimality.imbalance(parts, forces, self.column_norms)
 
-    def _strength(self, force: Array) -> float:
-        return float(np.linalg.norm(force / self.column_norms))
-
-    def _balance(self, split: list[_Copy], primal: list[float], dual: float) -> bool:
+    def _balance(self, primal: list[float], dual: float) -> bool:
         """Stiffen the copies that lag behind, and loosen those that hold x back."""
         changed = False
-        for copy, lag in zip(split, primal[1:], strict=True):
-            factor = float(np.clip(np.sqrt(_PRIMAL_EMPHASIS * lag / (dual + 1e-300)), 0.25, 4))
-            # A smooth term's own curvature is already about right.
-            reach = 10 if copy.term.penalty.smooth and np.any(copy.term.weight) else 1000
+        for copy, lag in zip(self.copies, primal, strict=True):
+            factor = np.sqrt(_PRIMAL_EMPHASIS * lag / (dual + TINY))
+            factor = np.clip(factor, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+            is_smooth = copy.term.penalty.smooth and np.any(copy.term.weight)
+            reach = _SMOOTH_REACH if is_smooth else _REACH
             factor = float(np.clip(copy.tuning * factor, 1 / reach, reach)) / copy.tuning
-            if lag and not 0.6 < factor < 1.7:
+            if lag and not 1 / _LEAST_CHANGE < factor < _LEAST_CHANGE:
                 copy.stiffness, copy.dual = copy.stiffness * factor, copy.dual / factor
                 copy.tuning, changed = copy.tuning * factor, True
         return changed

@@ -1,6 +1,5 @@
 """Convex fits to an X that is only ever applied."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,17 +9,20 @@ from scipy import sparse
 from skreg._progress import silent
 from skreg._typing import Array, Matrix
 from skreg.convex.admm import Admm
-from skreg.convex.objective import Objective
+from skreg.convex.objective import Objective, Summand
+from skreg.convex.primal_dual import PrimalDual
 from skreg.engines.backends import GeneralBackend
 from skreg.engines.base import Request
 from skreg.engines.pilot import Pilot
 from skreg.iterative.matrix_free import column_squares, operator_factor
 from skreg.iterative.preconditioners import SpectralInverse
 from skreg.operators.adapters import (
+    explicit,
     linear_map,
     squared_column_norms,
     typical_scales,
 )
+from skreg.operators.gradient import Gradient
 from skreg.operators.probes import estimate_trace, random_signs
 from skreg.operators.regularizer import identity
 from skreg.penalties import Penalty
@@ -29,12 +31,25 @@ from skreg.problem.result import Iterate
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor
 
+# Three digits in the objective are far below the noise, and first-order methods pay for more.
 ADMM_TOL, ADMM_MAX_ITER = 1e-3, 5000
-_ADMM_SEARCH_TOL = 5e-3
+# The norms that a rule compares settle long before the residuals do.
+_ADMM_SEARCH_TOL, _PRIMAL_DUAL_SEARCH_TOL = 5e-3, 2e-2
+# A primal–dual run that takes longer is held up by conditioning, which ADMM copes with better.
+_PATIENCE = 2000
+# The nudge to y is this share of a typical residual: large beside the solver's error, and
+# small enough to move few kinks. An exact fit gets the second share of the size of y.
+_NUDGE, _LEAST_NUDGE = 0.3, 1e-6
+# Iterations that follow a nudge: at least, for a fit that is only described, and in a search.
+_FEWEST_FOLLOWING, _FINAL_FOLLOWING, _SEARCH_FOLLOWING = 20, 30, 100
+# An outlier is brought in to this many times the pilot's range and scale. Further out, its
+# size would swamp the digits of its multiplier.
+_FAR_RANGES, _FAR_SCALES = 1e2, 1e6
+_SAME_SLOPE = 1e-5  # what Fair's loss, the slowest to level off, still gains beyond that
 
 
 class OperatorBackend(GeneralBackend):
-    """ADMM, with products alone."""
+    """ADMM or a primal–dual iteration, with products alone."""
 
     is_rough = True
 
@@ -53,6 +68,11 @@ class OperatorBackend(GeneralBackend):
             column_norms = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
         self.active: Array = np.zeros(0)
         self.admm = Admm(self.x, self.unit, self._inverse, column_norms)
+        self.method: Admm | PrimalDual = self.admm
+        if self._suits_primal_dual():
+            matrices = [data.noise.whiten(data.matrix), *(term.matrix for term in self.terms)]
+            self.method = PrimalDual(self.x, list(map(_majorant, matrices)), column_norms)
+        self.near = self._near_targets()
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         objective = self._objective(alphas, loss)
@@ -60,26 +80,65 @@ class OperatorBackend(GeneralBackend):
             bool(alpha and term.shift.size) for term, alpha in zip(self.terms, alphas, strict=True)
         ]
         self.active = np.flatnonzero([True, *used, bool(self.constraints)])
-        tol, max_iter = self.request.tol or ADMM_TOL, self.request.max_iter or ADMM_MAX_ITER
-        tol = tol if final else max(tol, _ADMM_SEARCH_TOL)
-        found = self.admm.solve(
-            objective, tol, max_iter, self.request.report, polish=final and not self.request.tol
-        )
+        if not all(used):
+            self.method = self.admm
+        if self.near is not None:
+            given = objective.terms[0]
+            near = replace(given, shift=self.near)
+            if _pull_alike(given, near, self.method.x):
+                nearer = replace(objective, terms=[near, *objective.terms[1:]])
+                found = self._run(nearer, final)
+                if _pull_alike(given, near, found.x):
+                    return found
+            self.near, self.admm.copies = None, []
+        return self._run(objective, final)
+
+    def _run(self, objective: Objective, final: bool) -> Iterate:
+        request, spent = self.request, 0
+        tol, max_iter = request.tol or ADMM_TOL, request.max_iter or ADMM_MAX_ITER
+        if self.method is not self.admm:
+            rough = tol if final else max(tol, _PRIMAL_DUAL_SEARCH_TOL)
+            found = self.method.solve(objective, rough, min(max_iter, _PATIENCE), request.report)
+            if not found.converged and max_iter > _PATIENCE:
+                self.method, self.admm.x, spent = self.admm, found.x, found.n_iter
+        if self.method is self.admm:
+            rough, polish = tol if final else max(tol, _ADMM_SEARCH_TOL), final and not request.tol
+            found = self.admm.solve(objective, rough, max_iter - spent, request.report, polish)
+        is_brief = final and self.method is self.admm
+        most = _FINAL_FOLLOWING if is_brief else _SEARCH_FOLLOWING
+        following = max(min(found.n_iter, most), _FEWEST_FOLLOWING) if self.method is self.admm else most
         return replace(
-            found,
-            dof=lambda: self._divergence(objective, min(found.n_iter, 100 if not final else 30)),
+            found, n_iter=spent + found.n_iter, dof=lambda: self._divergence(objective, following)
         )
+
+    def _suits_primal_dual(self) -> bool:
+        """Whether there is a kink, and entries to take steps from but no SVD to precondition."""
+        return (
+            self.request.solver == "auto"
+            and sparse.issparse(self.data.X)
+            and not (self.problem.is_robust or len(self.constraints.matrix))
+            and all(sparse.issparse(term.matrix) for term in self.terms)
+            and any(not term.penalty.smooth for term in self.terms)
+        )
+
+    def _near_targets(self) -> Array | None:
+        """The targets with their far outliers brought in, if there are any."""
+        if self.pilot is None or not self.problem.is_robust:
+            return None
+        fitted = self.loss.apply(self.x)
+        reach = _FAR_RANGES * np.ptp(fitted) + _FAR_SCALES * self.pilot.scale
+        near = np.clip(self.loss.shift, fitted - reach, fitted + reach)
+        return None if np.array_equal(near, self.loss.shift) else near
 
     def _divergence(self, objective: Objective, n_iter: int) -> float:
         """How much of a random nudge to y the fit follows."""
-        loss, twin = objective.terms[0], copy.copy(self.admm)
-        twin.copies = [copy.copy(part) for part in twin.copies]
-        nudge = 0.3 * np.median(np.abs(loss.argument(twin.x))) or 1e-6 * self.unit * self.gain
+        loss, twin, x = objective.terms[0], self.method.twin(), self.method.x
+        nudge = _NUDGE * np.median(np.abs(loss.argument(x))) or _LEAST_NUDGE * self.unit * self.gain
 
         def response(signs: Array) -> Array:
             terms = [replace(loss, shift=loss.shift + nudge * signs), *objective.terms[1:]]
-            twin.solve(replace(objective, terms=terms), 0.0, max(n_iter, 20), silent)
-            return loss.matrix @ (twin.x - self.admm.x) / nudge
+            twin.solve(replace(objective, terms=terms), 0.0, n_iter, silent)
+            return loss.matrix @ (twin.x - x) / nudge
 
         return max(estimate_trace(response, random_signs(len(loss.shift))), 0.0)
 
@@ -105,7 +164,11 @@ class OperatorBackend(GeneralBackend):
         return linear_map((len(self.x),) * 2, apply, apply)
 
     def _factor(self) -> Factor:
-        return operator_factor(self.problem.data)
+        data = self.problem.data
+        factor = operator_factor(data)
+        if data.fit_intercept or not sparse.issparse(data.X):
+            return factor
+        return replace(factor, matrix=sparse.csr_array(data.noise.whiten(data.matrix)))
 
     def _design(self, data: Data) -> Matrix:
         return data.matrix
@@ -120,10 +183,27 @@ class OperatorBackend(GeneralBackend):
         )
 
     def _matrix(self, L: Matrix) -> Matrix:
+        if isinstance(L, Gradient) or sparse.issparse(L):
+            L = sparse.csr_array(explicit(L))
+            return sparse.csr_array(
+                (L.data, L.indices, L.indptr), (L.shape[0], L.shape[1] + self.n_extra)
+            )
         if not self.n_extra:
             return L
         shape = (L.shape[0], L.shape[1] + 1)
         return linear_map(shape, lambda x: L @ x[:-1], lambda u: np.pad(L.T @ u, ((0, 1), (0, 0))))
+
+
+def _pull_alike(first: Summand, second: Summand, x: Array) -> bool:
+    """Whether two losses have the same slopes at x, so that x is optimal for both or neither."""
+    slopes = [term.penalty.derivative(term.argument(x)) for term in (first, second)]
+    return bool(np.allclose(slopes[0], slopes[1], _SAME_SLOPE, 0))
+
+
+def _majorant(matrix: Matrix) -> Array:
+    """A diagonal that is at least MᵀM, by Gershgorin's theorem. Centring M keeps it so."""
+    sizes = abs(matrix)
+    return sizes.T @ (sizes @ np.ones(matrix.shape[1]))
 
 
 def _diagonal(matrix: Matrix) -> Array:
