@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import erf
+from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
 from skreg.convex.scale import robust_scale
@@ -18,8 +19,9 @@ from skreg.convex.sweeps import Sweeper
 from skreg.engines.base import Engine, chosen
 from skreg.engines.filtering import filtered
 from skreg.engines.spectral import SpectralEngine
+from skreg.operators.adapters import times
 from skreg.operators.regularizer import identity
-from skreg.penalties import Huber, Penalty
+from skreg.penalties import L2, Huber, Penalty
 from skreg.problem.problem import Problem, Term
 from skreg.problem.result import Result
 from skreg.selection import Auto
@@ -41,6 +43,11 @@ _LEAST_CURVATURE = 0.8
 _USUAL_THRESHOLD, _LOW_THRESHOLD = 1.345, 0.4
 # With less of the noise variance in the residuals, the fit passes through every row.
 _LEAST_SHARE = 1e-6
+# The rounds start from y clipped this many robust scales from its median: beyond most signals,
+# and near enough for a few rounds to undo. Where a signal does reach so far, the limit widens.
+_START_SCALES, _WIDENING = 100.0, 30.0
+# The rule's choice jitters from round to round, so only this many times _SETTLED is reported.
+_UNSETTLED = 5.0
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,32 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
         assert result.noise is not None
         return Pilot(result, float(result.noise.std[0]) or 1.0)
     is_dense = isinstance(engine, SpectralEngine)
-    smoother: _Smoother = (_SpectralSmoother if is_dense else _OperatorSmoother)(engine)
+    kind = _SpectralSmoother if is_dense else _OperatorSmoother
+    if data.in_memory:
+        # Least squares follows an outlier all the way, and the rounds come back in short steps.
+        middle, reach = _bulk(data)
+        while reach and (is_far := np.abs(data.Y[:, 0] - middle) > reach).any():
+            clipped = replace(data, Y=np.clip(data.Y, middle - reach, middle + reach))
+            pilot = _settle(problem, kind(engine, clipped))
+            fitted = _fitted(data, pilot.result)
+            if np.all(np.abs(fitted[is_far] - middle) < reach / 2):
+                return pilot
+            reach *= _WIDENING
+    return _settle(problem, kind(engine, None))
+
+
+def _bulk(data: Data) -> tuple[float, float]:
+    """The weighted median of y, and the distance from it at which a start is clipped."""
+    y, weights = data.Y[:, 0], data.noise.weights
+    order = np.argsort(y)
+    middle = y[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+    others = y != middle
+    scale = robust_scale(y[others] - middle, weights[others]) if others.any() else 0.0
+    return middle, _START_SCALES * scale
+
+
+def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
+    data = problem.data
 
     def measure() -> tuple[float, float]:
         share = _residual_share(smoother.result, problem.tally.n_observations)
@@ -97,14 +129,16 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
     def clean() -> tuple[Array, Data]:
         last = smoother.result
         residuals = data.standardized_residuals(last.coef.T, last.intercept)[:, 0]
-        return residuals, _pseudo_data(data, residuals, Huber(threshold * scale), least_curvature)
+        loss = Huber(threshold * scale)
+        return residuals, _pseudo_data(data, last, residuals, loss, least_curvature)
 
     for threshold in (_USUAL_THRESHOLD, _LOW_THRESHOLD)[: 1 if problem.loss.smooth else 2]:
         scale, moved = np.inf, np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
         for remaining in range(smoother.most_rounds, -1, -1):
             previous, (scale, share) = scale, measure()
-            if not remaining or max(abs(scale - previous), moved) <= _SETTLED * threshold * scale:
+            change = max(abs(scale - previous), moved) / (threshold * scale)
+            if not remaining or change <= _SETTLED:
                 break
             moved = smoother.refit(Huber(threshold * scale), least_curvature)
     if data.in_memory:
@@ -113,6 +147,13 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
             scale, share = measure()
             residuals, cleaned = clean()
     result = smoother.result
+    if change > _UNSETTLED * _SETTLED:
+        result = result.doubted(
+            ConvergenceWarning,
+            f"The robust estimate of the noise had not settled after {smoother.most_rounds} "
+            "rounds, so the loss's threshold and any chosen alpha may be far off. Remove gross "
+            "outliers such as fill values, or give alpha and the loss's beta as numbers.",
+        )
     pilot = Pilot(result, scale, sweeper=smoother.sweeper, coordinates=smoother.coordinates)
     if not data.in_memory:
         return pilot
@@ -134,14 +175,18 @@ def _residual_share(result: Result, n_observations: float) -> float:
     return max(left - spread, max(left, 0) ** 2 / n_observations) / n_observations
 
 
-def _pseudo_data(data: Data, residuals: Array, loss: Penalty, least_curvature: float) -> Data:
+def _pseudo_data(data: Data, fit: Result, residuals: Array, loss: Penalty, least_curvature: float) -> Data:
     """The data with each residual replaced by its clipped, rescaled self."""
     noise = data.noise
     curvature = np.average(loss.second_derivative(residuals), weights=noise.weights)
-    change = residuals - loss.derivative(residuals) / max(curvature, least_curvature)
-    return replace(
-        data, Y=data.Y + (change if noise.sigma is None else change * noise.sigma)[:, None]
-    )
+    step = loss.derivative(residuals) / max(curvature, least_curvature)
+    # Built up from the fit, since taking a far outlier's residual from it would leave no digits.
+    step = step if noise.sigma is None else step * noise.sigma
+    return replace(data, Y=(_fitted(data, fit) - step)[:, None])
+
+
+def _fitted(data: Data, fit: Result) -> Array:
+    return times(data.matrix, fit.coef[0]) + fit.intercept[0]
 
 
 class _Smoother(ABC):
@@ -176,11 +221,16 @@ class _SpectralSmoother(_Smoother):
     sweeper: Sweeper
     coordinates: Array
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, start: Data | None) -> None:
         assert isinstance(engine, SpectralEngine)
         self.problem, self.request = engine.problem, engine.request
         self.sweeper = Sweeper(self.problem.data, engine.spectrum, self.problem.prior)
-        self._smooth(self.sweeper.least_squares, engine.spectrum.outside[0])
+        coordinates, outside = self.sweeper.least_squares, engine.spectrum.outside[0]
+        if start is not None:
+            rows = Sweeper(start, engine.spectrum, self.problem.prior)
+            coordinates = -rows.sums(np.zeros(len(coordinates)), L2()).gradient
+            outside = rows.sums(coordinates, L2()).squared_slope * (not rows.geometry.spans_rows)
+        self._smooth(coordinates, outside)
         self.step, self.relaxation = np.zeros(len(self.coordinates)), 1.0
 
     def residuals(self) -> tuple[Array, Array]:
@@ -247,8 +297,11 @@ class _OperatorSmoother(_Smoother):
 
     most_rounds = 20
 
-    def __init__(self, engine: Engine) -> None:
-        self.problem, self.request, self.result = engine.problem, engine.request, engine.fit()
+    def __init__(self, engine: Engine, start: Data | None) -> None:
+        self.problem, self.request = engine.problem, engine.request
+        if start is not None:
+            engine = self.request.engine(self.problem.with_data(start), Auto())
+        self.result = engine.fit()
 
     def residuals(self) -> tuple[Array, Array]:
         data, result = self.problem.data, self.result
@@ -257,14 +310,17 @@ class _OperatorSmoother(_Smoother):
         ], data.noise.weights
 
     def refit(self, loss: Penalty, least_curvature: float) -> float:
-        before, weights = self.residuals()
-        pseudo = self.problem.with_data(
-            _pseudo_data(self.problem.data, before, loss, least_curvature)
-        )
-        self.result = self.request.engine(pseudo, Auto()).fit()
-        return float(np.sqrt(np.average((self.residuals()[0] - before) ** 2, weights=weights)))
+        data, last = self.problem.data, self.result
+        residuals, weights = self.residuals()
+        pseudo = _pseudo_data(data, last, residuals, loss, least_curvature)
+        self.result = self.request.engine(self.problem.with_data(pseudo), Auto()).fit()
+        moved = self._standardized(self.result) - self._standardized(last)
+        return float(np.sqrt(np.average(moved**2, weights=weights)))
+
+    def _standardized(self, fit: Result) -> Array:
+        data = self.problem.data
+        return data.noise.standardize(_fitted(data, fit)[:, None])[:, 0]
 
     def resolution(self) -> float:
-        data = self.problem.data
-        fitted = data.noise.standardize(data.Y)[:, 0] + self.residuals()[0]
+        fitted = self._standardized(self.result)
         return float(_OF_SPREAD * fitted.std() + _OF_SIZE * np.abs(fitted).max())
