@@ -80,9 +80,7 @@ def gaps(x: Array, parts: Sequence[Part]) -> list[float]:
     return [gap / total for gap in found]
 
 
-def imbalance(
-    parts: Sequence[Part], forces: Sequence[Array], column_norms: Array | float
-) -> float:
+def imbalance(parts: Sequence[Part], forces: Sequence[Array], column_norms: Array | float) -> float:
     """The sum of the forces on x, over the strongest penalty's."""
 
     def strength(force: Array) -> float:
@@ -109,7 +107,9 @@ def finished(x: Array, parts: Sequence[Part], limits: Constraints) -> Array:
         if term.penalty.smooth or not sparse.issparse(term.matrix):
             continue
         entries = sparse.coo_array(term.matrix)
-        row, column, entry = (a[entries.data != 0] for a in (entries.row, entries.col, entries.data))
+        row, column, entry = (
+            a[entries.data != 0] for a in (entries.row, entries.col, entries.data)
+        )
         exact = part.z < 0 if term.penalty.is_one_sided else part.value == 0
         take = exact[row] & (np.bincount(row, minlength=len(exact))[row] == 1)
         x[column[take]] = (part.value + term.shift)[row[take]] / entry[take]

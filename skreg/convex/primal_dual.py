@@ -20,10 +20,12 @@ from skreg.problem.result import Iterate
 _RELAXATION = 1.8  # any value below 2 converges, and the larger ones faster
 _CHECK_EVERY = 20  # a check costs about two iterations
 # A term's dual step is this many times its slopes over the distance that x has to go.
-# Measured on tomography, where a factor of three either way costs half as much again.
-_DUAL_STEP = 10.0
+# Measured on tomography, where a third of it is as quick and three times it half as quick.
+_DUAL_STEP = 30.0
 # The steps are set anew ever more rarely, since convergence is proved only for fixed ones.
 _SLOWDOWN = 2
+# The objective is flat once it changes by less than this share over so many checks.
+_FLAT, _WINDOW = 1e-2, 3
 
 
 class PrimalDual:
@@ -44,12 +46,15 @@ class PrimalDual:
         return copy(self)
 
     def solve(
-        self, objective: Objective, tol: float, max_iter: int, report: Report, polish: bool = False
+        self, objective: Objective, tol: float, max_iter: int, report: Report, rough: bool = False
     ) -> Iterate:
-        """Iterate until the gap and the residuals are below ``tol``; ``polish`` is ADMM's."""
+        """Iterate until the gap and the residuals are below ``tol``.
+
+        A ``rough`` run also ends once the objective has nearly stopped falling.
+        """
         self._adopt(objective)
         n_iter, error, next_tuning = 0, np.inf, 0
-        point = self.x
+        point, values = self.x, []
         while n_iter < max_iter and error > tol:
             if n_iter >= next_tuning:
                 self._tune()
@@ -58,6 +63,10 @@ class PrimalDual:
             point, error = self._run(objective, count)
             n_iter += count
             report(f"residual {error:.1e}")
+            if rough:
+                values.append(abs(objective.objective(point)))
+                if len(values) > _WINDOW and np.ptp(values[-_WINDOW - 1 :]) <= _FLAT * values[-1]:
+                    error = 0.0
         point = optimality.finished(point, self.parts, objective.constraints)
         return Iterate(point, n_iter, error <= tol, lambda: np.nan, "primal-dual")
 

@@ -77,11 +77,12 @@ class KrylovEngine(Engine):
         request, projector, cap = self.request, _projector(problem), self._cap(problem)
         runs, previous, coef = cast(list[GolubKahan], projector.runs), np.zeros(1), np.zeros(1)
         sizes, is_white, stays = growing_sizes(cap), rule is not None, False
+        is_counted = False  # the probes converge as the norms do, well before the solution
         while True:
             # A look at the rows costs products, so it waits until the basis has settled.
             projector.grow(size := projector.size if stays else next(sizes))
             request.report(f"basis of {projector.size}")
-            spectrum = projector.spectrum()
+            spectrum = projector.spectrum(is_counted)
             family = FilteredFamily(spectrum, problem.filter, problem.data, is_white=is_white)
             selection = select(family)
             params = reach = selection.params
@@ -89,6 +90,7 @@ class KrylovEngine(Engine):
                 reach = np.minimum(params, Auto().select(family).params)
             settled = rule is None or all(map(is_bounded, runs, reach))
             if family.is_tikhonov:
+                is_counted = settled and rule is not None
                 solved = all(
                     is_solved(*p, request.tol or TOL) for p in zip(runs, params, strict=True)
                 )

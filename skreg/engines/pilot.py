@@ -175,7 +175,9 @@ def _residual_share(result: Result, n_observations: float) -> float:
     return max(left - spread, max(left, 0) ** 2 / n_observations) / n_observations
 
 
-def _pseudo_data(data: Data, fit: Result, residuals: Array, loss: Penalty, least_curvature: float) -> Data:
+def _pseudo_data(
+    data: Data, fit: Result, residuals: Array, loss: Penalty, least_curvature: float
+) -> Data:
     """The data with each residual replaced by its clipped, rescaled self."""
     noise = data.noise
     curvature = np.average(loss.second_derivative(residuals), weights=noise.weights)

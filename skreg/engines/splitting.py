@@ -34,7 +34,7 @@ from skreg.spectral.factor import Factor
 # Three digits in the objective are far below the noise, and first-order methods pay for more.
 ADMM_TOL, ADMM_MAX_ITER = 1e-3, 5000
 # The norms that a rule compares settle long before the residuals do.
-_ADMM_SEARCH_TOL, _PRIMAL_DUAL_SEARCH_TOL = 5e-3, 2e-2
+_ADMM_SEARCH_TOL = 5e-3
 # A primal–dual run that takes longer is held up by conditioning, which ADMM copes with better.
 _PATIENCE = 2000
 # The nudge to y is this share of a typical residual: large beside the solver's error, and
@@ -42,6 +42,7 @@ _PATIENCE = 2000
 _NUDGE, _LEAST_NUDGE = 0.3, 1e-6
 # Iterations that follow a nudge: at least, for a fit that is only described, and in a search.
 _FEWEST_FOLLOWING, _FINAL_FOLLOWING, _SEARCH_FOLLOWING = 20, 30, 100
+_PRIMAL_DUAL_FOLLOWING = 60  # the same for every α, so that the estimates err alike
 # An outlier is brought in to this many times the pilot's range and scale. Further out, its
 # size would swamp the digits of its multiplier.
 _FAR_RANGES, _FAR_SCALES = 1e2, 1e6
@@ -73,6 +74,7 @@ class OperatorBackend(GeneralBackend):
             matrices = [data.noise.whiten(data.matrix), *(term.matrix for term in self.terms)]
             self.method = PrimalDual(self.x, list(map(_majorant, matrices)), column_norms)
         self.near = self._near_targets()
+        self.visited: list[tuple[Array, Admm | PrimalDual]] = []  # by log α
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         objective = self._objective(alphas, loss)
@@ -82,6 +84,8 @@ class OperatorBackend(GeneralBackend):
         self.active = np.flatnonzero([True, *used, bool(self.constraints)])
         if not all(used):
             self.method = self.admm
+        if self.method is not self.admm:
+            self._resume(alphas)
         if self.near is not None:
             given = objective.terms[0]
             near = replace(given, shift=self.near)
@@ -93,20 +97,29 @@ class OperatorBackend(GeneralBackend):
             self.near, self.admm.copies = None, []
         return self._run(objective, final)
 
+    def _resume(self, alphas: Array) -> None:
+        """Go on from the nearest fit so far, since a search jumps back and forth."""
+        place = np.log(alphas)
+        if self.visited:
+            self.method = min(self.visited, key=lambda v: np.abs(v[0] - place).sum())[1].twin()
+        self.visited.append((place, self.method))
+
     def _run(self, objective: Objective, final: bool) -> Iterate:
         request, spent = self.request, 0
         tol, max_iter = request.tol or ADMM_TOL, request.max_iter or ADMM_MAX_ITER
         if self.method is not self.admm:
-            rough = tol if final else max(tol, _PRIMAL_DUAL_SEARCH_TOL)
-            found = self.method.solve(objective, rough, min(max_iter, _PATIENCE), request.report)
+            found = self.method.solve(
+                objective, tol, min(max_iter, _PATIENCE), request.report, not final
+            )
             if not found.converged and max_iter > _PATIENCE:
                 self.method, self.admm.x, spent = self.admm, found.x, found.n_iter
         if self.method is self.admm:
             rough, polish = tol if final else max(tol, _ADMM_SEARCH_TOL), final and not request.tol
             found = self.admm.solve(objective, rough, max_iter - spent, request.report, polish)
-        is_brief = final and self.method is self.admm
-        most = _FINAL_FOLLOWING if is_brief else _SEARCH_FOLLOWING
-        following = max(min(found.n_iter, most), _FEWEST_FOLLOWING) if self.method is self.admm else most
+        following = _PRIMAL_DUAL_FOLLOWING
+        if self.method is self.admm:
+            most = _FINAL_FOLLOWING if final else _SEARCH_FOLLOWING
+            following = max(min(found.n_iter, most), _FEWEST_FOLLOWING)
         return replace(
             found, n_iter=spent + found.n_iter, dof=lambda: self._divergence(objective, following)
         )

@@ -142,7 +142,9 @@ class ConvexTarget:
                 noise_std=np.array([self.pilot.scale * np.sqrt(problem.tally.mean_weight)]),
                 outliers=outliers,
             )
-            unsettled = (text for text, kind in self.pilot.result.doubts if kind is ConvergenceWarning)
+            unsettled = (
+                text for text, kind in self.pilot.result.doubts if kind is ConvergenceWarning
+            )
             result = result.doubted(ConvergenceWarning, *unsettled)
         result = unconverged(self.backend.describe(result, alphas / self.loss_curvature), found)
         if (

@@ -80,8 +80,8 @@ class Projector:
         for run in self.runs:
             run.grow(size)
 
-    def spectrum(self) -> Spectrum:
-        """The spectrum so far."""
+    def spectrum(self, is_counted: bool = False) -> Spectrum:
+        """The spectrum so far. With ``is_counted``, costly probes have gone far enough."""
         parts = [Ritz.of(run) for run in self.runs]
         values = np.concatenate([part.values for part in parts])
         order = np.argsort(-values, kind="stable")
@@ -103,19 +103,21 @@ class Projector:
             outside=np.array([part.outside for part in parts]),
             basis=linear_map((self.form.regularizer.n_features, len(order)), forward, adjoint),
             route="krylov",
-            density=self._density(parts[0]),
+            density=self._density(parts[0], is_counted),
         )
 
-    def _density(self, ritz: Ritz) -> tuple[Array, Array]:
+    def _density(self, ritz: Ritz, is_counted: bool) -> tuple[Array, Array]:
         if self._known is None or self.exhausted or self._is_cheap:
             self._start_probes(ritz)
+            is_counted = False
         else:
             self._keep_one_probe()
         known_values = self._known
         assert known_values is not None
         nodes, counts = [known_values], [np.ones(len(known_values))]
         for probe in self._probes:
-            probe.grow(max(self.size, 8))
+            if not is_counted:
+                probe.grow(max(self.size, 8))
             part = Ritz.of(probe)
             nodes.append(part.values)
             counts.append(part.beta**2 / self._share)
