@@ -45,7 +45,7 @@ def without_outliers(z: Array) -> Array:
 def extent(x: Array, loss: Part) -> float:
     """The length against which changes in x are measured."""
     unresolved = np.linalg.norm(_inliers(loss)) / (loss.gain or np.inf)
-    return float(max(np.linalg.norm(x - x.mean()), _VANISHING * unresolved, TINY))
+    return float(max(np.linalg.norm(x - x.mean()), unresolved, TINY))
 
 
 def lags(x: Array, parts: Sequence[Part]) -> list[float]:

@@ -20,8 +20,8 @@ from skreg.problem.result import Iterate
 _RELAXATION = 1.8  # any value below 2 converges, and the larger ones faster
 _CHECK_EVERY = 20  # a check costs about two iterations
 # A term's dual step is this many times its slopes over the distance that x has to go.
-# Measured on tomography, where a third of it is as quick and three times it half as quick.
-_DUAL_STEP = 30.0
+# Measured on tomography and random sparse designs, where 3 to 30 all did well.
+_DUAL_STEP = 10.0
 # The steps are set anew ever more rarely, since convergence is proved only for fixed ones.
 _SLOWDOWN = 2
 # The objective is flat once it changes by less than this share over so many checks.

@@ -46,6 +46,7 @@ _PRIMAL_DUAL_FOLLOWING = 60  # the same for every α, so that the estimates err 
 # An outlier is brought in to this many times the pilot's range and scale. Further out, its
 # size would swamp the digits of its multiplier.
 _FAR_RANGES, _FAR_SCALES = 1e2, 1e6
+_SEEN = 1e-3  # X must pass this share of its usual gain for a constant to be worth fitting
 _SAME_SLOPE = 1e-5  # what Fair's loss, the slowest to level off, still gains beyond that
 
 
@@ -68,6 +69,8 @@ class OperatorBackend(GeneralBackend):
             squares = np.append(self.diagonals[0], [data.shape[0] * self.lever**2] * self.n_extra)
             column_norms = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
         self.active: Array = np.zeros(0)
+        if pilot is None:
+            self._start_level()
         self.admm = Admm(self.x, self.unit, self._inverse, column_norms)
         self.method: Admm | PrimalDual = self.admm
         if self._suits_primal_dual():
@@ -112,7 +115,7 @@ class OperatorBackend(GeneralBackend):
                 objective, tol, min(max_iter, _PATIENCE), request.report, not final
             )
             if not found.converged and max_iter > _PATIENCE:
-                self.method, self.admm.x, spent = self.admm, found.x, found.n_iter
+                self.method, spent = self.admm, found.n_iter
         if self.method is self.admm:
             rough, polish = tol if final else max(tol, _ADMM_SEARCH_TOL), final and not request.tol
             found = self.admm.solve(objective, rough, max_iter - spent, request.report, polish)
@@ -123,6 +126,17 @@ class OperatorBackend(GeneralBackend):
         return replace(
             found, n_iter=spent + found.n_iter, dof=lambda: self._divergence(objective, following)
         )
+
+    def _start_level(self) -> None:
+        """Fit the constant that no penalty sees, so that an offset does not set the unit."""
+        ones = np.ones(len(self.x))
+        image, left = self.loss.apply(ones), -self.loss.argument(self.x)
+        is_seen = np.linalg.norm(image) > _SEEN * self.gain * np.linalg.norm(ones)
+        if is_seen and not any(term.apply(ones).any() for term in self.terms):
+            level = (image @ left) / (image @ image)
+            self.x = self.x + level
+            spread = np.linalg.norm(left - level * image) / self.gain / np.linalg.norm(ones)
+            self.unit = float(spread) or self.unit
 
     def _suits_primal_dual(self) -> bool:
         """Whether there is a kink, and entries to take steps from but no SVD to precondition."""

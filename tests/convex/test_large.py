@@ -25,7 +25,7 @@ def contaminated(size):
     X = sparse.csr_array(rng.normal(size=(300, 60)) * (rng.random((300, 60)) < 0.05))
     truth = rng.normal(size=60)
     y = X @ truth + 0.1 * rng.normal(size=300) + 2
-    y[::20] = size
+    y[::20] = size * rng.uniform(1, 2, 15)
     return X, y, truth
 
 
@@ -106,4 +106,4 @@ def test_the_primal_dual_iteration_reaches_the_optimum(alpha, intercept, unit, m
     w.value, b.value = model.coef_ / unit, model.intercept_ / unit
     assert goal.value <= best * (1 + 1e-3)
     assert model.coef_.min() >= 0
-    assert model.solver_ == "primal-dual" or alpha > 1  # a flat image may be left to ADMM
+    assert model.solver_ == "primal-dual"
