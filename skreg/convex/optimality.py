@@ -56,7 +56,7 @@ def lags(x: Array, parts: Sequence[Part]) -> list[float]:
         if not np.any(part.term.weight):  # the constraints
             size = part.gain * floor / _VANISHING
         else:
-            size = norm(_inliers(part) if part is parts[0] else part.z)
+            size = float(norm(_inliers(part) if part is parts[0] else part.z))
         found.append(float(norm(part.z - part.value) / max(size, part.gain * floor, TINY)))
     return found
 
