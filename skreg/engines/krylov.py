@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
@@ -28,6 +29,8 @@ from skreg.selection.filtered import FilteredFamily
 _KINK_TOL = 1e-3
 # Beyond this many entries, reorthogonalizing costs more than the steps that it saves.
 _CHEAP_BASIS = 20_000_000
+# A sparse X has cheap products and a preconditioner, so that point comes sooner.
+_CHEAP_SPARSE_BASIS = 800_000
 # The mean squares of this many noise components are known to 14 %, so twice is seven times that.
 _ENOUGH_COMPONENTS, _CLEARLY_LARGER = 100, 2
 # A component counts as damped where s² is a tenth of α.
@@ -77,6 +80,7 @@ class KrylovEngine(Engine):
         request, projector, cap = self.request, _projector(problem), self._cap(problem)
         runs, previous, coef = cast(list[GolubKahan], projector.runs), np.zeros(1), np.zeros(1)
         sizes, is_white, stays = growing_sizes(cap), rule is not None, False
+        cheap = _CHEAP_SPARSE_BASIS if sparse.issparse(problem.data.X) else _CHEAP_BASIS
         is_counted = False  # the probes converge as the norms do, well before the solution
         while True:
             # A look at the rows costs products, so it waits until the basis has settled.
@@ -94,9 +98,7 @@ class KrylovEngine(Engine):
                 solved = all(
                     is_solved(*p, request.tol or TOL) for p in zip(runs, params, strict=True)
                 )
-                hands_over = (
-                    request.names_preconditioner or size * max(problem.data.shape) > _CHEAP_BASIS
-                )
+                hands_over = request.names_preconditioner or size * max(problem.data.shape) > cheap
             else:  # a filter with a kink has no such bound, so watch it settle
                 previous, coef = (
                     previous if stays else coef,
