@@ -29,8 +29,7 @@ def counted(data: Data) -> Data:
     x_label = _labels(keys if data.kept is None else keys[data.kept])
     if x_label.max() == n_rows - 1:
         return data
-    units = np.abs(data.Y).max(axis=0, initial=1e-300)
-    y_label = _labels(data.Y / units @ rng.standard_normal(data.n_targets))
+    y_label = np.unique(data.Y, axis=0, return_inverse=True)[1].ravel()
     pairs, first, label = np.unique(x_label * n_rows + y_label, True, True)
     weights = data.noise.weights
     totals, n_values = np.bincount(x_label, weights), np.bincount(pairs // n_rows)

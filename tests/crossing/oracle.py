@@ -55,7 +55,7 @@ class Target:
 
     def expect(self, coef):
         tolerance = ITERATED if self.fitted.solver_ in ("krylov", "lsqr") else EXACT
-        tolerance = ADMM if self.fitted.solver_ == "admm" else tolerance
+        tolerance = ADMM if self.fitted.solver_ in ("admm", "primal-dual") else tolerance
         actual = np.append(self.coef, self.intercept)
         error = gap(actual, np.append(coef, self.y_mean - self.x_mean @ coef))
         assert error <= tolerance, f"the solution is off by {error:.1e}"
@@ -109,7 +109,7 @@ def limits(model, n):
 def expect_optimal(t, loss, terms, basis=None):
     """The fit is feasible, and CVXPY finds no lower objective. A term is (α, penalty, L)."""
     cp, n = pytest.importorskip("cvxpy"), len(t.coef)
-    tolerance = ADMM if t.fitted.solver_ == "admm" else OPTIMAL
+    tolerance = ADMM if t.fitted.solver_ in ("admm", "primal-dual") else OPTIMAL
     basis = np.eye(n) if basis is None else np.linalg.qr(basis)[0]
     assert gap(basis @ (basis.T @ t.coef), t.coef) <= ITERATED, "the fit left its subspace"
     assert t.has_intercept or t.intercept == 0

@@ -61,7 +61,7 @@ def check_choice(case, fitted, warned):
     name = parameter_name(model) + "_"
     chosen, expected = getattr(fitted, name), getattr(dense, name)
     message = f"{name} is {chosen}, but {expected} if dense: {share:.2g} of the noise apart"
-    if fitted.solver_ in ("krylov", "admm", "lsqr"):
+    if fitted.solver_ in ("krylov", "admm", "primal-dual", "lsqr"):
         assert share <= ITERATIVE_SHARE or (warned | dense_warned) & set(DOUBTS), message
     else:
         assert share <= DIRECT_SHARE or np.allclose(chosen, expected, SAME_PARAMETER, 0), message
