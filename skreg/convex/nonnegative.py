@@ -14,6 +14,9 @@ _OPTIMAL, _INDEPENDENT = 1e-11, 1e-10
 _STRIDE, _MOST_STEPS = 10.0, 60
 # A full step that moves w by less than this share leaves only rounding error.
 _STILL = 1e-7
+_ON_THE_WAY = 1e-2  # is enough at an α that is only passed
+# Rows with this share of α in all slow Newton's method to a gain of its root in each step.
+_FAINT = 1e-4
 
 
 class UnsolvedError(ArithmeticError):
@@ -25,7 +28,7 @@ class Primal:
 
     def __init__(self, A: Array, L: Array) -> None:
         self.A, self.L = A, L
-        self._reduced = lru_cache(maxsize=8)(self._reduce)
+        self._reduced = lru_cache(maxsize=256)(self._reduce)
 
     def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
         """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m)."""
@@ -77,17 +80,22 @@ class Dual:
 
     def __init__(self, A: Array) -> None:
         self.unit = float(np.linalg.norm(A)) or 1.0
-        self.columns = np.ascontiguousarray(A.T) / self.unit
+        sizes = column_norms(A.T) / self.unit
+        self.order = np.argsort(-sizes)
+        self.columns = np.ascontiguousarray(A[self.order].T) / self.unit
+        self.tails = np.cumsum(sizes[self.order][::-1] ** 2)[::-1]  # from each row on
         self._path: dict[float, Array] = {}  # c by α, for the last target
         self._target = np.zeros(0)
 
     def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
         """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m)."""
-        coef, dof = zip(*(self._follow(b, alpha / self.unit**2) for b in targets), strict=True)
+        coef, dof = zip(
+            *(self._follow(b, alpha / self.unit**2) for b in targets[:, self.order]), strict=True
+        )
         return np.array(coef) / self.unit, np.array(dof)
 
     def _follow(self, target: Array, alpha: float) -> tuple[Array, float]:
-        if alpha < 1e3 * EPS:
+        if alpha < EPS:
             raise UnsolvedError
         if not np.array_equal(target, self._target):
             self._path, self._target = {np.inf: target}, target
@@ -95,23 +103,29 @@ class Dual:
         dual = self._path[reached]
         while reached > alpha:
             reached = max(min(reached, 1.0) / _STRIDE, alpha)
-            self._path[reached] = dual = self._newton(target, reached, dual)
+            self._path[reached] = dual = self._newton(target, reached, dual, _ON_THE_WAY)
+        dual = self._newton(target, alpha, dual, _STILL)
         coef = np.maximum(self.columns @ dual, 0)
-        free = self.columns[coef > 0]
+        free = self.columns[coef > 0, : self._rank(alpha)]
         short = min(free, free.T, key=len)
         squares = np.linalg.eigvalsh(short @ short.T)
         return coef, float(np.sum(squares / (np.abs(squares) + alpha)))
 
-    def _newton(self, target: Array, alpha: float, dual: Array) -> Array:
-        columns = self.columns
+    def _rank(self, alpha: float) -> int:
+        """How many rows the Hessian needs; beyond them it is α times the identity."""
+        return max(int(np.sum(self.tails > _FAINT * alpha)), 1)
+
+    def _newton(self, target: Array, alpha: float, dual: Array, still: float) -> Array:
+        columns, rank = self.columns, self._rank(alpha)
         for _ in range(_MOST_STEPS):
             pull = columns @ dual
             free = columns[pull > 0]
             force = target - alpha * dual - pull[pull > 0] @ free
-            step = np.linalg.solve(free.T @ free + alpha * np.eye(len(dual)), force)
+            step, free = force / alpha, free[:, :rank]
+            step[:rank] = np.linalg.solve(free.T @ free + alpha * np.eye(rank), force[:rank])
             change, length = columns @ step, 1.0
             now = np.maximum(pull, 0)
-            if np.linalg.norm(np.maximum(pull + change, 0) - now) <= _STILL * np.linalg.norm(now):
+            if np.linalg.norm(np.maximum(pull + change, 0) - now) <= still * np.linalg.norm(now):
                 return dual + step
             slope, bend = -force @ step, alpha * step @ step
             # Halve the step until the slope along it is no longer far past zero.

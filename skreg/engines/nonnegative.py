@@ -16,7 +16,7 @@ from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Convergence, Result, noise_from_residual
 from skreg.selection import Auto
-from skreg.selection.solved import Hint, SolvedFamily
+from skreg.selection.solved import BatchedFamily, Hint
 from skreg.spectral.factor import Factor, Mean
 from skreg.spectral.structured import structured_spectrum
 from skreg.spectral.whiteness import has_ordered_rows
@@ -25,6 +25,7 @@ from skreg.spectral.whiteness import has_ordered_rows
 FEW_COEFFICIENTS = 128
 # Singular values below this share of the first move no coefficient at any α that the dual takes.
 _NEGLIGIBLE = 1e-11
+_STARTS = 8  # of a search in each decade of α, half of its own finest step apart
 
 
 def is_nonnegative(problem: Problem) -> bool:
@@ -40,7 +41,7 @@ def effective_rank(problem: Problem) -> int:
     """How many rows the dual needs, for an operator that knows its SVD."""
     svd = exact_svd(problem.data.X)
     assert svd is not None
-    return np.count_nonzero(svd.singular_values > _NEGLIGIBLE * svd.singular_values.max())
+    return int(np.sum(svd.singular_values > _NEGLIGIBLE * svd.singular_values.max()))
 
 
 class NonNegativeEngine(Engine):
@@ -78,10 +79,13 @@ class NonNegativeEngine(Engine):
             raise UnsolvedError
         return Dual(A)
 
-    def family(self) -> SolvedFamily:
+    def family(self) -> BatchedFamily:
         problem, data = self.problem, self.problem.data
         pilot = self.request.engine(problem.quadratic(), Auto()).fit()
         assert pilot.noise is not None and pilot.params is not None
+        # Targets share a factorization wherever their searches meet.
+        unit = np.sum(self.factor.matrix**2) * problem.balance[0] or 1.0
+        starts = unit * 10 ** (np.round(_STARTS * np.log10(pilot.params[:, 0] / unit)) / _STARTS)
         common = Hint(
             np.nan,
             is_constrained=True,
@@ -92,7 +96,7 @@ class NonNegativeEngine(Engine):
             replace(
                 common,
                 noise_std=pilot.noise.std[j] or 1.0,
-                param=pilot.params[j, 0],
+                param=starts[j],
                 inflation=pilot.noise.inflation[j],
                 dof=pilot.effective_dof[j],
                 residual_norm=pilot.residual_norm[j],
@@ -100,18 +104,14 @@ class NonNegativeEngine(Engine):
             )
             for j in range(data.n_targets)
         ]
-        return SolvedFamily(
-            data,
-            problem.tally,
-            lambda j, _: lambda alpha: self._fit(np.array([[alpha]]), slice(j, j + 1)),
-            hints.__getitem__,
-        )
+        return BatchedFamily(data, problem.tally, self._fit, hints)
 
     def solve(self, params: Array) -> Result:
-        return self._fit(params, slice(None))
+        return self._fit(params[:, 0], np.arange(len(params)))
 
-    def _fit(self, params: Array, which: slice) -> Result:
-        factor, alphas = self.factor, params[:, 0]
+    def _fit(self, alphas: Array, which: Array) -> Result:
+        factor, params = self.factor, alphas[:, None]
+        self.request.report(f"alpha {alphas[0]:.3g}")
         targets = factor.targets.T[which]
         coef, dof = np.empty((len(targets), factor.matrix.shape[1])), np.empty(len(targets))
         for alpha in set(alphas.tolist()):

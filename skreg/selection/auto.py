@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from skreg._typing import Array
 from skreg.problem.result import NoiseModel
 from skreg.selection.base import Rule, Selection
 from skreg.selection.belief import doubts
@@ -93,16 +92,15 @@ class Auto(Rule):
         nearest = np.array([hint.coef() for hint in family.hints if hint.coef])
         return lambda params, targets: family.path(params, targets).distances(nearest[targets])
 
-    def _settled(self, family: Family, score: Score, outcome: Outcome, targets: Array) -> Outcome:
+    def _settled(self, family: Family, score: Score, outcomes: list[Outcome]) -> list[Outcome]:
         if not (isinstance(family, SolvedFamily) and _uses_risk(family)):
-            return outcome
-        dof, most = (
-            family.path(outcome.params[:1], targets).effective_dof[0],
-            ceiling(family)[targets],
-        )
+            return outcomes
+        targets, most = family.all_targets, ceiling(family)
+        best = np.broadcast_to(np.concatenate([each.params for each in outcomes]), targets.shape)
+        dof = family.norms(best, targets).effective_dof
         if self.shared:
             dof, most, targets = dof.sum(keepdims=True), most.max(keepdims=True), targets[:1]
-        return largest_within(score, outcome, margin(dof), most, targets, self.grid is None)
+        return largest_within(score, outcomes, margin(dof), most, targets, self.grid is None)
 
 
 def _uses_risk(family: Family) -> bool:

@@ -114,29 +114,27 @@ class Rule(BaseEstimator):
         """Run the search; the engines' way into a rule."""
         score, targets = self._guarded(self._score(family)), family.all_targets
         goal, grid = self._goal(family), self._user_grid(family)
-        one_by_one = family.starts is not None and grid is None and not self.shared
-        groups = list(targets[:, None]) if one_by_one else [targets]
+        # A pooled score has a single column, which the search sees as one target.
+        columns, groups = targets[:1] if self.shared else targets, [targets]
+        score = self._pooled(score, family) if self.shared else score
+        if grid is not None:
+            outcomes = [scan(score, goal, grid, columns, family.discrete)]
+        elif (starts := family.starts) is not None:
+            starts = np.exp(np.log(starts).mean(keepdims=True)) if self.shared else starts
+            groups = groups if self.shared else list(targets[:, None])
+            outcomes = walk(score, goal, starts, columns, family.reach)
+        elif family.discrete:
+            outcomes = [scan(score, goal, self._default_grid(family), columns, True)]
+        else:
+            outcomes = [scan_and_refine(score, goal, self._default_grid(family), columns)]
 
-        params, tables, doubts = [], [], []
-        for group in groups:
-            # A pooled score has a single column, which the search sees as one target.
-            columns = group[:1] if self.shared else group
-            current = self._pooled(score, family) if self.shared else score
-            if grid is not None:
-                outcome = scan(current, goal, grid, columns, family.discrete)
-            elif family.starts is not None:
-                start = float(np.exp(np.log(family.starts[group]).mean()))
-                outcome = walk(current, goal, start, columns, family.reach)
-            elif family.discrete:
-                outcome = scan(current, goal, self._default_grid(family), columns, True)
-            else:
-                outcome = scan_and_refine(current, goal, self._default_grid(family), columns)
-            outcome = self._settled(family, current, outcome, group)
-            params.append(np.broadcast_to(outcome.params, group.shape))
-            tables.append(_tabulate(family, current, outcome, group, columns))
+        params, tables, doubts = np.empty(len(targets), outcomes[0].params.dtype), [], []
+        for outcome, group in zip(self._settled(family, score, outcomes), groups, strict=True):
+            params[group] = outcome.params
+            tables.append(_tabulate(family, score, outcome, group))
             doubts += self._doubts(family, outcome, group)
         results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-        return Selection(np.concatenate(params), results, doubts)
+        return Selection(params, results, doubts)
 
     @property
     def chooses_ratios(self) -> bool:
@@ -164,9 +162,9 @@ class Rule(BaseEstimator):
         """The criterion of all targets together, as one column."""
         return lambda params, _: score(params, family.all_targets).sum(axis=1, keepdims=True)
 
-    def _settled(self, family: Family, score: Score, outcome: Outcome, targets: Array) -> Outcome:
-        """The final choice, for a rule that does not take the point that it searched for."""
-        return outcome
+    def _settled(self, family: Family, score: Score, outcomes: list[Outcome]) -> list[Outcome]:
+        """The final choices, for a rule that does not take the points that it searched for."""
+        return outcomes
 
     def _goal(self, family: Family) -> Goal:
         return Lowest()
@@ -262,15 +260,13 @@ class Rule(BaseEstimator):
             raise ValueError(f"{name} must be a number above {low:g}{limit}; got {value!r}.")
 
 
-def _tabulate(
-    family: Family, score: Score, outcome: Outcome, targets: Array, columns: Array
-) -> dict[str, Array]:
+def _tabulate(family: Family, score: Score, outcome: Outcome, targets: Array) -> dict[str, Array]:
     """The long-format table behind ``cv_results_``."""
     params, values = outcome.tried, outcome.values
     if len(outcome.params) == 1 and outcome.params[0] not in params:
         place = np.searchsorted(params, outcome.params[0])
         params = np.insert(params, place, outcome.params[0])
-        values = np.insert(values, place, score(outcome.params, columns)[0], axis=0)
+        values = np.insert(values, place, score(outcome.params, targets[:1])[0], axis=0)
     path = family.path(params, targets)
     table = {
         "parameter": params[:, None],
@@ -281,5 +277,5 @@ def _tabulate(
     }
     if family.n_targets > 1:
         table["target"] = targets
-    shape = (len(params), len(targets))
-    return {key: np.broadcast_to(column, shape).T.ravel() for key, column in table.items()}
+    zeros = np.zeros((len(params), len(targets)), dtype=int)
+    return {key: (zeros + column).T.ravel() for key, column in table.items()}

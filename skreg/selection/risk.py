@@ -23,21 +23,23 @@ _NEARLY_UNREGULARIZED = 1e-2
 _BY_CHANCE, _BLOCKED = 3.0, 0.37
 # Misfit is reported when it adds this share to the squared residual, and multiplies σ² by this.
 _VISIBLE_MISFIT, _LARGE_MISFIT = 0.5, 10.0
+# The ceiling is this multiple of the pilot's α, times this power of the share that is left.
 _CEILING, _CEILING_POWER = 3.0, 3
+_STEPS = 8  # of the ceiling in a decade, so that targets can share their factorizations
 
 
 def risk(family: SolvedFamily) -> Score:
     """‖r‖²/σ² + 3·dof, with each target's σ² along the directions that are being decided."""
     hints, n = family.hints, family.n_observations
     inflation = np.array([hint.inflation for hint in hints])
-    variance = _variance(family)
+    variance, noise_std = _variance(family), family.noise_std
 
     def score(params: Array, targets: Array) -> Array:
         path = family.path(params, targets)
         if hints[0].is_gaussian or family.stated_noise is not None:
             return path.residual_norm**2 / variance[targets] + _PRICE * path.effective_dof
         # The same with σ² = ‖r‖²/(n − dof), integrated along the path.
-        fit = 2 * np.log(path.residual_norm / family.noise_std[targets]) / inflation[targets]
+        fit = 2 * np.log(path.residual_norm / noise_std[targets]) / inflation[targets]
         return n * (fit - _PRICE * np.log(path.residual_dof / n))
 
     return score
@@ -67,13 +69,12 @@ def ceiling(family: SolvedFamily) -> Array:
     Constraints regularize too, so the more of the pilot's degrees of freedom they take, the
     less of its α a quadratic penalty needs. Misfit that the pilot has not seen raises it.
     """
-    growth, limits = _growth(family), np.full(family.n_targets, np.inf)
-    for target, hint in enumerate(family.hints):
-        if hint.is_gaussian:
-            left = family.solvers[target](float(hint.param)).effective_dof[0] / max(hint.dof, 1)
-            gain = min(left, 1) * growth[target]
-            limits[target] = _CEILING * hint.param * gain**_CEILING_POWER
-    return limits
+    if not family.hints[0].is_gaussian:
+        return np.full(family.n_targets, np.inf)
+    params, dof = np.array([(hint.param, max(hint.dof, 1)) for hint in family.hints]).T
+    left = np.minimum(family.norms(params, family.all_targets).effective_dof / dof, 1)
+    decades = np.log10(_CEILING) + _CEILING_POWER * np.log10(left * _growth(family) + 1e-30)
+    return params * 10 ** (np.round(_STEPS * decades) / _STEPS)
 
 
 def _noise(family: SolvedFamily) -> Array:
@@ -88,24 +89,31 @@ def _growth(family: SolvedFamily) -> Array:
 
 
 def _variance(family: SolvedFamily) -> Array:
-    variance = _noise(family) * _growth(family)
-    for target, hint in enumerate(family.hints):
-        if hint.is_constrained and hint.is_ordered:
-            # The pilot can take correlated misfit for signal, where the constraints cannot.
-            path = family.path(np.array([hint.param * _NEARLY_UNREGULARIZED]), np.array([target]))
-            residuals = next(path.residuals(0))
-            if looks_correlated(residuals)[0] and (rho := autocorrelation(residuals)[0]) > 0:
-                own = path.residual_norm[0, 0] ** 2 / max(path.residual_dof[0, 0], 1)
-                variance[target] = max(variance[target], own * (1 + rho) / (1 - rho))
-    return variance
+    """σ², or the constrained fit's own where its residuals are correlated and make that larger."""
+    own, hints = np.zeros(family.n_targets), family.hints
+    # The pilot can take correlated misfit for signal, where the constraints cannot.
+    if hints[0].is_constrained and hints[0].is_ordered:
+        least = family.fits(_smallest(family), family.all_targets)
+        residuals = family.data.residuals(least.coef.T, least.intercept)
+        if hints[0].inliers is not None:
+            everywhere = np.ones(len(residuals), dtype=bool)
+            residuals *= np.transpose(
+                [everywhere if h.inliers is None else h.inliers for h in hints]
+            )
+        rho = autocorrelation(residuals)
+        own = least.residual_norm**2 / np.maximum(family.n_observations - least.effective_dof, 1)
+        own *= (looks_correlated(residuals) & (rho > 0)) * (1 + rho) / (1 - rho)
+    return np.maximum(_noise(family) * _growth(family), own)
 
 
 def _misfit(family: SolvedFamily) -> Array:
     """The squared residual that the constraints add, beyond what chance would."""
-    excess = np.zeros(family.n_targets)
-    for target, hint in enumerate(family.hints):
-        if hint.is_constrained:
-            least = family.solvers[target](float(hint.param * _NEARLY_UNREGULARIZED))
-            chance = _BY_CHANCE * hint.dof * hint.noise_std**2 * hint.inflation
-            excess[target] = max(least.residual_norm[0] ** 2 - hint.residual_norm**2 - chance, 0)
-    return excess
+    if not family.hints[0].is_constrained:
+        return np.zeros(family.n_targets)
+    pilot, dof = np.array([(hint.residual_norm, hint.dof) for hint in family.hints]).T
+    least = family.norms(_smallest(family), family.all_targets).residual_norm
+    return np.maximum(least**2 - pilot**2 - _BY_CHANCE * dof * _noise(family), 0)
+
+
+def _smallest(family: SolvedFamily) -> Array:
+    return _NEARLY_UNREGULARIZED * np.array([hint.param for hint in family.hints])

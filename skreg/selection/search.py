@@ -1,7 +1,9 @@
 """Searches over the parameter: global where fits are cheap, local where they are not."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,6 +11,8 @@ from scipy.optimize import brentq
 from skreg._typing import Array
 from skreg.selection.family import Score
 from skreg.selection.goals import Dip, Goal
+
+T = TypeVar("T")
 
 _ZOOM_POINTS = 33
 _FINEST_STEP = 0.3  # in decades, where each fit is costly; the error is flat on that scale
@@ -66,49 +70,84 @@ def _interpolate(values: Array, order: int) -> Array:
     return middle + np.where(np.abs(position - start) <= 1, position, start)
 
 
-def walk(score: Score, goal: Goal, start: float, targets: Array, reach: int) -> Outcome:
-    """Search by decades from a starting α, in about ten fits, for one column."""
-    seen: dict[float, float] = {}
+def in_step(
+    score: Score, targets: Array, search: Callable[[dict[float, float], int], T]
+) -> list[T]:
+    """Run a search for each target, and fit those that ask for the same α together.
 
-    def at(decade: float) -> float:
-        if decade not in seen:
-            seen[decade] = float(score(np.array([start * 10**decade]), targets)[0, 0])
-        return seen[decade]
+    ``search(scores, column)`` looks its scores up by α. Where one is missing it stops, and is
+    run again from its start once that score is known.
+    """
+    scores: list[dict[float, float]] = [{} for _ in targets]
+    found: dict[int, T] = {}
+    while len(found) < len(targets):
+        wanted = defaultdict(list)
+        for column in set(range(len(targets))).difference(found):
+            try:
+                found[column] = search(scores[column], column)
+            except KeyError as missing:
+                wanted[missing.args[0]].append(column)
+        for alpha, columns in wanted.items():
+            values = score(np.array([alpha]), targets[columns])[0].tolist()
+            for column, value in zip(columns, values, strict=True):
+                scores[column][alpha] = value
+    return [found[column] for column in range(len(targets))]
 
-    if goal.order:
-        best = _walk_downhill(at, reach)
-        found = abs(best) < reach - 0.5
-        if isinstance(goal, Dip) and not found:  # an end of the range is no corner
-            best = 0.0
-    else:
-        best, found = _walk_to_root(at, reach)
-    decades = sorted(seen)
-    tried = np.array([start * 10**decade for decade in decades])
-    values = np.array([[seen[decade]] for decade in decades])
-    return Outcome(tried[[decades.index(best)]], np.array([found]), tried, values)
+
+def walk(score: Score, goal: Goal, starts: Array, targets: Array, reach: int) -> list[Outcome]:
+    """Search by decades from each target's starting α, in about ten fits."""
+
+    def search(scores: dict[float, float], column: int) -> Outcome:
+        start = float(starts[column])
+        assert start >= 0  # a NaN would never find its own score
+
+        def at(decade: float) -> float:
+            return scores[start * 10**decade]
+
+        if goal.order:
+            best = _walk_downhill(at, reach)
+            found = abs(best) < reach - 0.5
+            if isinstance(goal, Dip) and not found:  # an end of the range is no corner
+                best = 0.0
+        else:
+            best, found = _walk_to_root(at, reach)
+        tried, values = np.array(sorted(scores.items())).T
+        return Outcome(np.array([start * 10**best]), np.array([found]), tried, values[:, None])
+
+    return in_step(score, targets, search)
 
 
 def largest_within(
-    score: Score, outcome: Outcome, margins: Array, ceilings: Array, targets: Array, refine: bool
-) -> Outcome:
+    score: Score,
+    outcomes: list[Outcome],
+    margins: Array,
+    ceilings: Array,
+    targets: Array,
+    refine: bool,
+) -> list[Outcome]:
     """The largest α, up to a ceiling, whose score is within a margin of the least one found."""
-    limits, params, tried = (
-        outcome.values.min(axis=0) + margins,
-        outcome.params.copy(),
-        outcome.tried,
-    )
-    for column, (limit, ceiling) in enumerate(zip(limits, ceilings, strict=True)):
-        low = tried[(outcome.values[:, column] <= limit) & (tried <= ceiling)].max(
-            initial=params[column]
+    curves = [
+        (param, outcome.tried.tolist(), values)
+        for outcome in outcomes
+        for param, values in zip(outcome.params.tolist(), outcome.values.T.tolist(), strict=True)
+    ]
+
+    def search(scores: dict[float, float], column: int) -> float:
+        (param, tried, values), ceiling = curves[column], float(ceilings[column])
+        limit = min(values) + margins[column]
+        pairs = zip(tried, values, strict=True)
+        low = max(
+            [param] + [alpha for alpha, value in pairs if value <= limit and alpha <= ceiling]
         )
-        high = trial = min(tried[tried > low].min(initial=np.inf), ceiling)
+        high = trial = min([ceiling] + [alpha for alpha in tried if alpha > low])
         while refine and 0 < low < high < np.inf:
-            is_within = score(np.array([trial]), targets[[column]])[0, 0] <= limit
-            low, high = (trial, high) if is_within else (low, trial)
-            if (trial := np.sqrt(low) * np.sqrt(high)) < low * 10 ** (_FINEST_STEP / 2):
+            low, high = (trial, high) if scores[trial] <= limit else (low, trial)
+            if (trial := low**0.5 * high**0.5) < low * 10 ** (_FINEST_STEP / 2):
                 break
-        params[column] = low
-    return replace(outcome, params=params)
+        return low
+
+    params = iter(in_step(score, targets, search))
+    return [replace(each, params=np.fromiter(params, float, len(each.params))) for each in outcomes]
 
 
 def _walk_downhill(at: Callable[[float], float], reach: int) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,14 @@ class Hint:
     is_constrained: bool = False
     is_ordered: bool = False  # whether the rows are at hand, and their order means something
     doubts: tuple[str, ...] = ()
+
+
+class Norms(NamedTuple):
+    """What most rules read of some fits."""
+
+    residual_norm: Array
+    solution_norm: Array
+    effective_dof: Array
 
 
 class SolvedFamily(Family):
@@ -77,6 +86,18 @@ class SolvedFamily(Family):
     def path(self, params: Array, targets: Array) -> "SolvedPath":
         return SolvedPath(self, params, targets)
 
+    def fits(self, params: Array, targets: Array) -> Result:
+        """The fit of each of these targets at its own parameter."""
+        return Result.join(self._each(params, targets))
+
+    def norms(self, params: Array, targets: Array) -> Norms:
+        """The norms of those fits."""
+        fits = self._each(params, targets)
+        return Norms(*(np.array([getattr(fit, name)[0] for fit in fits]) for name in Norms._fields))
+
+    def _each(self, params: Array, targets: Array) -> list[Result]:
+        return [self.solvers[j](float(p)) for p, j in zip(params, targets, strict=True)]
+
     def held_out_error(self, splits: list[Split]) -> Score:
         solvers = [
             [cache(self.make_solver(target, train)) for train, _ in splits]
@@ -96,6 +117,33 @@ class SolvedFamily(Family):
         return lambda params, targets: np.array([[error(p, j) for j in targets] for p in params])
 
 
+class BatchedFamily(SolvedFamily):
+    """For an engine that fits many targets at once: ``solve(params, targets)``."""
+
+    def __init__(
+        self, data: Data, tally: Tally, solve: Callable[[Array, Array], Result], hints: list[Hint]
+    ) -> None:
+        def make_solver(target: int, rows: Array | None) -> Solver:
+            return lambda param: solve(np.array([param]), np.array([target]))
+
+        super().__init__(data, tally, make_solver, hints.__getitem__)
+        self.solve = solve
+        self._known: dict[tuple[float, int], tuple[float, ...]] = {}
+
+    def fits(self, params: Array, targets: Array) -> Result:
+        result = self.solve(params, targets)
+        keys = zip(params.tolist(), targets.tolist(), strict=True)
+        columns = (getattr(result, name).tolist() for name in Norms._fields)
+        self._known.update(zip(keys, zip(*columns, strict=True), strict=True))
+        return result
+
+    def norms(self, params: Array, targets: Array) -> Norms:
+        keys = list(zip(params.tolist(), targets.tolist(), strict=True))
+        if new := [place for place, key in enumerate(keys) if key not in self._known]:
+            self.fits(params[new], targets[new])
+        return Norms(*np.array([self._known[key] for key in keys]).T)
+
+
 class SolvedPath(Path):
     """Norms and traces read off the trials."""
 
@@ -107,17 +155,23 @@ class SolvedPath(Path):
     def trials(self) -> list[list[Result]]:
         return [[self.family.solvers[j](float(p)) for j in self.targets] for p in self.params]
 
+    @cached_property
+    def _norms(self) -> Norms:
+        params, targets = self.params, self.targets
+        pairs = params.repeat(len(targets)), np.concatenate([targets] * len(params))
+        return Norms(*(each.reshape(len(params), -1) for each in self.family.norms(*pairs)))
+
     @property
     def residual_norm(self) -> Array:
-        return self._collect("residual_norm")
+        return self._norms.residual_norm
 
     @property
     def solution_norm(self) -> Array:
-        return self._collect("solution_norm")
+        return self._norms.solution_norm
 
     @property
     def effective_dof(self) -> Array:
-        return self._collect("effective_dof")
+        return self._norms.effective_dof
 
     @property
     def sensitivity(self) -> Array:
@@ -126,7 +180,9 @@ class SolvedPath(Path):
         )
         step = 1 if self.family.discrete else np.log(_NEIGHBOUR)
         neighbours = SolvedPath(self.family, before, self.targets)
-        return neighbours.distances(self._collect("coef")) / step
+        return (
+            neighbours.distances(np.array([[t.coef[0] for t in row] for row in self.trials])) / step
+        )
 
     @property
     def penalty_decay(self) -> Array:
@@ -145,6 +201,3 @@ class SolvedPath(Path):
         for row in self.trials:
             residual = data.residuals(row[column].coef.T, row[column].intercept)
             yield residual if inliers is None else residual[inliers]
-
-    def _collect(self, field: str) -> Array:
-        return np.array([[getattr(trial, field)[0] for trial in row] for row in self.trials])

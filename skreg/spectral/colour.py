@@ -194,15 +194,19 @@ class Nodes:
         count, evidence = counts.sum() + bands.sum(), []
         for gain, power in zip(gains, powers, strict=True):
             inverse = 1 / (gain + signal)
-            misfit = np.maximum(inverse @ energy + (1 / power) @ outside, 1e-300)
-            likelihood = -count / 2 * np.log(misfit)
+            constant = log_prior + (np.log(inverse) @ counts - np.log(power) @ bands)[:, None] / 2
+            misfit = inverse @ energy
+            misfit += (1 / power) @ outside + 1e-300
             if stated is not None:
-                likelihood = np.logaddexp(likelihood, log_odds_of_stated(misfit, count, stated))
-            likelihood += (
-                log_prior + (np.log(inverse) @ counts - np.log(power) @ bands)[:, None] / 2
-            )
-            best = likelihood.max(axis=0)
-            evidence.append(best + np.log(np.exp(likelihood - best).sum(axis=0)))
+                informed = log_odds_of_stated(misfit, count, stated)
+            # In place, since with many targets these lines take most of a fit's time.
+            likelihood = np.log(misfit, out=misfit)
+            likelihood *= -count / 2
+            if stated is not None:
+                likelihood = np.logaddexp(likelihood, informed)
+            likelihood += constant
+            likelihood -= (best := likelihood.max(axis=0))
+            evidence.append(best + np.log(np.exp(likelihood, dtype=np.float32).sum(axis=0)))
         return np.array(evidence)
 
     def _spare(self, bands: Array, shares: Array) -> Array:
