@@ -38,11 +38,11 @@ class BandedCovariance(Covariance):
         return self.noise_std**2 * (self.factor.solve(np.eye(len(mixed))) + mixed + mixed.T)
 
     def coef_std(self) -> Array:
-        return self._spread(self.factor.inverse_bands[0], -self.constant, self.cross)
+        return self._spread(self.factor.inverse_bands()[0], -self.constant, self.cross)
 
     def prediction_std(self, X: Matrix) -> Array:
         if bandwidth(X) < len(self.factor.lower):
-            forms = Rows.of(X).quadratic_forms(self.factor.inverse_bands)
+            forms = Rows.of(X).quadratic_forms(self.factor.inverse_bands())
         else:
             columns = to_dense(X).T
             forms = np.sum(columns * self.factor.solve(columns), axis=0)

@@ -8,14 +8,15 @@ in each decade. Together that is all that a rule needs.
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
+from scipy.linalg import lapack
 
 from skreg._progress import Report
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
 from skreg.banded.tikhonov import BandedProblem, BandedSystem, SingularError
 from skreg.operators.probes import random_signs
 from skreg.operators.regularizer import Regularizer, project_out
-from skreg.operators.svd import column_norms
+from skreg.operators.svd import EPS, column_norms, safe_norm, safe_norms
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
 
@@ -23,10 +24,16 @@ from skreg.spectral.spectrum import Spectrum
 _STEP, _FITS_PER_RUNG, _MOST_RUNGS = 30.0, 3, 20
 # The ladder ends where less than this share of the dimensions, or of one, is left to change.
 _SATURATED, _EXHAUSTED = 0.02, 0.1
-# The fits are accurate to about this, so directions that they show more faintly are noise.
+# Or where this few are left, and as many Lanczos steps find them for less than the rungs would.
+_FEW = 14
+# Directions that the fits show more faintly than this are rounding errors.
 _FAINT = 1e-9
+# The fits only span a space, so their errors count as their squares.
+_ROUGH = 1e-2
 # A few nodes reproduce the exact traces to about one part in this many.
 _TRUST = 1e3
+# Rows for one QR: with 50 columns they take 400 kB.
+_BLOCK = 1024
 
 
 class Ladder:
@@ -47,10 +54,10 @@ class Ladder:
                 self.rungs.append(BandedSystem(self.problem, last.alpha * step))
             except SingularError:
                 return
-            dof, before = self.rungs[-1].leverages.sum(), last.leverages.sum()
+            dof, before = self.rungs[-1].dof, last.dof
             if step < 1 and self._is_bottom(dof):
                 return
-            if step > 1 and before - dof < _STEP * _EXHAUSTED and self._is_top(dof, before):
+            if step > 1 and self._is_top(dof, before):
                 return
 
     def _is_bottom(self, dof: float) -> bool:
@@ -59,7 +66,14 @@ class Ladder:
     def _is_top(self, dof: float, before: float) -> bool:
         if not self.regularizer.has_quick_inverse:
             return before - dof < _EXHAUSTED
-        return dof < self.free.shape[1] + self.problem.data.fit_intercept + _EXHAUSTED
+        return dof < self.free.shape[1] + self.problem.data.fit_intercept + _FEW
+
+    def grid(self, values: Array) -> Array:
+        """The rungs' α, continued in the same steps beyond these singular values."""
+        alphas = [rung.alpha for rung in self.rungs]
+        while values.size and alphas[-1] * _EXHAUSTED < values[0] ** 2:
+            alphas.append(alphas[-1] * _STEP)
+        return np.array(alphas)
 
     @cached_property
     def free(self) -> Array:
@@ -68,7 +82,7 @@ class Ladder:
         if self.regularizer.has_quick_inverse:
             span = self.regularizer.null_space
         else:
-            count = max(round(top.leverages.sum()) - problem.data.fit_intercept, 0)
+            count = max(round(top.dof) - problem.data.fit_intercept, 0)
             span = random_signs(problem.X.shape[1], count)
             for _ in range(_FITS_PER_RUNG * (count > 0)):
                 span = np.linalg.qr(top.fit(self._centered(problem.X @ span))[0])[0]
@@ -87,7 +101,7 @@ class Ladder:
         """
         alphas, n_free = np.array([rung.alpha for rung in self.rungs]), self.free.shape[1]
         n_free += self.problem.data.fit_intercept
-        dof = np.array([rung.leverages.sum() - n_free for rung in self.rungs])
+        dof = np.array([rung.dof - n_free for rung in self.rungs])
         # log det grows like log α for each penalized direction, less Σ log(1 + s²/α).
         rank = self.problem.X.shape[1] + (self.rungs[0].cost < np.inf) - n_free
         logs = rank * np.log(_STEP) - np.diff([rung.log_determinant for rung in self.rungs])
@@ -95,7 +109,8 @@ class Ladder:
         kept = ratios / (1 + ratios)
         shares = np.maximum(-np.diff(dof), 1e-9) / (-np.diff(kept, axis=0) @ energy + 1e-300)
         between = np.log(alphas[1:]) - np.log(_STEP) / 2
-        guess = energy * np.exp(np.interp(2 * np.log(values), between, np.log(shares))) + 1
+        share = np.exp(np.interp(2 * np.log(values), between, np.log(shares)))
+        guess = 1 + energy * share * (values**2 < alphas[-1])  # those above are found singly
         known, model = [dof, logs], [kept, -np.diff(np.log1p(ratios), axis=0)]
         room = min(rank, self.problem.X.shape[0] - n_free)
         if is_whole := self._is_bottom(dof[0] + n_free):
@@ -114,10 +129,8 @@ class Ladder:
         target = self._centered(data.noise.whiten(data.Y) - X @ offset)
         free_image = self._centered(X @ free)
         offset, target = offset + free @ (free_image.T @ target), project_out(free_image, target)
-        span = self._span(target)
-        span -= free @ (free_image.T @ (X @ span))
-        values, basis = self._diagonalized(span)
-        left = self._centered(X @ basis) / values
+        fixed = np.hstack([self._constant, free_image])
+        values, basis, left = self._diagonalized(self._span(target, fixed))
         beta = left.T @ target
         residual, share = target - left @ beta, data.fit_intercept / data.tally.precision
         return Spectrum(
@@ -134,40 +147,82 @@ class Ladder:
             density=(values, self._counts(values, beta[:, 0] ** 2) if values.size else values),
         )
 
-    def _span(self, target: Array) -> Array:
-        """Orthonormal coefficients: each rung's fit, and its fits to what that left."""
+    def _span(self, target: Array, fixed: Array) -> list[Array]:
+        """Coefficients: each rung's fit, its fits to what that left, and the smoothest ones."""
         fits = []
         for rung in self.rungs:
             rest = target
-            for _ in range(_FITS_PER_RUNG):
-                fits.append(coef := rung.fit(rest)[0])
-                # Both filters in turn, which leaves the band around this α.
-                image = self._centered(self.problem.X @ coef)
-                rest = rest - image if len(fits) % _FITS_PER_RUNG == 1 else image
-        span = np.hstack(fits)
-        span /= np.maximum(column_norms(span), 1e-300)
-        basis, triangle = linalg.qr(span, mode="economic", overwrite_a=True, check_finite=False)
-        left, values, _ = np.linalg.svd(triangle, full_matrices=False)
-        return basis @ left[:, values > 100 * _FAINT]
+            for count in range(_FITS_PER_RUNG):
+                if count:  # both filters in turn, which leaves the band around this α
+                    image = self.problem.X @ fits[-1]
+                    rest = rest - image if count == 1 else image
+                fits.append(rung.fit(rest, _ROUGH)[0])
+        return fits + (self._leading(target, fixed) if self.regularizer.has_quick_inverse else [])
 
-    def _diagonalized(self, span: Array) -> tuple[Array, Array]:
-        """The generalized singular values of X and L on the span, and L-orthonormal vectors."""
-        if not span.size:
-            return np.zeros(0), span
-        middle = np.sqrt(np.sqrt(self.rungs[0].alpha) * np.sqrt(self.rungs[-1].alpha))
-        images = self._centered(self.problem.X @ span), middle * (self.problem.L @ span)
-        seen, rough = (np.linalg.qr(image, mode="r") for image in images)
-        left, sizes, right = np.linalg.svd(np.vstack([seen, rough]), full_matrices=False)
-        real = sizes > 1e-14 * sizes[0]
-        turn = np.linalg.svd(left[len(seen) :, real])[2].T
-        mix = (right[real].T / sizes[real]) @ turn
-        cosines, sines = column_norms(seen @ mix), column_norms(rough @ mix) / middle
-        values = cosines / np.maximum(sines, 1e-300)
-        lowest, highest = self.rungs[0].alpha / _STEP, self.rungs[-1].alpha * _STEP
-        order = np.argsort(-values)
-        order = order[(values[order] > np.sqrt(lowest)) & (values[order] < np.sqrt(highest))]
-        return values[order], span @ (mix[:, order] / sines[order])
+    def _leading(self, target: Array, fixed: Array) -> list[Array]:
+        """Lanczos vectors of the standard form, which span its leading singular vectors."""
+        problem, L, fits = self.problem, self.regularizer, []
+        lefts, vector = np.empty((fixed.shape[1] + _FEW, len(target))), target[:, 0]
+        lefts[: fixed.shape[1]] = fixed.T
+        for step in range(fixed.shape[1], len(lefts)):
+            size = safe_norm(vector)
+            for _ in range(2):
+                vector = vector - np.dot(lefts[:step] @ vector, lefts[:step])
+            if not (rest := safe_norm(vector)) > _FAINT * size:
+                break
+            lefts[step] = vector / rest
+            fit = L.inverse(L.inverse_transpose(problem.Xt @ lefts[step, :, None]))
+            fits.append(fit / (np.abs(fit).max() or 1.0))
+            vector = problem.X @ fits[-1][:, 0]
+        return fits
+
+    def _diagonalized(self, fits: list[Array]) -> tuple[Array, Array, Array]:
+        """The generalized singular values on the fits' span, with right and left vectors."""
+        X, L, skip = self.problem.X, self.problem.L, self._constant.shape[1]
+        span = np.vstack([np.zeros((skip, X.shape[1])), self.free.T, *(fit.T for fit in fits)])
+        n_fixed, images = len(span) - len(fits), _each(X, span)
+        fits.clear()  # a long signal's fits are most of the memory
+        images[:skip] = self._constant.T
+        seen, rough = _triangle(images.T), _triangle(_each(L, span).T)
+        # Combinations whose images are orthonormal, and orthogonal to the unpenalized fits.
+        lengths = np.where(seen.any(axis=0), safe_norms(seen), np.inf)[n_fixed:]
+        _, sizes, right = np.linalg.svd(seen[n_fixed:, n_fixed:] / lengths)
+        real = sizes > 100 * _FAINT
+        mix = right[real].T / sizes[real] / lengths[:, None]
+        fixed, overlap = seen[:n_fixed, :n_fixed], seen[:n_fixed, n_fixed:]
+        mix = np.vstack([-np.linalg.solve(fixed, overlap @ mix), mix])
+        _, sines, turn = np.linalg.svd(rough @ mix)
+        values = 1 / np.maximum(sines[::-1], EPS * sines.max(initial=1e-280))
+        highest = np.inf if self.regularizer.has_quick_inverse else self.rungs[-1].alpha * _STEP
+        kept = (values > np.sqrt(self.rungs[0].alpha / _STEP)) & (values < np.sqrt(highest))
+        mix = (turn[::-1] @ mix.T)[kept]
+        basis = (mix * values[kept, None]) @ span
+        del span
+        return values[kept], basis.T, (mix @ images).T
+
+    @cached_property
+    def _constant(self) -> Array:
+        """The intercept's column with unit length, if there is one."""
+        data = self.problem.data
+        return self.problem.ones[:, : data.fit_intercept] / np.sqrt(data.tally.precision)
 
     def _centered(self, columns: Array) -> Array:
-        ones, data = self.problem.ones, self.problem.data
-        return project_out(ones[:, : data.fit_intercept] / np.sqrt(data.tally.precision), columns)
+        return project_out(self._constant, columns)
+
+
+def _each(matrix: Matrix, vectors: Array) -> Array:
+    """The product with each row of ``vectors``, without the transposed copies of one product."""
+    images = np.empty((len(vectors), matrix.shape[0]))
+    for image, vector in zip(images, vectors, strict=True):
+        image[:] = matrix @ vector
+    return images
+
+
+def _triangle(columns: Array) -> Array:
+    """The R of a tall matrix's QR, by blocks of rows that fit in the cache."""
+    n_columns = columns.shape[1]
+    triangle = np.zeros((n_columns, n_columns), order="F")
+    for start in range(0, len(columns), _BLOCK):
+        rows = columns[start : start + _BLOCK]
+        triangle = lapack.dtpqrt(0, min(8, n_columns), triangle, rows, overwrite_a=1)[0]
+    return triangle

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from skreg._typing import Array
-from skreg.banded.factor import BandedFactor, Weighted
+from skreg.banded.factor import BandedFactor, BorderedFactor, Weighted
 from skreg.banded.rows import WIDEST_BAND, Rows
 from skreg.convex.objective import Summand
 from skreg.operators.adapters import to_dense
@@ -23,7 +24,7 @@ class Hessian:
 
     def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
         self.blocks, self.equalities = blocks, equalities
-        self._bands = None if len(equalities) else banded_factor(blocks)
+        self._bands = None if len(equalities) else banded_factor(blocks) or _bordered(blocks)
         self._schur: Array | None = None
         if self._bands is None:
             self._factor_densely()
@@ -64,6 +65,9 @@ class Hessian:
 
     def share(self, block: Block) -> float:
         """trace(H⁻¹MᵀDM): the degrees of freedom that one block controls."""
+        if isinstance(self._bands, BorderedFactor):
+            index = [each is block for each in self.blocks].index(True)
+            return self._bands.trace((block[0].bordered[0].rows, block[1]), index)
         if self._bands is not None:
             return self._bands.trace((block[0].rows, block[1]))
         rows = _rows(block)
@@ -107,6 +111,15 @@ def banded_factor(blocks: Sequence[Block]) -> BandedFactor | None:
     units = np.where(factor.diagonal > 0, factor.diagonal, 1.0)
     damping = Rows(np.arange(size), np.ones((1, size)), size), _DAMPING**2 * units
     return BandedFactor.of([*parts, damping], _SMALLEST_PIVOT)
+
+
+def _bordered(blocks: Sequence[Block]) -> BorderedFactor | None:
+    """The same if all but the last variable are narrow."""
+    if not all(sparse.issparse(term.matrix) for term, _ in blocks):
+        return None
+    parts = [(*term.bordered, curvature) for term, curvature in blocks]
+    body = banded_factor([(term, curvature) for term, _, curvature in parts])
+    return body and BorderedFactor(body, [(t.matrix, c, w) for t, c, w in parts], _DAMPING)
 
 
 def _rows(block: Block) -> Array:

@@ -70,6 +70,14 @@ class Summand:
             self._cache["rows"] = Rows.of(self.matrix)
         return self._cache["rows"]
 
+    @property
+    def bordered(self) -> tuple["Summand", Array]:
+        """A sparse term without its last column, and that column."""
+        if "bordered" not in self._cache:
+            body = replace(self, matrix=self.matrix[:, :-1], _cache={})
+            self._cache["bordered"] = body, self.matrix[:, [-1]].toarray()[:, 0]
+        return self._cache["bordered"]
+
     def add_gram(self, total: Array, curvature: Array | float) -> None:
         """Add Mᵀ diag(curvature) M to the lower triangle of a column-major array."""
         M = self.matrix

@@ -31,8 +31,8 @@ class BandedEngine(Engine):
     def fit(self) -> Result:
         try:
             return super().fit()
-        except SingularError:  # an iteration from zero finds the smallest of the solutions
-            return self.request.engine(self.problem, self.request.parameter, solver="krylov").fit()
+        except SingularError:
+            return self._iterated(self.request.parameter)
 
     def family(self) -> FilteredFamily:
         return _BandedFamily(self.ladder.spectrum(self.problem.data, self.problem.prior), self)
@@ -50,15 +50,27 @@ class BandedEngine(Engine):
         return self.choose_apart(rule, choose_one)
 
     def solve(self, params: Array) -> Result:
+        try:
+            return self._factored(params)
+        except SingularError:
+            return self._iterated(params)
+
+    def _iterated(self, parameter: Rule | Array) -> Result:
+        """An iteration finds the smallest of many solutions, and is quick at an immense α."""
+        return self.request.engine(self.problem, parameter, solver="krylov").fit()
+
+    def _factored(self, params: Array) -> Result:
         banded, data, prior, count = self.banded, self.problem.data, self.problem.prior, len(params)
         targets = data.noise.whiten(data.Y) - (0.0 if prior is None else banded.X @ prior)
         coef, (intercept, dof) = np.empty((data.shape[1], count)), np.empty((2, count))
         systems = {}
         for alpha in np.unique(params):
             own = params[:, 0] == alpha
-            systems[alpha] = system = BandedSystem(banded, alpha)
+            system = BandedSystem(banded, alpha)
+            if self.request.store_covariance:
+                systems[alpha] = system
             coef[:, own], intercept[own] = system.fit(targets[:, own])
-            dof[own] = system.leverages.sum()
+            dof[own] = system.dof
         residual = safe_norms(targets - banded.X @ coef - banded.ones * intercept)
         noise = noise_from_residual(residual, data.tally.n_observations - dof)
         size, coef = safe_norms(banded.L @ coef), coef if prior is None else coef + prior
@@ -81,7 +93,7 @@ class _BandedFamily(FilteredFamily):
         rule = self.engine.request.rule
         if rule is None or not rule.needs.leverages:
             return super().grid()
-        return np.array([rung.alpha for rung in self.engine.ladder.rungs])
+        return self.engine.ladder.grid(self.spectrum.values)
 
     def path(self, params: Array, targets: Array) -> FilteredPath:
         return _BandedPath(self, params, targets)
