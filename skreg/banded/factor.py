@@ -8,14 +8,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from skreg._typing import Array, Matrix
+from skreg.banded.inverse import inverse_bands
 from skreg.banded.rows import Rows
 
 Weighted = tuple[Rows, Array | float]
 
 # Columns per dense QR, where the loop's overhead and the work on zeros cost about the same.
 _PANEL = 24
-# Up to this width, LAPACK's width³ steps for a row of the inverse beat a loop in Python.
-_NARROW = 6
 
 
 @dataclass(frozen=True)
@@ -64,25 +63,18 @@ class BandedFactor:
         return rows.trace(self.inverse_bands(), weights)
 
     def inverse_bands(self) -> Array:
-        """The entries of Z = H⁻¹ within the band, by Takahashi's recurrence.
-
-        CᵀZ is lower triangular with the diagonal 1/diag(C), which gives each row of Z's
-        band from the rows below it.
-        """
-        width, n = self.lower.shape
-        ratios = np.array(self.lower, order="C")
-        own = 1 / ratios[0] ** 2
-        ratios[1:] /= ratios[0]
-        for k in range(1, width):
-            ratios[k, max(n - k, 0) :] = 0
-        return (_inverse_at_once if width <= _NARROW else _inverse_by_rows)(ratios, own)
+        """The entries of H⁻¹ within the band."""
+        return inverse_bands(self.lower, self.diagonal)
 
 
 class BorderedFactor:
     """The same for matrices with one more column, which may be full, such as an intercept's."""
 
     def __init__(
-        self, body: BandedFactor, blocks: Sequence[tuple[Matrix, Array, Array | float]], floor: float
+        self,
+        body: BandedFactor,
+        blocks: Sequence[tuple[Matrix, Array, Array | float]],
+        floor: float,
     ) -> None:
         """Each block is the banded columns, the last column and the rows' weights."""
         self.body, self.imitation = body, np.zeros(len(body.diagonal))
@@ -104,29 +96,6 @@ class BorderedFactor:
     def trace(self, block: Weighted, index: int) -> float:
         """trace(H⁻¹MᵀDM) for the block at this index, given its banded columns."""
         return self.body.trace(block) + float(self.costs[index]) / self.cost
-
-
-def _inverse_at_once(ratios: Array, own: Array) -> Array:
-    """The recurrence as one banded triangular system in all the entries."""
-    width, n = ratios.shape
-    system, known = np.zeros((n, width, (width - 1) ** 2 + 1)), np.zeros((n, width))
-    known[:, 0] = own
-    for k in range(width):
-        for j in range(1, width):
-            system[:, k, min(j, k) * width + abs(j - k) - k] += ratios[j]
-    bands, entries = system.reshape(n * width, -1).T, known.reshape(-1, 1)
-    return lapack.dtbtrs(bands, entries, "L", "T", "U", overwrite_b=1)[0].reshape(n, width).T
-
-
-def _inverse_by_rows(ratios: Array, own: Array) -> Array:
-    width, n = ratios.shape
-    bands, window = np.zeros((n, width)), np.zeros((width, width))
-    for i in range(n - 1, -1, -1):
-        window[1:, 1:] = window[:-1, :-1]
-        window[0, 1:] = window[1:, 0] = -(window[1:, 1:] @ ratios[1:, i])
-        window[0, 0] = own[i] - window[0, 1:] @ ratios[1:, i]
-        bands[i] = window[0]
-    return bands.T
 
 
 def _triangle(blocks: Sequence[Weighted], width: int) -> Array:

@@ -93,9 +93,11 @@ class Rows:
 
     def _gram(self, weighted: Array) -> Array:
         n, bands = self.n_columns, np.zeros((self.width, self.n_columns + self.width))
+        is_staircase = np.array_equal(self.first, np.arange(len(self.first)))
         for start in range(self.width):
             for k, products in enumerate(weighted[start] * self.values[start:]):
-                bands[k, start : start + n] += np.bincount(self.first, products, n)
+                sums = products if is_staircase else np.bincount(self.first, products, n)
+                bands[k, start : start + len(sums)] += sums
         return bands[:, :n]
 
 

@@ -128,6 +128,7 @@ class BandedSystem:
         coef = self.factor.solve(problem.Xt @ targets)
         if _UNDERESTIMATE * self.condition * EPS <= tol / 100:
             return coef
+        tol = max(tol, EPS * np.sqrt(self.condition))  # what rounding the residual allows
         for _ in range(_MOST_REFINEMENTS):
             force = problem.Xt @ (targets - problem.X @ coef)
             step = self.factor.solve(force - self.alpha * (problem.Lt @ (problem.L @ coef)))

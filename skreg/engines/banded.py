@@ -4,13 +4,14 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
 from skreg.banded.covariance import BandedCovariance
 from skreg.banded.ladder import Ladder
 from skreg.banded.tikhonov import BandedProblem, BandedSystem, SingularError
 from skreg.engines.base import Engine
-from skreg.operators.svd import safe_norms
+from skreg.operators.svd import EPS, safe_norms
 from skreg.problem.result import Convergence, Result, noise_from_residual
 from skreg.selection.base import Rule
 from skreg.selection.filtered import FilteredFamily, FilteredPath
@@ -56,8 +57,17 @@ class BandedEngine(Engine):
             return self._iterated(params)
 
     def _iterated(self, parameter: Rule | Array) -> Result:
-        """An iteration finds the smallest of many solutions, and is quick at an immense α."""
-        return self.request.engine(self.problem, parameter, solver="krylov").fit()
+        """The standard form holds at any α, and iterating finds the smallest of many solutions."""
+        problem = self.problem
+        result = self.request.engine(problem, parameter, solver="krylov", preconditioner=None).fit()
+        assert result.params is not None
+        if problem.regularizer.has_quick_inverse or EPS * result.params.max() < self.banded.balance:
+            return result
+        return result.doubted(
+            ConvergenceWarning,
+            "alpha is so large that rounding errors in L outweigh X, so the fit may be far off. "
+            "Lower alpha, use fewer coefficients, or pass L as a difference order.",
+        )
 
     def _factored(self, params: Array) -> Result:
         banded, data, prior, count = self.banded, self.problem.data, self.problem.prior, len(params)

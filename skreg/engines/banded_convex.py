@@ -61,11 +61,17 @@ class BandedBackend(HessianBackend):
         return replace(found, dof=lambda: max(found.dof() - is_counted, 0.0))
 
     def coefficients(self, x: Array) -> tuple[Array, float]:
-        (coef, intercept), lower, upper = super().coefficients(x), self.bounds.lower, self.bounds.upper
+        (coef, intercept), lower, upper = (
+            super().coefficients(x),
+            self.bounds.lower,
+            self.bounds.upper,
+        )
         if not self.level_gain:
             return coef, self.median + intercept
         shift = np.clip(np.mean(coef - self.prior), np.max(coef - upper), np.min(coef - lower))
-        return np.clip(coef - shift, lower, upper), self.median + intercept + self.level_gain * shift
+        return np.clip(
+            coef - shift, lower, upper
+        ), self.median + intercept + self.level_gain * shift
 
     def _anchored(self, objective: Objective) -> Objective:
         return objective  # finding the unseen directions would take a dense matrix
