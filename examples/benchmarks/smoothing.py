@@ -1,5 +1,7 @@
 """Smoothing and total variation of long signals, beside SciPy, whittaker-eilers and CVXPY."""
 
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 from scipy import linalg, sparse
@@ -62,7 +64,7 @@ def given():
     y = waves(N)[0]
     for alpha in (1e2, 1e6, 1e10):
         our_time, ours = timed(GeneralFormTikhonov(alpha, L=2), y)
-        peer_time, peer = seconds(lambda alpha=alpha: by_scipy(y, alpha), BUDGET)
+        peer_time, peer = seconds(partial(by_scipy, y, alpha), BUDGET)
         row(alpha, our_time, our_time / peer_time, distance(ours, peer))
 
 
@@ -71,7 +73,7 @@ def rule():
     for cycles in (20, 200):
         y, signal = waves(N, cycles)
         our_time, ours = timed(GeneralFormTikhonov(L=2), y)
-        peer_time, peer = seconds(lambda y=y: by_whittaker_eilers(y), BUDGET)
+        peer_time, peer = seconds(partial(by_whittaker_eilers, y), BUDGET)
         row(cycles, our_time, our_time / peer_time, distance(ours, signal) / distance(peer, signal))
 
 
@@ -81,7 +83,7 @@ def edges():
     rule_time = timed(model, y)[0]
     for alpha in (1.0, float(model.alpha_), 100.0):
         our_time, ours = timed(total_variation(alpha), y)
-        peer_time, peer = seconds(lambda alpha=alpha: by_cvxpy(y, alpha), BUDGET)
+        peer_time, peer = seconds(partial(by_cvxpy, y, alpha), BUDGET)
         best = by_cvxpy(y, alpha, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
         distances = distance(ours, best), distance(peer, best)
         row(alpha, our_time, our_time / peer_time, *distances, rule_time / our_time)
@@ -93,11 +95,8 @@ def growth():
         model, costs = GeneralFormTikhonov(alpha, L=2), []
         for n in (100_000, 1_000_000):
             X, y = sparse.identity(n, format="csr"), waves(n, n // 1000)[0]
-
-            def fit(model=model, X=X, y=y):
-                return model.fit(X, y)
-
-            costs.append(np.array([seconds(fit, BUDGET)[0], peak_bytes(fit) / 1e6]))
+            time, memory = seconds(partial(peak_bytes, partial(model.fit, X, y)), BUDGET)
+            costs.append(np.array([time, memory / 1e6]))
         row(alpha, *costs[0], *costs[1] / costs[0])
 
 

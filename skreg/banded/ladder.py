@@ -149,7 +149,7 @@ class Ladder:
 
     def _span(self, target: Array, fixed: Array) -> list[Array]:
         """Coefficients: each rung's fit, its fits to what that left, and the smoothest ones."""
-        fits = []
+        fits: list[Array] = []
         for rung in self.rungs:
             rest = target
             for count in range(_FITS_PER_RUNG):

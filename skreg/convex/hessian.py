@@ -119,7 +119,9 @@ def _bordered(blocks: Sequence[Block]) -> BorderedFactor | None:
         return None
     parts = [(*term.bordered, curvature) for term, curvature in blocks]
     body = banded_factor([(term, curvature) for term, _, curvature in parts])
-    return body and BorderedFactor(body, [(t.matrix, c, w) for t, c, w in parts], _DAMPING)
+    if body is None:
+        return None
+    return BorderedFactor(body, [(t.matrix, c, w) for t, c, w in parts], _DAMPING)
 
 
 def _rows(block: Block) -> Array:

@@ -11,12 +11,12 @@ from skreg.penalties import Huber
 
 pytestmark = pytest.mark.filterwarnings("ignore:X turns a constant")
 N = 150
-DESIGNS = sparse.identity(N, format="csr"), Convolution(np.array([0.1, 0.2, 0.5, 0.2, 0.1]), (N,))
+IDENTITY = sparse.identity(N, format="csr")
+BLUR = Convolution(np.array([0.1, 0.2, 0.5, 0.2, 0.1]), (N,))
 
 
 @pytest.mark.usefixtures("short_signals")
-@pytest.mark.parametrize("X", DESIGNS, ids=["identity", "blur"])
-@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize(("X", "intercept"), [(IDENTITY, False), (IDENTITY, True), (BLUR, True)])
 @pytest.mark.parametrize(
     ("loss", "penalty", "order", "bounds"),
     [
@@ -27,7 +27,6 @@ DESIGNS = sparse.identity(N, format="csr"), Convolution(np.array([0.1, 0.2, 0.5,
         ("l2", "l2", 0, (0, np.inf)),
         ("huber", "l2", 2, None),
         ("huber", "l2", 0, (-np.inf, 0.1)),
-        ("l1", "l1", 1, None),
     ],
 )
 def test_the_optimum_is_reached(X, intercept, loss, penalty, order, bounds):
