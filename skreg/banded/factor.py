@@ -60,7 +60,8 @@ class BandedFactor:
     def trace(self, block: Weighted) -> float:
         """trace(H⁻¹MᵀDM)."""
         rows, weights = block
-        return rows.trace(self.inverse_bands(), weights)
+        bands = inverse_bands(self.lower, self.diagonal, rows.gram(weights)[0].max())
+        return float(np.sum(weights * rows.quadratic_forms(bands)))
 
     def inverse_bands(self) -> Array:
         """The entries of H⁻¹ within the band."""

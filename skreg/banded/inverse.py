@@ -18,8 +18,8 @@ _MOST_SPREAD = 1e12
 _HIGHEST_ORDER = 4
 
 
-def inverse_bands(lower: Array, diagonal: Array) -> Array:
-    """Z's bands from those of C and the diagonal of CCᵀ."""
+def inverse_bands(lower: Array, diagonal: Array, weight: float = 0.0) -> Array:
+    """Z's bands from those of C and the diagonal of CCᵀ, to be multiplied by up to ``weight``."""
     width, n = lower.shape
     ratios = np.array(lower, order="C")
     own = 1 / ratios[0] ** 2
@@ -29,7 +29,11 @@ def inverse_bands(lower: Array, diagonal: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         bands = (_inverse_at_once if width <= _NARROW else _inverse_by_rows)(ratios, own)
         is_accurate = bands[0].min() > 0 and np.max(bands[0] * diagonal) <= _MOST_SPREAD
-        return bands if is_accurate or not 2 < width < n else _inverse_by_differences(ratios, own)
+        if is_accurate or not 2 < width < n:
+            return bands
+        smooth = _inverse_by_differences(ratios, own)
+        # Its errors are a share of the large entries, which swamp those of heavily weighted rows.
+        return smooth if weight * smooth[0].max() <= _MOST_SPREAD else bands
 
 
 def _inverse_at_once(ratios: Array, own: Array) -> Array:

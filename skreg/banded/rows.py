@@ -77,9 +77,9 @@ class Rows:
         """The bands of Mᵀ diag(weights) M."""
         return self._gram(self.values * weights) if np.ndim(weights) else weights * self.plain_gram
 
-    def trace(self, bands: Array, weights: Array | float = 1.0) -> float:
-        """trace(Z Mᵀ diag(weights) M), given enough bands of a symmetric Z."""
-        sums = np.einsum("kj,kj->k", self.gram(weights), bands[: self.width])
+    def trace(self, bands: Array) -> float:
+        """trace(ZMᵀM), given enough bands of a symmetric Z."""
+        sums = np.einsum("kj,kj->k", self.plain_gram, bands[: self.width])
         return float(2 * sums.sum() - sums[0])
 
     def quadratic_forms(self, bands: Array) -> Array:
