@@ -67,6 +67,8 @@ def warn(doubts: Doubts) -> None:
     if (collector := _collector.get()) is not None:
         collector += doubts
         return
+    if not doubts:
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

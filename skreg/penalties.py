@@ -1,11 +1,12 @@
 """Convex functions for the residual (losses) and for Lw (penalties)."""
 
+import copy
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 
 from skreg._typing import Array
 
@@ -185,7 +186,9 @@ class _Thresholded(Penalty):
     def with_scale(self, scale: float) -> Penalty:
         if not self.needs_scale:
             return self
-        return clone(self).set_params(beta=float(self._efficient * scale))
+        scaled = copy.copy(self)
+        scaled.beta = float(self._efficient * scale)
+        return scaled
 
     def _measure(self, z: ArrayLike) -> tuple[Array, Array, float]:
         """|z|, |z|/β and β."""

@@ -23,7 +23,11 @@ def robust_scale(values: Array, weights: Array | None = None) -> float:
     """The weighted median of |values|, as the standard deviation of normal noise."""
     sizes = np.abs(values)
     if weights is None or np.ptp(weights) == 0:
-        return float(np.median(sizes)) / _NORMAL_MEDIAN if sizes.size else 0.0
+        if not sizes.size:
+            return 0.0
+        low, high = (sizes.size - 1) // 2, sizes.size // 2
+        sizes = np.partition(sizes, [low, high], axis=None)  # np.median has far more overhead
+        return float(sizes[low] + sizes[high]) / 2 / _NORMAL_MEDIAN
     order = np.argsort(sizes)
     shares = np.cumsum(weights[order]) / weights.sum()
     # Both neighbours of an exact half, as the median of repeated rows has.

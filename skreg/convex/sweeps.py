@@ -102,7 +102,7 @@ class Sweeper:
     def residual_sample(self, v: Array) -> tuple[Array, Array]:
         """Evenly spaced standardized residuals, and their weights."""
         stride = sample_stride(self.data.shape[0])
-        residuals, weights = np.hstack(self._reduce(partial(_sample, v, stride)))
+        residuals, weights = np.concatenate(self._reduce(partial(_sample, v, stride)), axis=1)
         return residuals, weights
 
     def _reduce(self, summarize: Callable[[Design], T]) -> T:

@@ -83,7 +83,9 @@ class SpectralBackend(Backend):
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         problem, shares = self.problem, shares_of_largest(alphas)
-        if len(shares) != len(self.shares) or not np.allclose(shares, self.shares, 1e-14, 0):
+        if len(shares) != len(self.shares) or np.any(
+            abs(shares - self.shares) > 1e-14 * self.shares
+        ):
             assert problem.factored is not None
             found = problem.factored.spectrum(problem.combined(alphas).regularizer, problem.prior)
             self.sweeper, self.shares = Sweeper(problem.data, found, problem.prior), shares
@@ -119,8 +121,8 @@ class SpectralBackend(Backend):
             ridge = np.zeros(spectrum.n_free + min(int(alpha), len(spectrum.values)))
         else:
             ratios = np.minimum(np.sqrt(alpha) / spectrum.values, 1e120)
-            ridge = np.pad(ratios**2, (spectrum.n_free, 0))
-        start, spent = (np.pad(self.v, (0, max(len(ridge) - len(self.v), 0)))[: len(ridge)], 0)
+            ridge = np.concatenate([np.zeros(spectrum.n_free), ratios**2])
+        start, spent = np.concatenate([self.v, np.zeros(len(ridge))])[: len(ridge)], 0
         if not len(ridge):
             return Iterate(start, 1, True, lambda: 0.0, "newton")
         if loss.smooth:

@@ -27,7 +27,7 @@ def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple
     if X is None or spectrum.regularizer.is_identity:  # the basis is orthogonal
         lengths = 1.0 if spectrum.lengths is None else np.sqrt(spectrum.lengths)
         gains = np.concatenate([lengths / values, safe_norms(free)])
-        shares = np.pad(kept, ((0, free.shape[1]), (0, 0)), constant_values=1)
+        shares = np.concatenate([kept, np.ones((free.shape[1], kept.shape[1]))])
         before, after = gains.max() / gains.min(), (shares.T * gains).max(axis=1) / gains.min()
         return np.inf if is_singular else before, after
     inverse, size = spectrum.basis / values, _spectral_norm(X)

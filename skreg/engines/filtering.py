@@ -39,13 +39,18 @@ def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
     if np.any(residual_dof < _INTERPOLATING):
         noise_std = np.where(residual_dof < _INTERPOLATING, family.noise_std, noise_std)
     size = safe_norms(kept * spectrum.beta / values[:, None])
+    part = Spectral(values, kept.T, spectrum.beta.T, np.sqrt(spectrum.outside))
     result = Result(
-        coef.T, intercept, spectrum.n_free + dof, noise_std, residual_norm, size, spectrum.route
+        coef.T,
+        intercept,
+        spectrum.n_free + dof,
+        noise_std,
+        residual_norm,
+        size,
+        spectrum.route,
+        params=used[:, None],
+        spectral=None if spectrum.route == "krylov" else part,
     )
-    result = replace(result, params=used[:, None])
-    if spectrum.route != "krylov":
-        part = Spectral(values, kept.T, spectrum.beta.T, np.sqrt(spectrum.outside))
-        result = replace(result, spectral=part)
     if request.store_covariance:
         covariance = posterior_covariance(spectrum, kept, filter.damping(values, used), noise_std)
         result = replace(result, covariance=covariance)

@@ -28,6 +28,7 @@ from skreg.selection import Auto
 from skreg.selection.base import Rule
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.data import Data
+from skreg.spectral.posterior import Prior
 
 PILOT_TOL = 1e-4  # far below the noise, which limits what a pilot can tell
 # A median of a thousand residuals is itself known only to 3 %; this is a share of the threshold.
@@ -180,7 +181,7 @@ def _pseudo_data(
 ) -> Data:
     """The data with each residual replaced by its clipped, rescaled self."""
     noise = data.noise
-    curvature = np.average(loss.second_derivative(residuals), weights=noise.weights)
+    curvature = noise.weights @ loss.second_derivative(residuals) / noise.weights.sum()
     step = loss.derivative(residuals) / max(curvature, least_curvature)
     # Built up from the fit, since taking a far outlier's residual from it would leave no digits.
     step = step if noise.sigma is None else step * noise.sigma
@@ -227,12 +228,14 @@ class _SpectralSmoother(_Smoother):
         assert isinstance(engine, SpectralEngine)
         self.problem, self.request = engine.problem, engine.request
         self.sweeper = Sweeper(self.problem.data, engine.spectrum, self.problem.prior)
+        profile = engine.spectrum.profile
+        self.prior = Prior(profile) if profile.values.size else None
         coordinates, outside = self.sweeper.least_squares, engine.spectrum.outside[0]
         if start is not None:
             rows = Sweeper(start, engine.spectrum, self.problem.prior)
             coordinates = -rows.sums(np.zeros(len(coordinates)), L2()).gradient
             outside = rows.sums(coordinates, L2()).squared_slope * (not rows.geometry.spans_rows)
-        self._smooth(coordinates, outside)
+        self._move_to(self._smooth(coordinates, outside))
         self.step, self.relaxation = np.zeros(len(self.coordinates)), 1.0
 
     def residuals(self) -> tuple[Array, Array]:
@@ -244,8 +247,7 @@ class _SpectralSmoother(_Smoother):
         curvature = max(sums.curvature / total, least_curvature)
         outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
         outside *= not self.sweeper.geometry.spans_rows
-        self._smooth(before - sums.gradient / curvature, outside)
-        step = self.coordinates - before
+        step = self._smooth(before - sums.gradient / curvature, outside) - before
         # A row of high leverage can make the steps swing back and forth; damp those.
         if step @ self.step < -0.5 * (self.step @ self.step):
             self.relaxation /= 2
@@ -259,34 +261,38 @@ class _SpectralSmoother(_Smoother):
         return float(floor / np.sqrt(self.problem.tally.sample_weight))
 
     def reconsider(self, cleaned: Data) -> bool:
-        if np.all(self._family(*self._last, cleaned).belief.gains == 1):
+        family = FilteredFamily(self.pseudo, self.problem.filter, cleaned, prior=self.prior)
+        if np.all(family.belief.gains == 1):
             return False
-        self._smooth(*self._last, cleaned)
+        self._move_to(self._choose(family))
         return True
 
-    def _family(self, coordinates: Array, outside: float, cleaned: Data | None) -> FilteredFamily:
-        geometry, spectrum = self.sweeper.geometry, self.sweeper.spectrum
-        free, beta = np.split(coordinates, [spectrum.n_free])
-        offset, level = geometry.coefficients(free)
-        pseudo = replace(
+    def _smooth(self, coordinates: Array, outside: float) -> Array:
+        """Fit the pseudo-data with these coordinates, taking their noise for white."""
+        problem, spectrum = self.problem, self.sweeper.spectrum
+        self.free = coordinates[: spectrum.n_free]
+        offset, level = self.sweeper.geometry.coefficients(self.free)
+        self.pseudo = replace(
             spectrum,
-            beta=beta[:, None],
+            beta=coordinates[spectrum.n_free :, None],
             outside=np.array([outside]),
             offset=offset[:, None],
             y_mean=np.array([level + spectrum.x_mean @ offset]),
             left_residual=None,
         )
-        return FilteredFamily(
-            pseudo, self.problem.filter, cleaned or self.problem.data, is_white=not cleaned
+        return self._choose(
+            FilteredFamily(
+                self.pseudo, problem.filter, problem.data, is_white=True, prior=self.prior
+            )
         )
 
-    def _smooth(self, coordinates: Array, outside: float, cleaned: Data | None = None) -> None:
-        free, beta = np.split(coordinates, [self.sweeper.spectrum.n_free])
-        family, self._last = self._family(coordinates, outside, cleaned), (coordinates, outside)
+    def _choose(self, family: FilteredFamily) -> Array:
+        """Keep the default rule's fit, and return its coordinates."""
         selection = Auto().select(family)
         self.result = chosen(filtered(family, selection.params[:, None], self.request), selection)
         assert self.result.spectral is not None
-        self._move_to(np.concatenate([free, self.result.spectral.filter_factors[0] * beta]))
+        kept = self.result.spectral.filter_factors[0]
+        return np.concatenate([self.free, kept * self.pseudo.beta[:, 0]])
 
     def _move_to(self, coordinates: Array) -> None:
         self.coordinates = coordinates

@@ -1,6 +1,7 @@
 """One target's convex problem: its thresholds, and its fits for any α."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -17,7 +18,6 @@ from skreg.engines.backends import Backend
 from skreg.engines.base import Engine, Request
 from skreg.engines.pilot import PILOT_TOL, Pilot, fit_pilot
 from skreg.exceptions import SelectionWarning
-from skreg.operators.adapters import times
 from skreg.operators.svd import safe_norm
 from skreg.penalties import Penalty
 from skreg.problem.problem import Problem, Term, shares_of_largest
@@ -55,7 +55,7 @@ class ConvexTarget:
         assert self._pilot is not None
         return self._pilot
 
-    @property
+    @cached_property
     def start(self) -> float:
         """The parameter that acts like the pilot's."""
         return self.translate(self.pilot.result)[0]
@@ -214,10 +214,7 @@ class ConvexTarget:
 
     def _arguments(self, coef: Array) -> list[Array]:
         prior, terms = self.problem.prior, self.problem.terms
-        images = [
-            times(t.regularizer.matrix, coef if prior is None else coef - prior[:, 0])
-            for t in terms
-        ]
+        images = [t.regularizer.apply(coef if prior is None else coef - prior[:, 0]) for t in terms]
         return [
             np.abs(z) if t.penalty.is_one_sided else z for t, z in zip(terms, images, strict=True)
         ]

@@ -177,7 +177,7 @@ def check_constraints(
     if (
         mask.shape not in ((), (n_features,))
         or mask.dtype.kind not in "biu"
-        or not np.isin(mask, (0, 1)).all()
+        or np.any((mask != 0) & (mask != 1))
     ):
         raise ValueError(
             f"positive must be True, False or a boolean mask of the {n_features} features; "

@@ -240,6 +240,9 @@ class LinearEstimator(_Regressor):
         if (lazy := as_dask(X)) is not None:
             X = header(lazy)
         elif not hasattr(X, "columns"):
+            if reset and not hasattr(self, "feature_names_in_"):  # there are no names to look at
+                self.n_features_in_ = design.shape[1]
+                return
             X = np.empty((0, design.shape[1]))
         validate_data(self, X, reset=reset, skip_check_array=True)
 

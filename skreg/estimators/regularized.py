@@ -1,8 +1,9 @@
 """The estimators that pose a problem to an engine, and the ones among them that can stream."""
 
-import copy
 from dataclasses import replace
 from typing import Any, TypeVar
+
+import numpy as np
 
 from skreg._progress import Report
 from skreg._typing import Array, PerTarget
@@ -132,5 +133,7 @@ class StreamingEstimator(RegularizedEstimator):
         # A factor as large as the data would be a copy of it.
         is_summary = not problem.data.has_rows or n_rows >= 2 * n_features
         if problem.factored is not None and is_summary and not problem.is_robust:
-            # Copied, since a short chunk's factor can be the caller's own buffer.
-            self.factor_ = copy.deepcopy(compress(problem.factored.factor))
+            factor = compress(problem.factored.factor)
+            # Copied, since a short chunk's rows can be the caller's own buffer.
+            matrix, targets = np.copy(factor.matrix), np.copy(factor.targets)
+            self.factor_ = replace(factor, matrix=matrix, targets=targets)

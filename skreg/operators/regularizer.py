@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import stack_rows, to_dense
+from skreg.operators.adapters import stack_rows, times, to_dense
 from skreg.operators.gradient import Gradient
 from skreg.operators.svd import column_norms, ranked_svd
 
@@ -56,6 +56,10 @@ class Regularizer:
         """Orthonormal columns that span the unpenalized directions."""
         return self._factors[1]
 
+    def apply(self, w: Array) -> Array:
+        """L @ w, for one vector."""
+        return times(self.matrix, w)
+
     def inverse(self, z: Array) -> Array:
         """T @ z."""
         return self._factors[0] @ z
@@ -85,7 +89,9 @@ class Diagonal(Regularizer):
 
     @cached_property
     def matrix(self) -> Matrix:
-        return sparse.csr_array(sparse.diags(self.weights))[self.penalized]
+        rank = len(self.penalized)
+        entries = self.weights[self.penalized], self.penalized, np.arange(rank + 1)
+        return sparse.csr_array(entries, shape=(rank, self.n_features))
 
     @cached_property
     def null_space(self) -> Array:
@@ -93,6 +99,9 @@ class Diagonal(Regularizer):
         basis = np.zeros((self.n_features, len(free)))
         basis[free, np.arange(len(free))] = 1.0
         return basis
+
+    def apply(self, w: Array) -> Array:
+        return (self.weights * w)[self.penalized]
 
     def inverse(self, z: Array) -> Array:
         if self.is_identity:

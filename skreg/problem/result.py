@@ -129,6 +129,8 @@ class Result:
 
     def doubted(self, category: type[Warning], *messages: str) -> "Result":
         """The same fit with more warnings."""
+        if not messages:
+            return self
         return replace(self, doubts=self.doubts + [(message, category) for message in messages])
 
 

@@ -24,6 +24,7 @@ _FAR_OFF = 4.0
 _FAR_DECADES = 5
 # The decades around a stand-in's choice at which real fits draw the L-curve.
 _RETRACED = np.arange(-2, 3)
+_LOWEST = np.finfo(np.float64).min
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ class Rule(BaseEstimator):
             else:
                 outcome = scan_and_refine(current, goal, self._default_grid(family), columns)
             outcome = self._settled(family, current, outcome, group)
-            params.append(np.broadcast_to(outcome.params, group.shape))
+            params.append(_filled(outcome.params, group.shape))
             tables.append(_tabulate(family, current, outcome, group, columns))
             doubts += self._doubts(family, outcome, group)
         results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
@@ -234,7 +235,8 @@ class Rule(BaseEstimator):
                     f"{type(self).__name__}.criterion returned shape {values.shape}; it "
                     f"must return (n_params, n_targets) = {shape}, like path.residual_norm."
                 )
-            return np.broadcast_to(np.nan_to_num(values, nan=np.inf, posinf=np.inf), shape)
+            values = np.maximum(np.where(np.isnan(values), np.inf, values), _LOWEST)
+            return _filled(values, shape)
 
         return guarded
 
@@ -269,8 +271,8 @@ def _tabulate(
     params, values = outcome.tried, outcome.values
     if len(outcome.params) == 1 and outcome.params[0] not in params:
         place = np.searchsorted(params, outcome.params[0])
-        params = np.insert(params, place, outcome.params[0])
-        values = np.insert(values, place, score(outcome.params, columns)[0], axis=0)
+        params = np.concatenate([params[:place], outcome.params, params[place:]])
+        values = np.concatenate([values[:place], score(outcome.params, columns), values[place:]])
     path = family.path(params, targets)
     table = {
         "parameter": params[:, None],
@@ -282,4 +284,9 @@ def _tabulate(
     if family.n_targets > 1:
         table["target"] = targets
     shape = (len(params), len(targets))
-    return {key: np.broadcast_to(column, shape).T.ravel() for key, column in table.items()}
+    return {key: _filled(column, shape).T.ravel() for key, column in table.items()}
+
+
+def _filled(values: Array, shape: tuple[int, ...]) -> Array:
+    """The values, broadcast only if they must be, since that takes longer than a small score."""
+    return values if np.shape(values) == shape else np.broadcast_to(values, shape)

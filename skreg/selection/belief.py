@@ -8,7 +8,7 @@ from skreg._typing import Array
 from skreg.spectral.colour import Nodes
 from skreg.spectral.copies import without_copies
 from skreg.spectral.data import Data
-from skreg.spectral.posterior import Posterior, is_far_off
+from skreg.spectral.posterior import Posterior, Prior, is_far_off
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.whiteness import autocorrelation, looks_correlated, looks_uneven, row_variances
 
@@ -61,7 +61,7 @@ class Belief:
         spare = profile.n_observations - profile.n_free - profile.counts.sum()
         no = np.zeros(len(profile.outside), dtype=bool)
         is_unsure = posterior.risk > _RISKY if spare < _PLENTY else no.copy()
-        gains = np.tile(profile.gains[:, None], len(no))
+        gains = profile.gains[:, None].repeat(len(no), axis=1)
         errors = posterior.noise_std, posterior.error_variance
         return cls(kept, lost, gains, *errors, is_unsure, no, no.copy())
 
@@ -79,14 +79,14 @@ class Belief:
             getattr(self, name)[..., target] = getattr(other, name)[..., 0]
 
 
-def believe(spectrum: Spectrum, data: Data | None) -> Belief:
+def believe(spectrum: Spectrum, data: Data | None, prior: Prior | None = None) -> Belief:
     """Assume white noise, and reconsider where the rows, if they are given, speak against it."""
     profile, stated = spectrum.profile, spectrum.tally.stated_noise
     if not profile.values.size:
         noise = np.sqrt(profile.outside / max(profile.n_observations - profile.n_free, 1))
         none, no = profile.energy, np.zeros(len(noise), dtype=bool)
         return Belief(none, none, none, noise, 0 * noise, no, no, no)
-    belief = Belief.of(Posterior(profile, stated))
+    belief = Belief.of(Posterior(profile, stated, prior))
     if spectrum.density is None:
         _keep_lines(belief, spectrum)
     if data is None or not data.in_memory or not spectrum.values.size or profile.n_observations < 8:
@@ -124,9 +124,11 @@ def _keep_lines(belief: Belief, spectrum: Spectrum) -> None:
     That is how a periodic pattern looks. The noise is then no larger than the median of the rest.
     """
     profile = spectrum.profile
+    if profile.n_observations - len(spectrum.values) > _PLENTY:
+        return
     is_noise = spectrum.from_profile(belief.kept) < 0.5
     counts = is_noise.sum(axis=0)
-    if profile.n_observations - len(spectrum.values) > _PLENTY or counts.max() < _PLENTY:
+    if counts.max() < _PLENTY:
         return
     squares = np.sort(np.where(is_noise, spectrum.beta**2, np.inf), axis=0)
     typical = np.take_along_axis(squares, counts[None] // 2 - (counts > 0), 0)[0] / _MEDIAN_SQUARE

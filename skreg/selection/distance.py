@@ -18,12 +18,12 @@ def squared_distance(family: FilteredFamily) -> Score:
     # expanded around the nearer of 0 and 1, so that nothing cancels.
     low = energy * (kept <= 0.5)
     high = energy - low
-    weights = np.vstack([low, low * kept, high, high * lost])
+    weights = np.concatenate([low, low * kept, high, high * lost])
     constant = np.sum(low * kept**2 + high * lost**2, axis=0)
 
     def score(params: Array, targets: Array) -> Array:
         f, rest = family.filter.split(profile.values, profile.ranks, params)
-        powers = np.hstack([f**2, -2 * f, rest**2, -2 * rest])
+        powers = np.concatenate([f**2, -2 * f, rest**2, -2 * rest], axis=1)
         chosen = weights if targets is family.all_targets else weights[:, targets]
         return np.maximum(powers @ chosen + constant[targets], 0)
 

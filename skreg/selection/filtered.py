@@ -12,6 +12,7 @@ from skreg.selection.family import Family, Path, Score, Split
 from skreg.spectral.data import Data
 from skreg.spectral.filters import Filter, Tikhonov
 from skreg.spectral.folds import Fold
+from skreg.spectral.posterior import Prior
 from skreg.spectral.rows import RowGeometry
 from skreg.spectral.spectrum import Spectrum
 
@@ -28,9 +29,10 @@ class FilteredFamily(Family):
         data: Data,
         make_folds: Callable[[list[Split]], list[Fold]] | None = None,
         is_white: bool = False,  # take the noise for white, without a look at the rows
+        prior: Prior | None = None,  # of the default rule, if other families share it
     ) -> None:
         self.spectrum, self.filter, self.data = spectrum, filter, data
-        self.make_folds, self.is_white = make_folds, is_white
+        self.make_folds, self.is_white, self.prior = make_folds, is_white, prior
         self.discrete = filter.discrete
         self.n_targets = spectrum.beta.shape[1]
         self.n_observations = spectrum.tally.n_observations
@@ -39,7 +41,7 @@ class FilteredFamily(Family):
 
     @cached_property
     def belief(self) -> Belief:
-        return believe(self.spectrum, None if self.is_white else self.data)
+        return believe(self.spectrum, None if self.is_white else self.data, self.prior)
 
     @property
     def noise_std(self) -> Array:

@@ -22,9 +22,9 @@ _MIXED_SHARE = 0.25
 
 def counted(data: Data) -> Data:
     """The data, with the share of an observation that each row stands for."""
-    rng, n_rows = np.random.default_rng(0), len(data.Y)
     if np.diff(np.sort(data.Y[:, 0])).all():  # as nearly always
         return data
+    rng, n_rows = np.random.default_rng(0), len(data.Y)
     keys = times(data.X, rng.standard_normal(data.shape[1]))
     x_label = _labels(keys if data.kept is None else keys[data.kept])
     if x_label.max() == n_rows - 1:

@@ -35,6 +35,8 @@ _SHAPES = np.array(
 # components beyond which they fall steeply, and the share below which a trend rises above them.
 _BANDS = np.array([(0.03, 0), (0.08, 0), (0.2, 0), (0.45, 0), (np.inf, 0.01), (np.inf, 0.04)])
 _BAND_PRIOR = 0.02
+# A steeper shape gets longer steps between its levels.
+_STEEPNESS = np.append(np.maximum(_SHAPES[:, 0], 1), np.full(len(_BANDS), 2))
 DECADE = np.log(10)
 # The levels run from "even the first component is mostly noise" to "even the last has five
 # correct digits", in steps that move no filter factor by more than 0.1.
@@ -66,12 +68,45 @@ class Hypotheses:
         self.kept = snr * self.lost
 
 
+class Prior:
+    """The hypotheses before y is seen, which all targets on the same singular values share."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.nodes = nodes = profile.binned(_MOST_NODES)
+        self.rows = _hypotheses(profile)
+        self.model = Hypotheses(self.rows, nodes, profile.unit)
+        self.metric = profile.metric_of(nodes)
+        self.ill_posedness = _ill_posedness(profile)
+        self.count = count = max(nodes.n_observations - nodes.n_free, 1)
+        # Arrays of shape (n_hypotheses, 1).
+        self.log_weights = (self.rows[:, 2] + 0.5 * np.log(self.model.lost) @ nodes.counts)[:, None]
+        left_to_noise = max(count - nodes.counts.sum(), 0) + self.model.lost @ nodes.counts
+        share = left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count)
+        self.log_visible = np.log(np.clip(share, 1e-300, 1))[:, None]
+        self.error_gain = self._error_gain()[:, None]
+
+    def _error_gain(self) -> Array:
+        """Each hypothesis's squared error per unit of noise variance."""
+        nodes, metric = self.nodes, self.metric
+        gain = self.model.kept @ (nodes.counts * nodes.gains * metric)
+        if not nodes.n_hidden:
+            return gain
+        # The unseen directions continue the sequence, so that it makes no difference
+        # which side of the numerical rank a singular value falls on.
+        own = np.append(_SHAPES[:, 1], 8.0 * np.isfinite(_BANDS[:, 0]))[self.rows[:, 0].astype(int)]
+        seen, decay = max(nodes.ranks[-1], 1), np.maximum(own, 2)
+        ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
+        count = np.where(own > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
+        last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
+        return gain + count * metric[-1] * last
+
+
 @dataclass(frozen=True)
 class _Weighing:
     """Arrays are (n_hypotheses, n_targets); squares are shares of the targets' own."""
 
     weights: Array
-    unbiased: Array  # without the prior against invisible noise, or the discount for blowing up
+    log_unbiased: Array  # without the prior against invisible noise, or the discount for blowing up
     variance: Array  # of the noise
     error: Array  # that even the hypothesis's own solution leaves, in the profile's metric
 
@@ -82,13 +117,12 @@ class Posterior:
     ``stated`` is the noise's standard deviation, if the user has given one.
     """
 
-    def __init__(self, profile: Profile, stated: float | None = None) -> None:
-        self.profile, self.stated = profile, stated
-        self.nodes = profile.binned(_MOST_NODES)
-        self.rows = _hypotheses(profile)
-        self.model = Hypotheses(self.rows, self.nodes, profile.unit)
-        self.metric = profile.metric_of(self.nodes)
-        self.squares = self.metric[:, None] * (self.nodes.energy / profile.size)
+    def __init__(
+        self, profile: Profile, stated: float | None = None, prior: Prior | None = None
+    ) -> None:
+        self.profile, self.stated, self.prior = profile, stated, prior or Prior(profile)
+        self.nodes, self.model = profile.binned(_MOST_NODES), self.prior.model
+        self.squares = self.prior.metric[:, None] * (self.nodes.energy / profile.size)
         self.weighing = self._weigh()
 
     @cached_property
@@ -97,7 +131,7 @@ class Posterior:
         weights, model = self.weighing.weights, self.model
         if self.nodes is not self.profile:
             alive = weights.max(axis=1) > 1e-18
-            model = Hypotheses(self.rows[alive], self.profile, self.profile.unit)
+            model = Hypotheses(self.prior.rows[alive], self.profile, self.profile.unit)
             weights = weights[alive]
         return model.kept.T @ weights, model.lost.T @ weights
 
@@ -116,10 +150,10 @@ class Posterior:
         """The probability that the posterior mean is far off, were any noise level allowed."""
         sizes = self.model.kept**2 @ self.squares
         is_far = is_far_off(self._distances, self.weighing.error, sizes)
-        return np.sum(self.weighing.unbiased * is_far, axis=0)
+        return np.sum(normalized(self.weighing.log_unbiased) * is_far, axis=0)
 
     def _mean(self, values: Array) -> Array:
-        return np.sum(self.weighing.weights * values, axis=0)
+        return (self.weighing.weights * values).sum(axis=0)
 
     @cached_property
     def _distances(self) -> Array:
@@ -127,20 +161,15 @@ class Posterior:
         kept = self.model.kept
         mean = kept.T @ self.weighing.weights
         cross = kept**2 @ self.squares - 2 * kept @ (mean * self.squares)
-        return np.maximum(cross + np.sum(mean**2 * self.squares, axis=0), 0)
+        return np.maximum(cross + (mean**2 * self.squares).sum(axis=0), 0)
 
     def _weigh(self) -> _Weighing:
-        nodes, model, size = self.nodes, self.model, self.profile.size
-        count = max(nodes.n_observations - nodes.n_free, 1)
-        misfit = model.lost @ (nodes.energy / nodes.gains[:, None] / size) + nodes.outside / size
-        misfit = np.maximum(misfit, 1e-300)
-        log_prior = (self.rows[:, 2] + 0.5 * np.log(model.lost) @ nodes.counts)[:, None]
-        left_to_noise = max(count - nodes.counts.sum(), 0) + model.lost @ nodes.counts
-        visible = np.log(np.clip(left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count), 1e-300, 1))[
-            :, None
-        ]
+        nodes, prior, size = self.nodes, self.prior, self.profile.size
+        count, log_prior = prior.count, prior.log_weights
+        inside = self.model.lost @ (nodes.energy / nodes.gains[:, None] / size)
+        misfit = np.maximum(inside + nodes.outside / size, 1e-300)
         unbiased, variance = log_prior - count / 2 * np.log(misfit), misfit / count
-        log_weights = unbiased + visible
+        log_weights = unbiased + prior.log_visible
         if self.stated is not None:
             stated = np.maximum(self.stated**2 / size, 1e-300)
             informed = log_prior + log_odds_of_stated(misfit, count, stated)
@@ -152,32 +181,13 @@ class Posterior:
             variance += share * (
                 (misfit + _STATED_COUNT * stated) / (count + _STATED_COUNT) - variance
             )
-        error = variance * self._error_gain()[:, None]
+        error = variance * prior.error_gain
         weights = normalized(log_weights)
         # An unlikely hypothesis that amplifies the noise enormously would rule the mean.
         log_error = np.log(np.maximum(error, 1e-300))
-        excess = np.maximum(log_error - np.sum(weights * log_error, axis=0), 0)
-        return _Weighing(
-            normalized(log_weights - _ill_posedness(self.profile) * excess),
-            normalized(unbiased),
-            variance,
-            error,
-        )
-
-    def _error_gain(self) -> Array:
-        """Each hypothesis's squared error per unit of noise variance."""
-        nodes, metric = self.nodes, self.metric
-        gain = self.model.kept @ (nodes.counts * nodes.gains * metric)
-        if not nodes.n_hidden:
-            return gain
-        # The unseen directions continue the sequence, so that it makes no difference
-        # which side of the numerical rank a singular value falls on.
-        own = np.append(_SHAPES[:, 1], 8.0 * np.isfinite(_BANDS[:, 0]))[self.rows[:, 0].astype(int)]
-        seen, decay = max(nodes.ranks[-1], 1), np.maximum(own, 2)
-        ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
-        count = np.where(own > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
-        last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
-        return gain + count * metric[-1] * last
+        excess = np.maximum(log_error - (weights * log_error).sum(axis=0), 0)
+        weights = normalized(log_weights - prior.ill_posedness * excess)
+        return _Weighing(weights, unbiased, variance, error)
 
 
 def is_far_off(distance: Array, error: Array, size: Array, factor: float = _FAR_OFF) -> Array:
@@ -207,9 +217,8 @@ def log_shapes(values: Array, ranks: Array, lengths: Array) -> Array:
     laws = 2 * power * np.log(values) + np.log1p(knee * ranks[-1] / ranks) - decay * np.log(ranks)
     white = 2 * np.log(values) - np.log(lengths / lengths[0])
     (width, trend), places = _BANDS.T[:, :, None], ranks / ranks[-1]
-    return np.vstack(
-        [laws, white + np.log1p((trend / places) ** 4) - np.log1p((places / width) ** 8)]
-    )
+    bands = white + np.log1p((trend / places) ** 4) - np.log1p((places / width) ** 8)
+    return np.concatenate([laws, bands])
 
 
 def shape_priors(profile: Profile) -> Array:
@@ -228,19 +237,18 @@ def _ill_posedness(profile: Profile) -> float:
 
 def _hypotheses(profile: Profile) -> Array:
     """Rows of the shape's index, the level and the log prior."""
-    ends, power = [0, -1], np.append(_SHAPES[:, 0], np.full(len(_BANDS), 2))
+    ends = np.array([0, -1])
     shapes = log_shapes(
         profile.values[ends] / profile.unit, profile.tied_ranks[ends], profile.lengths[ends]
     )
     first, last = (shapes - np.log(profile.gains[ends])).T
     low, span = FAINTEST - first, np.maximum(_CLEANEST - FAINTEST + first - last, DECADE)
-    usual = min(_STEP, _SHARP_STEP / np.sqrt(max(profile.ranks[-1], 1))) * np.maximum(power, 1)
+    usual = min(_STEP, _SHARP_STEP / np.sqrt(max(profile.ranks[-1], 1))) * _STEEPNESS
     step = np.maximum(usual, span / (_MOST_LEVELS + 0.5))
     counts = np.ceil(span / step).astype(int)
     if not np.ptp(profile.lengths):  # without an L, the laws already hold a white solution
         counts[len(_SHAPES) :] = 0
     log_prior = np.log(shape_priors(profile) * step / usual)
-    rows = np.repeat([np.arange(len(low)), low, log_prior], counts, axis=1)
-    firsts = np.repeat(counts.cumsum() - counts, counts)
-    rows[1] += np.repeat(step, counts) * (np.arange(len(firsts)) - firsts)
-    return rows.T
+    shape = np.arange(len(low)).repeat(counts)
+    place = np.arange(len(shape)) - (counts.cumsum() - counts)[shape]
+    return np.array([shape, low[shape] + step[shape] * place, log_prior[shape]]).T

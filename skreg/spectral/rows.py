@@ -52,6 +52,6 @@ class RowGeometry:
 
     def coefficients(self, coordinates: Array) -> tuple[Array, float]:
         """The first target's coefficients and intercept, from its coordinates."""
-        constant, rest = np.split(coordinates, [len(self.constant)])
+        constant, rest = coordinates[: len(self.constant)], coordinates[len(self.constant) :]
         coef = self.offset[:, 0] + self.basis[:, : len(rest)] @ rest
         return coef, float(self.y_mean[0] + constant @ self.constant - self.x_mean @ coef)
