@@ -8,6 +8,7 @@ from skreg._typing import Array
 from skreg.noise import Tally
 from skreg.operators.adapters import squared_column_norms
 from skreg.operators.regularizer import Regularizer, combine
+from skreg.operators.svd import column_norms
 from skreg.penalties import L2, Penalty
 from skreg.problem.constraints import Constraints
 from skreg.spectral.data import Data
@@ -56,9 +57,17 @@ class Problem:
 
     @property
     def balance(self) -> Array:
-        """Multiples of the terms that give them all the same size."""
-        sizes = np.array([squared_column_norms(t.regularizer.matrix).sum() for t in self.terms])
-        return 1 / np.where(sizes > 0, sizes, 1.0)
+        """Multiples of the terms that give them all the same size beside their columns of X.
+
+        A group of features in other units then starts a search from the same fit.
+        """
+        squares = np.array([squared_column_norms(t.regularizer.matrix) for t in self.terms])
+        sizes, units = squares.sum(axis=1), np.ones(len(squares))
+        if self.factored is not None:
+            norms, acts = column_norms(self.factored.factor.matrix), squares > 0
+            units = acts @ (norms / (norms.max() or 1.0)) ** 2 / np.maximum(acts.sum(axis=1), 1)
+            units = np.where(units > 0, units / (units.max() or 1.0), 1.0)
+        return units / np.where(sizes > 0, sizes, 1.0)
 
     def targets(self) -> list["Problem"]:
         """The problem of each target alone; they share any factorization."""

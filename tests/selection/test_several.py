@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from skreg import GeneralFormTikhonov
+from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
 from skreg.selection.likelihood import Likelihood
 from tests.oracles import gap, stacked
 from tests.selection.test_criteria import restricted_deviance
@@ -81,3 +81,15 @@ def test_newton_needs_few_steps():
     X, Y, Ls = grouped(300, 20, 1)
     table = GeneralFormTikhonov(L=tuple(Ls)).fit(X, Y[:, 0]).cv_results_
     assert len(table["criterion"]) <= 9
+
+
+@pytest.mark.parametrize("estimator", [GeneralFormTikhonov, RobustPenaltyRegressor])
+@pytest.mark.parametrize("units", [(1e-3, 1, 1), (1e-2, 1, 1e2), (1e6, 1, 1e-6)])
+def test_groups_may_have_their_own_units(estimator, units):
+    X, _, Ls = grouped(120, 10)
+    rng, scales = np.random.default_rng(1), units @ Ls
+    coef = rng.normal(size=30) * ([1, 0.2, 0.02] @ Ls)
+    y = X @ coef + rng.normal(size=120)
+    found = estimator(L=tuple(Ls)).fit(X * scales, y).coef_ * scales
+    assert gap(found, coef) < gap(np.linalg.lstsq(X, y, rcond=None)[0], coef)
+    assert gap(found, estimator(L=tuple(Ls)).fit(X, y).coef_) < 0.01
