@@ -19,7 +19,6 @@ from skreg.convex.sweeps import Sweeper
 from skreg.engines.base import Engine, chosen
 from skreg.engines.filtering import filtered
 from skreg.engines.spectral import SpectralEngine
-from skreg.operators.adapters import times
 from skreg.operators.regularizer import identity
 from skreg.penalties import L2, Huber, Penalty
 from skreg.problem.problem import Problem, Term
@@ -189,7 +188,7 @@ def _pseudo_data(
 
 
 def _fitted(data: Data, fit: Result) -> Array:
-    return times(data.matrix, fit.coef[0]) + fit.intercept[0]
+    return data.image(fit.coef[0]) + fit.intercept[0]
 
 
 class _Smoother(ABC):

@@ -85,13 +85,17 @@ class Data:
         """The same data with X as a float64 array."""
         return replace(self, X=to_dense(self.matrix), kept=None, spectrum=None)
 
+    def image(self, coef: Array) -> Array:
+        """Xw on the rows in use, without a copy of them."""
+        return times(self.X, coef)[slice(None) if self.kept is None else self.kept]
+
     def residuals(self, coef: Array, intercept: Array) -> Array:
         """Weighted y − Xw − b, with a column for each column of ``coef``."""
-        return self.noise.whiten(self.Y - self._fitted(coef) - intercept)
+        return self.noise.whiten(self.Y - self.image(coef) - intercept)
 
     def standardized_residuals(self, coef: Array, intercept: Array) -> Array:
         """(Xw + b − y)/σ, which is what a loss sees."""
-        return self.noise.standardize(self._fitted(coef) + intercept - self.Y)
+        return self.noise.standardize(self.image(coef) + intercept - self.Y)
 
     def blocks(self) -> Iterator["Data"]:
         """Consecutive blocks of rows, each with a dense float64 X."""
@@ -108,9 +112,6 @@ class Data:
     def reduce(self, summarize: Callable[["Data"], T], merge: Callable[[T, T], T]) -> T:
         """Summarize every block and merge the summaries, in the order of the rows."""
         return reduce(merge, map(summarize, self.blocks()))
-
-    def _fitted(self, coef: Array) -> Array:
-        return times(self.X, coef)[slice(None) if self.kept is None else self.kept]
 
     def _cut(self, index: Array | slice) -> "Data":
         groups = None if self.groups is None else self.groups[index]
