@@ -58,10 +58,15 @@ def kronecker():
         "btol": 1e-6,
         "calc_var": False,
     }
-    peer, found = seconds(lambda: pylops.optimization.basic.lsqr(X, blur.y, **options))
+    column = blur.X.factors[0][:, 256]
+    taps = column[column > 1e-8 * column.max()]
+    fastest = pylops.signalprocessing.Convolve2D(
+        blur.shape, np.outer(taps, taps), offset=(len(taps) // 2,) * 2
+    )
+    peer, found = seconds(lambda: pylops.optimization.basic.lsqr(fastest, blur.y, **options))
     print(
-        f"512² as Kronecker: {ours:.3g} s against {peer:.3g} s, {peer / ours:.1f} times "
-        "faster; the "
+        f"512² as Kronecker: {ours:.3g} s against {peer:.3g} s for Convolve2D, "
+        f"{peer / ours:.1f} times faster; the "
         f"solutions differ by {error(found[0], model.coef_):.0e}; error "
         f"{error(model.coef_, blur.coef) / best:.3f} of the best"
     )

@@ -81,6 +81,7 @@ def test_imports_run_one_way():
         "plan",
         "engines",
         "convex",
+        "banded",
         "iterative",
         "selection",
         "problem",
