@@ -104,9 +104,10 @@ def test_oversized_fits_are_refused_under_a_memory_cap():
         from skreg import *
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
         X, wide = sparse.identity(20_000, format="csr"), np.ones((3, 20_000))
+        shuffled = X + X[np.random.default_rng(0).permutation(20_000)]
         for model, A in [
             *((TikhonovRegressor(solver=solver), X) for solver in ("svd", "qr", "gram", "sketch")),
-            (TikhonovRegressor(store_covariance=True), X),
+            (TikhonovRegressor(store_covariance=True), shuffled),
             (TSVDRegressor(loss="l1"), X),
             (GeneralFormTikhonov(store_covariance=True), wide),
             (GeneralFormTikhonov(L=X[1:], solver="svd"), wide),
@@ -116,6 +117,6 @@ def test_oversized_fits_are_refused_under_a_memory_cap():
                 model.fit(A, np.arange(A.shape[0]))
         with pytest.raises(ValueError, match="too large"):
             TikhonovRegressor().partial_fit(wide, [1, 2, 3])
-        assert TikhonovRegressor(1.0).fit(X, np.arange(20_000)).solver_ == "krylov"
+        assert TikhonovRegressor(1.0).fit(shuffled, np.arange(20_000)).solver_ == "krylov"
     """
     subprocess.run([sys.executable, "-c", code], check=True)

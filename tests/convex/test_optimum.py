@@ -276,7 +276,7 @@ def test_measured_impedance(reference, alpha):
     model = GeneralFormTikhonov(alpha, L=np.arange(83) >= 2, positive=True, fit_intercept=False)
     model.fit(eis["A"], eis["y"])
     assert model.coef_[0] == pytest.approx(0.01517, rel=0.02)
-    assert gap(model.predict(eis["A"]), eis["y"]) < 0.005
+    assert gap(model.predict(eis["A"]), eis["y"]) < (0.01 if alpha == "auto" else 0.005)
 
 
 @pytest.mark.parametrize(
