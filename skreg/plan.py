@@ -1,4 +1,4 @@
-"""The one place that picks an engine. Every size threshold of that choice is here."""
+"""The one place that picks an engine. Its thresholds are here, or in ``engines/sizes.py``."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -23,6 +23,7 @@ from skreg.engines.nonnegative import (
     is_nonnegative,
 )
 from skreg.engines.several import SeveralEngine
+from skreg.engines.sizes import DENSE_WIDTH, GRAM_WORK, OBLONG, SMALL_ENTRIES
 from skreg.engines.spectral import SpectralEngine, StructuredEngine
 from skreg.engines.stacked import StackedEngine
 from skreg.engines.stopping import StoppingEngine
@@ -42,14 +43,10 @@ from skreg.spectral.structured import is_diagonal
 # An operator or sparse matrix is made dense if its shorter side is at most this long:
 # for one Tikhonov solution, for a rule, and for all that has no cheap iterative form.
 _FIXED_SIDE, _RULE_SIDE, _OTHER_SIDE = 256, 1000, 2500
-# Nor may it take more than 200 MB.
-_SMALL_ENTRIES = 25_000_000
 # A sparse matrix this narrow is read in blocks; so is one with unlike columns, for ten seconds.
 _BLOCKWISE_WIDTH, _AFFORDABLE_WORK = 1000, 2e11
-# Below these sizes a shortcut saves less than it costs, and QR keeps more digits.
-_GRAM_WORK, _SKETCH_SIDE, _OBLONG = 2e6, 256, 1.5
-# The most coefficients for which a convex fit factors an n × n Hessian unasked.
-DENSE_WIDTH = 4096
+# Below this size a sketch saves less than it costs.
+_SKETCH_SIDE = 256
 # With more coefficients than this, even the widest band is a small part of that Hessian.
 _BANDED_LENGTH = 8 * (WIDEST_BAND + 1)
 
@@ -261,7 +258,7 @@ def _has_low_rank(problem: Problem) -> bool:
     if not (data.in_memory and is_diagonal(data, problem.regularizer)):
         return False
     rank, n = effective_rank(problem), data.shape[1]
-    return 0 < 2 * rank <= n and rank <= _RULE_SIDE and rank * n <= _SMALL_ENTRIES
+    return 0 < 2 * rank <= n and rank <= _RULE_SIDE and rank * n <= SMALL_ENTRIES
 
 
 def _is_banded(problem: Problem) -> bool:
@@ -310,7 +307,7 @@ def _is_factored(t: Traits) -> bool:
     if one_spectrum and t.tikhonov and not t.needs.whole_range:
         side = _RULE_SIDE if t.rule or t.storage == "sparse" else _FIXED_SIDE
     m, n = t.n_rows, t.n_features
-    if t.storage == "factorized" or (min(m, n) <= side and m * n <= _SMALL_ENTRIES):
+    if t.storage == "factorized" or (min(m, n) <= side and m * n <= SMALL_ENTRIES):
         return True
     # Only a factorization is indifferent to the columns' units.
     is_worth_it = t.unlike_columns and n <= _OTHER_SIDE and m * n**2 <= _AFFORDABLE_WORK
@@ -326,13 +323,13 @@ def _factoring(t: Traits) -> Factoring:
     if t.solver in ("svd", "sketch", "gram"):
         return Factoring("svd", shortcuts=(t.solver,) * (t.solver != "svd"))
     shortcuts = ["sketch"] * (min(m, n) >= _SKETCH_SIDE)
-    if n >= _OBLONG * m and m**2 * n > _GRAM_WORK:
+    if n >= OBLONG * m and m**2 * n > GRAM_WORK:
         shortcuts.insert(int(m > _RULE_SIDE), "gram")  # where it is cheap, it goes first
-    is_tall, in_memory = m >= _OBLONG * n, t.storage not in ("dask", "stream")
+    is_tall, in_memory = m >= OBLONG * n, t.storage not in ("dask", "stream")
     # Left singular vectors are more accurate from the rows than from a triangle.
-    wants_left = (t.robust or t.needs.leverages or t.needs.residuals) and m * n <= _SMALL_ENTRIES
+    wants_left = (t.robust or t.needs.leverages or t.needs.residuals) and m * n <= SMALL_ENTRIES
     way = "svd" if in_memory and (wants_left or not is_tall) else "qr"
-    return Factoring(way, in_memory and is_tall and m * n**2 > _GRAM_WORK, tuple(shortcuts))
+    return Factoring(way, in_memory and is_tall and m * n**2 > GRAM_WORK, tuple(shortcuts))
 
 
 def _idle_arguments(t: Traits) -> Iterator[str]:

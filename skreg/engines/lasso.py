@@ -14,7 +14,7 @@ from skreg.engines.backends import Backend, check_unit
 from skreg.engines.base import Engine, Request
 from skreg.engines.convex import ConvexEngine, DenseConvexEngine
 from skreg.engines.pilot import Pilot
-from skreg.engines.several import DENSE_ENTRIES
+from skreg.engines.sizes import DENSE_WIDTH, GRAM_WORK, OBLONG, SMALL_ENTRIES
 from skreg.engines.target import ConvexTarget
 from skreg.operators.regularizer import Diagonal
 from skreg.penalties import L1, Lp, Penalty
@@ -23,11 +23,6 @@ from skreg.problem.result import Iterate
 from skreg.selection.descending import DescendingFamily
 from skreg.selection.solved import SolvedFamily
 from skreg.spectral.dense import Factored, Factoring
-
-# As in the plan: the widest Hessian that is factored unasked.
-_DENSE_WIDTH = 4096
-# As in the plan: X is tall or wide from this ratio, and its Gram matrix pays from this work.
-_OBLONG, _GRAM_WORK = 1.5, 2e6
 
 
 def is_lasso(problem: Problem) -> bool:
@@ -90,7 +85,7 @@ class DescentBackend(Backend):
     @cached_property
     def _general(self) -> Engine:
         problem, (m, n) = self.problem, self.problem.data.shape
-        is_dense = n <= _DENSE_WIDTH and (problem.factored is not None or m * n <= DENSE_ENTRIES)
+        is_dense = n <= DENSE_WIDTH and (problem.factored is not None or m * n <= SMALL_ENTRIES)
         solver = "interior-point" if is_dense else "admm"
         return self.request.engine(problem, np.ones((1, len(problem.terms))), solver=solver)
 
@@ -126,7 +121,7 @@ class LassoEngine(ConvexEngine):
 
 def _factoring(m: int, n: int) -> Factoring:
     """Tall rows are compressed, and others only centred, once for all targets and the pilot."""
-    is_large = m * n * min(m, n) > _GRAM_WORK
-    if m >= _OBLONG * n:
+    is_large = m * n * min(m, n) > GRAM_WORK
+    if m >= OBLONG * n:
         return Factoring("qr", through_gram=is_large)
-    return Factoring("svd", shortcuts=("gram",) * (is_large and n >= _OBLONG * m))
+    return Factoring("svd", shortcuts=("gram",) * (is_large and n >= OBLONG * m))

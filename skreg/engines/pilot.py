@@ -133,11 +133,13 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
         return residuals, _pseudo_data(data, last, residuals, loss, least_curvature)
 
     for threshold in (_USUAL_THRESHOLD, _LOW_THRESHOLD)[: 1 if problem.loss.smooth else 2]:
-        scale, moved = np.inf, np.inf
+        scale = previous = moved = np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
         for remaining in range(smoother.most_rounds, -1, -1):
-            previous, (scale, share) = scale, measure()
-            change = max(abs(scale - previous), moved) / (threshold * scale)
+            earlier, previous, (scale, share) = previous, scale, measure()
+            # A count can alternate between two values for ever, and either will do.
+            drift = min(abs(scale - previous), abs(scale - earlier))
+            change = max(drift, moved) / (threshold * scale)
             if not remaining or change <= _SETTLED:
                 break
             moved = smoother.refit(Huber(threshold * scale), least_curvature)
@@ -147,7 +149,7 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
             scale, share = measure()
             residuals, cleaned = clean()
     result = smoother.result
-    if change > _UNSETTLED * _SETTLED:
+    if change > _UNSETTLED * _SETTLED and not _is_nearly_exact(data, scale):
         result = result.doubted(
             ConvergenceWarning,
             f"The robust estimate of the noise had not settled after {smoother.most_rounds} "
@@ -158,6 +160,14 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
     if not data.in_memory:
         return pilot
     return replace(pilot, cleaned=cleaned, residuals=residuals, residual_share=share)
+
+
+def _is_nearly_exact(data: Data, scale: float) -> bool:
+    """Whether the residuals are too small beside the bulk of y for their scale to matter."""
+    if not data.in_memory:
+        return False
+    sigma = 1.0 if data.noise.sigma is None else data.noise.sigma.max()
+    return bool(scale * sigma < PILOT_TOL * _bulk(data)[1] / _START_SCALES)
 
 
 def _residual_share(result: Result, n_observations: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.engines.base import Engine, chosen
+from skreg.engines.sizes import SMALL_ENTRIES
 from skreg.engines.traits import Refusal, Traits
 from skreg.operators.regularizer import combine
 from skreg.problem.problem import Problem, Term
@@ -19,13 +20,10 @@ from skreg.selection.likelihood import Likelihood, QuickPenalties
 from skreg.spectral.rescaling import Rescaling
 from skreg.spectral.spectrum import Spectrum
 
-# As in the plan: the most entries of a sparse X that are made dense.
-DENSE_ENTRIES = 25_000_000
-
 
 def _has_factor(t: Traits) -> bool:
     """The elastic net's engine factors X itself."""
-    is_small = t.storage == "sparse" and t.n_rows * t.n_features <= DENSE_ENTRIES
+    is_small = t.storage == "sparse" and t.n_rows * t.n_features <= SMALL_ENTRIES
     return t.factored or (t.lasso and t.solver == "auto" and (t.storage == "array" or is_small))
 
 
