@@ -24,6 +24,7 @@ _FAR_OFF = 4.0
 _FAR_DECADES = 5
 # The decades around a stand-in's choice at which real fits draw the L-curve.
 _RETRACED = np.arange(-2, 3)
+_LOWEST = np.finfo(np.float64).min
 
 
 @dataclass(frozen=True)
@@ -232,7 +233,8 @@ class Rule(BaseEstimator):
                     f"{type(self).__name__}.criterion returned shape {values.shape}; it "
                     f"must return (n_params, n_targets) = {shape}, like path.residual_norm."
                 )
-            return np.broadcast_to(np.nan_to_num(values, nan=np.inf, posinf=np.inf), shape)
+            values = np.maximum(np.where(np.isnan(values), np.inf, values), _LOWEST)
+            return values if values.shape == shape else np.broadcast_to(values, shape)
 
         return guarded
 
@@ -265,8 +267,9 @@ def _tabulate(family: Family, score: Score, outcome: Outcome, targets: Array) ->
     params, values = outcome.tried, outcome.values
     if len(outcome.params) == 1 and outcome.params[0] not in params:
         place = np.searchsorted(params, outcome.params[0])
-        params = np.insert(params, place, outcome.params[0])
-        values = np.insert(values, place, score(outcome.params, targets[:1])[0], axis=0)
+        params = np.concatenate([params[:place], outcome.params, params[place:]])
+        value = score(outcome.params, targets[:1])
+        values = np.concatenate([values[:place], value, values[place:]])
     path = family.path(params, targets)
     table = {
         "parameter": params[:, None],
