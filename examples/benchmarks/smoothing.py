@@ -90,14 +90,18 @@ def edges():
 
 
 def growth():
-    header("α", "100 000 points, s", "MB", "a million: times the time", "times the memory")
-    for alpha in (1e6, "auto"):
-        model, costs = GeneralFormTikhonov(alpha, L=2), []
-        for n in (100_000, 1_000_000):
-            X, y = sparse.identity(n, format="csr"), waves(n, n // 1000)[0]
-            time, memory = seconds(partial(peak_bytes, partial(model.fit, X, y)), BUDGET)
-            costs.append(np.array([time, memory / 1e6]))
-        row(alpha, *costs[0], *costs[1] / costs[0])
+    def fit(alpha, n):
+        X, y = sparse.identity(n, format="csr"), waves(n, n // 1000)[0]
+        return partial(GeneralFormTikhonov(alpha, L=2).fit, X, y)
+
+    header("cost", "100 000 points", "a million", "ratio")
+    for name, cost in (
+        ("given α, s", lambda n: seconds(fit(1e6, n), BUDGET)[0]),
+        ("given α, MB", lambda n: peak_bytes(fit(1e6, n)) / 1e6),
+        ("default rule, s", lambda n: seconds(fit("auto", n), BUDGET)[0]),
+    ):
+        short, long = cost(100_000), cost(1_000_000)
+        row(name, short, long, long / short)
 
 
 if __name__ == "__main__":
