@@ -23,6 +23,7 @@ _SHAPES = np.array(
         (1.0, 0, 0, 6.0, 0.4),  # a white solution, which is all that REML considers
         (1.0, 0, 0.02, 0.2, 0.01),  # the same with a few strong directions on top
         (1.0, 0, 0.15, 0.2, 0.01),
+        (1.0, 0.3, 0, 0.1, 0.01),  # rare features that matter a little less, as words do
         (1.25, 0, 0, 1.0, 1.0),
         (1.5, 0, 0, 0.5, 1.0),
         (2.0, 0, 0, 0.3, 1.0),
@@ -96,7 +97,7 @@ class Prior:
         own = np.append(_SHAPES[:, 1], 8.0 * np.isfinite(_BANDS[:, 0]))[self.rows[:, 0].astype(int)]
         seen, decay = max(nodes.ranks[-1], 1), np.maximum(own, 2)
         ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
-        count = np.where(own > 0, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
+        count = np.where(own > 1, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
         last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
         return gain + count * metric[-1] * last
 
