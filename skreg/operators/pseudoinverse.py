@@ -11,6 +11,9 @@ from skreg.operators.checks import check_adjoint, check_matrix
 from skreg.operators.regularizer import Regularizer, as_regularizer
 from skreg.operators.svd import ranked_svd, rounding_level
 
+# The null space's error is itself measured with rounding errors of its own size.
+_SAFETY = 10.0
+
 
 class WeightedPseudoinverse(Operator):
     """(I − N(XN)⁺X)T, where N spans the null space of L and T inverts L elsewhere.
@@ -26,6 +29,8 @@ class WeightedPseudoinverse(Operator):
         self.free_image, self.free_basis = times(X, null_space), null_space
         if null_space.size:
             uncertain = np.abs(null_space).T @ scales
+            if (error := regularizer.null_space_error) is not None:
+                uncertain += _SAFETY * np.linalg.norm(times(X, error)) / level
             self.free_image, values, right = ranked_svd(self.free_image, uncertain, level)
             self.free_basis = null_space @ (right / values)
 

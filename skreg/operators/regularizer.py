@@ -56,6 +56,14 @@ class Regularizer:
         """Orthonormal columns that span the unpenalized directions."""
         return self._factors[1]
 
+    @property
+    def null_space_error(self) -> Array | None:
+        """How far rounding has moved those columns, if an SVD found them: L⁺LN."""
+        if type(self) is not Regularizer:
+            return None
+        pull = times(self.matrix.T, times(self.matrix, self.null_space))
+        return self.inverse(self.inverse_transpose(pull))
+
     def apply(self, w: Array) -> Array:
         """L @ w, for one vector."""
         return times(self.matrix, w)

@@ -355,3 +355,12 @@ def test_null_spaces_that_meet_give_the_least_norm(model):
     X, y = regression()
     X -= X.mean(axis=1, keepdims=True)
     assert gap(fit(model, X, y).coef_, stacked(X, y, 2.0, differences(8, 1))[0]) < 1e-7
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_an_explicit_penalty_whose_null_space_holds_the_intercept(order):
+    X, L = np.eye(300), np.diff(np.eye(300), order, axis=0)
+    y = np.sin(np.arange(300) / 20) + 3
+    model = GeneralFormTikhonov(10.0, L=L).fit(X, y)
+    smooth = np.linalg.solve(X + 10 * L.T @ L, y)
+    np.testing.assert_allclose(model.coef_, smooth - smooth.mean(), atol=1e-7)
