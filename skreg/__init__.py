@@ -7,6 +7,7 @@ from skreg.estimators.modified import ModifiedTikhonovRegressor
 from skreg.estimators.path import regularization_path
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.robust import RobustPenaltyRegressor
+from skreg.estimators.samples import sample_solutions
 from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.estimators.tsvd import TSVDRegressor
 from skreg.exceptions import AccuracyWarning, ArgumentWarning, SelectionWarning
@@ -29,5 +30,6 @@ __all__ = [
     "penalties",
     "plot",
     "regularization_path",
+    "sample_solutions",
     "selection",
 ]

@@ -1,28 +1,38 @@
 """How often the 95 % intervals hold the truth."""
 
-import numpy as np
-from problems import classical
-from timing import header, row
+import warnings
 
-from skreg import GeneralFormTikhonov, TikhonovRegressor
+import numpy as np
+from problems import classical, non_negative, non_smooth
+from timing import header, row, run
+
+from skreg import (
+    GeneralFormTikhonov,
+    RobustPenaltyRegressor,
+    SelectionWarning,
+    TikhonovRegressor,
+    sample_solutions,
+)
 
 
 def covered(estimate, std, truth):
     return f"{100 * np.mean(np.abs(estimate - truth) < 1.96 * std):.1f} %"
 
 
-def regression(rng):
+def regression():
+    rng = np.random.default_rng(0)
     header("regression", "predictions", "coefficients")
     for n_rows, n_features in ((200, 20), (50, 20), (50, 200)):
         X = np.cumsum(rng.normal(size=(n_rows + 500, n_features)), axis=1) / np.sqrt(n_features)
-        coef = rng.normal(size=(n_features, 400))
-        Y = X @ coef + rng.normal(size=(len(X), 400))
+        coef = rng.normal(size=(n_features, 200))
+        Y = X @ coef + rng.normal(size=(len(X), 200))
         model = TikhonovRegressor(store_covariance=True).fit(X[:n_rows], Y[:n_rows])
         predictions = covered(*model.predict(X[n_rows:], return_std=True), Y[n_rows:])
         row(f"{n_rows} × {n_features}", predictions, covered(model.coef_, model.coef_std_, coef.T))
 
 
-def inverse_problems(rng):
+def inverse_problems():
+    rng = np.random.default_rng(0)
     header(
         "coefficients, n = 200, 1 % noise",
         "`L=0`",
@@ -32,7 +42,7 @@ def inverse_problems(rng):
     )
     for name, (X, coef) in classical(200).items():
         exact, cells = X @ coef, []
-        Y = exact[:, None] + 0.01 * np.sqrt(np.mean(exact**2)) * rng.normal(size=(200, 200))
+        Y = exact[:, None] + 0.01 * np.sqrt(np.mean(exact**2)) * rng.normal(size=(200, 60))
         for order in (0, 1):
             model = GeneralFormTikhonov(L=order, fit_intercept=False, store_covariance=True).fit(
                 X, Y
@@ -44,7 +54,42 @@ def inverse_problems(rng):
         row(name, *cells)
 
 
+def sampled(model, X, coef, level, rng, count=3):
+    """Coverage and half-width over error, where the solution is not near zero."""
+    exact, matters, shares, widths = X @ coef, np.abs(coef) > 0.1 * np.abs(coef).max(), [], []
+    for _ in range(count):
+        y = exact + level * np.sqrt(np.mean(exact**2)) * rng.normal(size=len(exact))
+        if getattr(model, "loss", "l2") != "l2":
+            y[rng.choice(len(y), len(y) // 20)] += np.abs(exact).max()
+        samples = sample_solutions(model.fit(X, y), X, y, 100, rng)
+        low, high = np.percentile(samples, [2.5, 97.5], axis=0)
+        shares.append(np.mean(((low <= coef) & (coef <= high))[matters]))
+        widths.append(np.linalg.norm(high - low) / 2 / np.linalg.norm(model.coef_ - coef))
+    return np.mean(shares), np.median(widths)
+
+
+def samples():
+    rng, plain = np.random.default_rng(0), {"fit_intercept": False}
+    suites = {
+        f"non-negative, `L={order}`": [
+            (GeneralFormTikhonov(L=order, positive=True, **plain), kernel(1), coef, 0.01)
+            for kernel, coef in non_negative(50).values()
+        ]
+        for order in (0, 2)
+    }
+    suites["total variation and ℓ1"] = [
+        (RobustPenaltyRegressor(loss="l2", penalty="l1", L=L, **plain), X, coef, 0.05)
+        for X, coef, L in non_smooth(100, 8).values()
+    ]
+    suites["Huber's loss, 5 % outliers"] = [
+        (RobustPenaltyRegressor(**plain), X, coef, 0.01) for X, coef in classical(100).values()
+    ]
+    header("fit", "mean coverage", "on the worst problem", "half-width / error")
+    for name, cases in suites.items():
+        shares, widths = np.transpose([sampled(*case, rng) for case in cases])
+        row(name, f"{shares.mean():.0%}", f"{shares.min():.0%}", f"{np.median(widths):.1f}")
+
+
 if __name__ == "__main__":
-    regression(np.random.default_rng(0))
-    print()
-    inverse_problems(np.random.default_rng(0))
+    warnings.simplefilter("ignore", SelectionWarning)
+    run(regression, inverse_problems, samples)

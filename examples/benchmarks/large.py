@@ -67,7 +67,7 @@ def kronecker():
     print(
         f"512² as Kronecker: {ours:.3g} s against {peer:.3g} s for Convolve2D, "
         f"{peer / ours:.1f} times faster; the "
-        f"solutions differ by {error(found[0], model.coef_):.0e}; error "
+        f"solutions differ by {error(found[0].ravel(), model.coef_):.0e}; error "
         f"{error(model.coef_, blur.coef) / best:.3f} of the best"
     )
     ours, model = seconds(lambda: TikhonovRegressor(**PLAIN).fit(X, blur.y))

@@ -49,6 +49,14 @@ class BandedCovariance(Covariance):
         signal = self._spread(forms, 1 - times(X, self.constant), times(X, self.cross))
         return np.hypot(signal, self.baseline_std)
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        errors = self.factor.whiten_back(rng.normal(size=(len(self.constant), count))).T
+        if self.cross.any():  # the intercept takes their mean
+            shift = errors @ self.constant / (self.constant @ self.constant)
+        else:
+            shift = np.sqrt(self.own) * rng.normal(size=count)
+        return self.noise_std * (errors - np.outer(shift, self.constant))
+
     def _spread(self, forms: Array, level: Array, cross: Array) -> Array:
         return self.noise_std * np.sqrt(
             np.maximum(forms + level * (2 * cross + level * self.own), 0)

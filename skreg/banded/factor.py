@@ -57,6 +57,10 @@ class BandedFactor:
         """H⁻¹ force."""
         return lapack.dpbtrs(self.lower, force, lower=1)[0]
 
+    def whiten_back(self, white: Array) -> Array:
+        """C⁻ᵀ white, which turns independent columns into ones with covariance H⁻¹."""
+        return lapack.dtbtrs(self.lower, white, uplo="L", trans="T")[0]
+
     def trace(self, block: Weighted) -> float:
         """trace(H⁻¹MᵀDM)."""
         rows, weights = block

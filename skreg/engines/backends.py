@@ -16,7 +16,7 @@ from skreg.convex.objective import Objective, Summand
 from skreg.convex.sweeps import Sweeper
 from skreg.convex.unseen import unseen_term
 from skreg.engines.base import Request
-from skreg.engines.filtering import components, with_conditioning
+from skreg.engines.filtering import components, covariances, with_conditioning
 from skreg.engines.pilot import Pilot
 from skreg.operators.adapters import (
     explicit,
@@ -29,7 +29,7 @@ from skreg.penalties import L2, Penalty
 from skreg.problem.constraints import Constraints
 from skreg.problem.problem import Problem, shares_of_largest
 from skreg.problem.result import Iterate, Result, Spectral
-from skreg.spectral.covariance import posterior_covariance
+from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor
 
@@ -106,13 +106,26 @@ class SpectralBackend(Backend):
             result = replace(result, params=params[None], components=[subspace])
         kept = filter.factors(spectrum.values, params)
         if self.request.store_covariance:
-            damping = filter.damping(spectrum.values, params)
-            covariance = posterior_covariance(spectrum, kept, damping, result.noise_std)
+            covariance = covariances(self._cleaned(), params, result.noise_std, self.request)
             result = replace(result, covariance=covariance)
         if len(alphas) > 1:
             return result
         part = Spectral(spectrum.values, kept.T, self.pilot.result.spectral.picard_coefficients)
         return with_conditioning(replace(result, spectral=part), spectrum, factored.factor.matrix)
+
+    def _cleaned(self) -> FilteredFamily:
+        """The quadratic fits to the data without their outliers."""
+        problem, pilot, spectrum = self.problem, self.pilot, self.sweeper.spectrum
+        pseudo = pilot and pilot.result.spectral
+        assert pilot and pseudo and pseudo.unexplained_norm is not None
+        if pilot.cleaned is None:  # the rows are not at hand, but the pilot's spectrum is
+            beta, outside = pseudo.picard_coefficients.T, pseudo.unexplained_norm**2
+            spectrum = replace(spectrum, beta=beta, outside=outside, left_residual=None)
+        elif self.request.believed_bands:
+            assert problem.factored is not None
+            again = problem.factored.again(pilot.cleaned)
+            spectrum = again.spectrum(spectrum.regularizer, problem.prior)
+        return FilteredFamily(spectrum, problem.filter, pilot.cleaned or problem.data)
 
     def _solve(self, alpha: float, loss: Penalty, final: bool) -> Iterate:
         spectrum, report = self.sweeper.spectrum, self.request.report

@@ -41,7 +41,7 @@ class BandedEngine(Engine):
     def choose(self, rule: Rule) -> Result:
         targets = self.problem.targets()
         if len(targets) == 1:
-            return super().choose(rule)
+            return _with_believed_noise(super().choose(rule))
 
         def choose_one(target: int, own: Rule) -> Result:
             engine = BandedEngine(targets[target], self.request)
@@ -90,6 +90,16 @@ class BandedEngine(Engine):
             return result
         pairs = zip(params[:, 0], noise, strict=True)
         return replace(result, covariance=[BandedCovariance.of(systems[a], s) for a, s in pairs])
+
+
+def _with_believed_noise(result: Result) -> Result:
+    """Widen the error bars by the correlation that the default rule has found in the noise."""
+    if result.covariance is None or result.noise is None:
+        return result
+    (own,), noise = result.covariance, result.noise
+    if isinstance(own, BandedCovariance):
+        own = replace(own, noise_std=float(noise.std[0] * np.sqrt(noise.inflation[0])))
+    return replace(result, covariance=[own])
 
 
 class _BandedFamily(FilteredFamily):

@@ -29,6 +29,7 @@ class Request:
     method: str | None = None  # the iteration that is stopped early
     inner: Any = None  # what fits a hybrid's projected problem
     report: Report = silent
+    believed_bands: bool = False  # the covariance is that of the default rule's posterior
 
     @property
     def rule(self) -> Rule | None:

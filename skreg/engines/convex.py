@@ -43,7 +43,7 @@ _WITHOUT_SPECTRUM = (
         lambda t: t.covariance,
         "store_covariance=True needs a quadratic penalty, no constraints and a dense route, "
         "since otherwise the errors are far from Gaussian",
-        "Use a bootstrap",
+        "Use skreg.sample_solutions",
     ),
     Refusal(
         lambda t: t.filter == "truncation",

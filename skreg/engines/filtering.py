@@ -10,8 +10,9 @@ from skreg.engines.conditioning import condition_numbers
 from skreg.exceptions import AccuracyWarning
 from skreg.operators.svd import column_norms, safe_norms
 from skreg.problem.result import Result, Spectral, noise_from_residual
+from skreg.selection.bands import believed_covariance
 from skreg.selection.filtered import FilteredFamily
-from skreg.spectral.covariance import posterior_covariance
+from skreg.spectral.covariance import Covariance, posterior_covariance
 from skreg.spectral.spectrum import Spectrum
 
 # components_ is left out where it would take more than 800 MB.
@@ -52,8 +53,7 @@ def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
         spectral=None if spectrum.route == "krylov" else part,
     )
     if request.store_covariance:
-        covariance = posterior_covariance(spectrum, kept, filter.damping(values, used), noise_std)
-        result = replace(result, covariance=covariance)
+        result = replace(result, covariance=covariances(family, used, noise_std, request))
     if filter.discrete and int(used.max()) * len(coef) <= COMPONENT_ENTRIES:
         result = replace(result, components=[components(spectrum, int(used.max()))] * len(used))
     rows_allow = spectrum.tally.n_rows - spectrum.n_free
@@ -64,6 +64,17 @@ def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
             "singular values are rounding errors and were left out.",
         )
     return result
+
+
+def covariances(
+    family: FilteredFamily, params: Array, noise_std: Array, request: Request
+) -> list[Covariance]:
+    """The rule's own error bars if it has any, and otherwise the textbook's."""
+    spectrum, filter = family.spectrum, family.filter
+    kept = filter.split(spectrum.values, spectrum.ranks, params)[0].T
+    if request.believed_bands and spectrum.values.size:
+        return believed_covariance(family, kept)
+    return posterior_covariance(spectrum, kept, filter.damping(spectrum.values, params), noise_std)
 
 
 def with_conditioning(result: Result, spectrum: Spectrum, X: Array | None = None) -> Result:

@@ -55,6 +55,7 @@ class RegularizedEstimator(LinearEstimator):
             *check_limits(getattr(self, "tol", None), getattr(self, "max_iter", None)),
             check_flag(getattr(self, "store_covariance", False), "store_covariance"),
             report=report,
+            believed_bands=isinstance(parameter, Rule) and parameter.has_posterior,
         )
 
     def _solve(self, data: Data, report: Report) -> Result:

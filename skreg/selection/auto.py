@@ -55,7 +55,7 @@ class Auto(Rule):
 
     short_name = "auto"
     needs = Needs(stand_in=True)
-    _second_opinion = False
+    has_posterior, _second_opinion = True, False
 
     def select(self, family: Family) -> Selection:
         selection = super().select(family)

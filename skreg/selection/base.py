@@ -87,6 +87,7 @@ class Rule(BaseEstimator):
     """
 
     needs = Needs()
+    has_posterior = False  # whether error bars come from the default rule's model of the data
     short_name = ""  # by which an estimator knows one of the package's own rules
 
     # Defaults for subclasses whose constructors leave these out.

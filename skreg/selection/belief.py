@@ -53,6 +53,7 @@ class Belief:
     is_unsure: Array
     is_coloured: Array
     has_pattern: Array
+    outside: Array  # the whitened share of the squared residual that X cannot reach
     correlation: Array | None = None  # of the residuals, where a product with X has shown it
 
     @classmethod
@@ -63,7 +64,7 @@ class Belief:
         is_unsure = posterior.risk > _RISKY if spare < _PLENTY else no.copy()
         gains = profile.gains[:, None].repeat(len(no), axis=1)
         errors = posterior.noise_std, posterior.error_variance
-        return cls(kept, lost, gains, *errors, is_unsure, no, no.copy())
+        return cls(kept, lost, gains, *errors, is_unsure, no, no.copy(), np.ones(len(no)))
 
     @property
     def inflation(self) -> Array:
@@ -85,7 +86,7 @@ def believe(spectrum: Spectrum, data: Data | None, prior: Prior | None = None) -
     if not profile.values.size:
         noise = np.sqrt(profile.outside / max(profile.n_observations - profile.n_free, 1))
         none, no = profile.energy, np.zeros(len(noise), dtype=bool)
-        return Belief(none, none, none, noise, 0 * noise, no, no, no)
+        return Belief(none, none, none, noise, 0 * noise, no, no, no, np.ones(len(no)))
     belief = Belief.of(Posterior(profile, stated, prior))
     if spectrum.density is None:
         _keep_lines(belief, spectrum)
@@ -176,7 +177,7 @@ def _reconsider(belief: Belief, nodes: Nodes, is_suspect: Array, variances: dict
             continue
         if min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
             belief.adopt(target, other)
-            belief.is_coloured[target] = True
+            belief.is_coloured[target], belief.outside[target] = True, colouring.outside[column]
             is_long = len(Y) >= _FEW_ROWS
             belief.has_pattern[target] = is_long and colouring.concentration[column] > _PATTERN
         else:

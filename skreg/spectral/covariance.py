@@ -1,22 +1,24 @@
 """The posterior covariance of a filtered solution."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import DENSE_LIMIT, times, to_dense
-from skreg.operators.regularizer import orthogonal_complement
+from skreg.operators.regularizer import orthogonal_complement, project_out
 from skreg.operators.svd import column_norms, safe_norms
 from skreg.spectral.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """The covariance of the coefficients, σ²(XᵀX + αLᵀL)⁻¹, in factored form.
+    """The covariance of the coefficients, in factored form.
 
     An estimator fitted with ``store_covariance=True`` keeps one as ``covariance_``,
-    or for several targets a list.
+    or for several targets a list. Under the default rule it is the expected square of the
+    error, bias included. Otherwise it is σ²(XᵀX + αLᵀL)⁻¹.
 
     Attributes
     ----------
@@ -63,9 +65,49 @@ class Covariance:
         signal = self._std(centered @ self.directions, column_norms(centered.T) ** 2)
         return np.hypot(signal, self.baseline_std)
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Normal errors with this covariance, of shape (count, n_features)."""
+        errors = rng.normal(size=(count, len(self.stds))) * self.stds @ self.directions.T
+        if self.other_std:
+            errors += (
+                self.other_std * project_out(self.directions, rng.normal(size=errors.T.shape)).T
+            )
+        return errors
+
     def _std(self, along: Array, squared_norms: Array) -> Array:
         other = np.sqrt(np.maximum(squared_norms - column_norms(along.T) ** 2, 0))
         return np.hypot(safe_norms((along * self.stds).T), self.other_std * other)
+
+
+@dataclass(frozen=True)
+class ShiftedCovariance(Covariance):
+    """Independent errors, plus a few that move many coefficients together."""
+
+    shifts: Array  # (n_features, n_shifts), each of one standard deviation
+
+    def toarray(self) -> Array:
+        return super().toarray() + self.shifts @ self.shifts.T
+
+    def coef_std(self) -> Array:
+        return np.hypot(super().coef_std(), safe_norms(self.shifts.T))
+
+    def prediction_std(self, X: Matrix) -> Array:
+        moves = times(X, self.shifts) - self.x_mean @ self.shifts
+        return np.hypot(super().prediction_std(X), safe_norms(moves.T))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        moves = rng.normal(size=(count, self.shifts.shape[1])) @ self.shifts.T
+        return super().draw(count, rng) + moves
+
+
+class Spread(NamedTuple):
+    """One target's standard deviations, in the coordinates of a spectrum."""
+
+    seen: Array  # along each vector of the basis
+    unseen: float  # along each direction that X maps to zero
+    free: float  # along each unpenalized one
+    noise: float
+    shifts: Array | None = None  # (k, n_shifts)
 
 
 def posterior_covariance(
@@ -76,32 +118,41 @@ def posterior_covariance(
     A component with filter factor f has variance σ²f/s². One that the filter drops,
     or that X does not see, keeps the prior's σ²/α, where α is ``damping``.
     """
-    regularizer, rank = spectrum.regularizer, len(spectrum.values)
+    # With α = 0 there is no prior; the unseen directions are then held at zero.
+    prior_std = noise_std / np.sqrt(np.where(damping > 0, damping, np.inf))
+    seen = np.where(factors > 0, noise_std * np.sqrt(factors) / spectrum.values[:, None], prior_std)
+    return spread_covariance(spectrum, list(map(Spread, seen.T, prior_std, noise_std, noise_std)))
+
+
+def spread_covariance(spectrum: Spectrum, spreads: list[Spread]) -> list[Covariance]:
+    """Each target's covariance; they share one array of directions."""
+    regularizer, rank, tally = spectrum.regularizer, len(spectrum.values), spectrum.tally
     width = rank if regularizer.is_identity else regularizer.n_features
     if regularizer.n_features * width > DENSE_LIMIT // 5:
         raise ValueError(
             f"store_covariance=True needs a {regularizer.n_features} x {width} array, "
             "which is too large. Fit without it."
         )
-    # With α = 0 there is no prior; the unseen directions are then held at zero.
-    prior_std = noise_std / np.sqrt(np.where(damping > 0, damping, np.inf))
-    seen = noise_std * np.sqrt(factors) / spectrum.values[:, None]
-    directions = [spectrum.leading_basis(rank), spectrum.free_basis]
-    free = np.tile(noise_std, (spectrum.free_basis.shape[1], 1))
-    stds = [np.where(factors > 0, seen, prior_std), free]
+    basis, free = spectrum.leading_basis(rank), spectrum.free_basis
+    has_unseen, unseen = rank < regularizer.rank, basis[:, :0]
+    if has_unseen and not regularizer.is_identity:
+        unseen = _unseen_directions(spectrum, basis)
+    directions = np.hstack([basis, free, unseen])
 
-    other_std = prior_std * (regularizer.is_identity and rank < regularizer.rank)
-    if not regularizer.is_identity and rank < regularizer.rank:
-        directions.append(_unseen_directions(spectrum, directions[0]))
-        stds.append(np.tile(prior_std, (directions[-1].shape[1], 1)))
+    def covariance(spread: Spread) -> Covariance:
+        rest = np.repeat([spread.free, spread.unseen], [free.shape[1], unseen.shape[1]])
+        other = float(spread.unseen * (has_unseen and regularizer.is_identity))
+        new = np.hypot(
+            spread.noise * np.sqrt(tally.n_observations), spread.free * spectrum.centered
+        )
+        parts = directions, np.append(spread.seen, rest), other, spectrum.x_mean
+        if spread.shifts is None:
+            return Covariance(*parts, float(new / np.sqrt(tally.precision)))
+        return ShiftedCovariance(
+            *parts, float(new / np.sqrt(tally.precision)), basis @ spread.shifts
+        )
 
-    tally = spectrum.tally
-    baseline = np.sqrt((tally.n_observations + spectrum.centered) / tally.precision)
-    shared = np.hstack(directions)
-    return [
-        Covariance(shared, along, float(other), spectrum.x_mean, float(noise * baseline))
-        for along, other, noise in zip(np.vstack(stds).T, other_std, noise_std, strict=True)
-    ]
+    return list(map(covariance, spreads))
 
 
 def _unseen_directions(spectrum: Spectrum, basis: Array) -> Array:

@@ -54,6 +54,11 @@ _VISIBLE, _VISIBLE_SHARE = 2.0, 0.03
 _STATED_COUNT, _WRONG, _ANY_LEVEL = 8.0, 0.05, 40.0
 # A fit is far off at three times the least error, if that adds 5 % of the solution.
 _FAR_OFF, _NEGLIGIBLE = 3.0, 0.05
+# Error bars, unlike the fit, give this weight to the hypotheses that amplify the noise, with
+# their squared errors cut to this many times the solution's own square. A white solution
+# within that limit counts this many times more. Set by examples/benchmarks/intervals.py.
+_DOUBT, _LARGEST_ERROR, _WHITE_BENEFIT = 0.3, 6.5, 30.0
+_WHITE = 1  # the index of that shape
 
 
 class Hypotheses:
@@ -84,14 +89,16 @@ class Prior:
         left_to_noise = max(count - nodes.counts.sum(), 0) + self.model.lost @ nodes.counts
         share = left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count)
         self.log_visible = np.log(np.clip(share, 1e-300, 1))[:, None]
-        self.error_gain = self._error_gain()[:, None]
+        self.hidden_gain = self._hidden_gain()
+        # Each hypothesis's squared error per unit of noise variance.
+        seen = self.model.kept @ (nodes.counts * nodes.gains * self.metric)
+        self.error_gain = (seen + self.metric[-1] * self.hidden_gain)[:, None]
 
-    def _error_gain(self) -> Array:
-        """Each hypothesis's squared error per unit of noise variance."""
-        nodes, metric = self.nodes, self.metric
-        gain = self.model.kept @ (nodes.counts * nodes.gains * metric)
+    def _hidden_gain(self) -> Array:
+        """The signal in all unseen directions, in noise variances, were it seen like the last."""
+        nodes = self.nodes
         if not nodes.n_hidden:
-            return gain
+            return np.zeros(len(self.rows))
         # The unseen directions continue the sequence, so that it makes no difference
         # which side of the numerical rank a singular value falls on.
         own = np.append(_SHAPES[:, 1], 8.0 * np.isfinite(_BANDS[:, 0]))[self.rows[:, 0].astype(int)]
@@ -99,7 +106,7 @@ class Prior:
         ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
         count = np.where(own > 1, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
         last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
-        return gain + count * metric[-1] * last
+        return count * last
 
 
 @dataclass(frozen=True)
@@ -132,9 +139,12 @@ class Posterior:
         weights, model = self.weighing.weights, self.model
         if self.nodes is not self.profile:
             alive = weights.max(axis=1) > 1e-18
-            model = Hypotheses(self.prior.rows[alive], self.profile, self.profile.unit)
-            weights = weights[alive]
+            model, weights = self.hypotheses(alive), weights[alive]
         return model.kept.T @ weights, model.lost.T @ weights
+
+    def hypotheses(self, which: Array) -> Hypotheses:
+        """Some of the hypotheses, on all of the profile's nodes."""
+        return Hypotheses(self.prior.rows[which], self.profile, self.profile.unit)
 
     @cached_property
     def noise_std(self) -> Array:
@@ -152,6 +162,18 @@ class Posterior:
         sizes = self.model.kept**2 @ self.squares
         is_far = is_far_off(self._distances, self.weighing.error, sizes)
         return np.sum(normalized(self.weighing.log_unbiased) * is_far, axis=0)
+
+    @property
+    def cautious_weights(self) -> Array:
+        """The hypotheses' weights for error bars, which must not miss what X hides."""
+        weighing, prior = self.weighing, self.prior
+        size = ((self.model.kept.T @ weighing.weights) ** 2 * self.squares).sum(axis=0)
+        room = _LARGEST_ERROR * (size + self.error_variance)
+        room = room / np.maximum(weighing.error + self._distances, 1e-200)
+        is_white = (prior.rows[:, :1] == _WHITE) & (room > 1)
+        weights = weighing.weights * np.where(is_white, _WHITE_BENEFIT, 1.0)
+        doubted = normalized(weighing.log_unbiased + prior.log_visible) * np.minimum(room, 1)
+        return np.maximum(weights / weights.sum(axis=0), _DOUBT * doubted)
 
     def _mean(self, values: Array) -> Array:
         return (self.weighing.weights * values).sum(axis=0)

@@ -1,0 +1,136 @@
+"""Plausible solutions of one target's problem, around its fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from skreg._typing import Array
+from skreg.engines.base import Request
+from skreg.exceptions import Doubts
+from skreg.operators.regularizer import Regularizer
+from skreg.problem.problem import Problem
+from skreg.problem.result import Result
+from skreg.selection import Auto
+from skreg.spectral.covariance import Covariance
+from skreg.spectral.filters import Tikhonov
+
+# Refits at one α all share its bias, so α is drawn evenly in its logarithm between these
+# multiples. They were set on examples/benchmarks/intervals.py.
+_WEAKEST, _STRONGEST = 0.1, 2.0
+
+Samples = tuple[Array, Doubts]  # (count, n_features), and the warnings of any refits
+
+
+@dataclass(frozen=True)
+class GaussianErrors:
+    """Normal errors around a fit whose solution depends linearly on its data."""
+
+    covariance: Covariance
+
+    def draw(self, count: int, rng: np.random.Generator) -> Samples:
+        return self.covariance.draw(count, rng), []
+
+
+@dataclass(frozen=True)
+class SolvedErrors:
+    """The same without a covariance: Tikhonov fits to pure noise, from a random prior."""
+
+    problem: Problem
+    request: Request
+    alpha: float
+    noise_std: float
+
+    def draw(self, count: int, rng: np.random.Generator) -> Samples:
+        problem, data = self.problem, self.problem.data
+        prior = _rough(problem.regularizer, count, rng) * self.noise_std
+        prior /= np.sqrt(self.alpha or np.inf)
+        noisy = problem.with_data(replace(data, Y=self.noise_std * _noise(problem, count, rng)))
+        alphas = np.full((count, 1), self.alpha)
+        result = self.request.engine(replace(noisy, prior=prior), alphas).fit()
+        return result.coef, result.doubts
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Draws solutions in one of three ways.
+
+    With a smooth penalty, the errors are normal and are added to the fit. Under
+    constraints, y and the prior move by such an error, and the fit is made again. With a
+    kink or entropy it is made again with more noise in y, which keeps zeros and steps.
+    """
+
+    problem: Problem
+    request: Request
+    coef: Array
+    alphas: Array
+    errors: GaussianErrors | SolvedErrors | None
+    noise_std: float
+
+    @classmethod
+    def of(cls, problem: Problem, request: Request, coef: Array, alphas: Array) -> "Sampler":
+        request = replace(request, store_covariance=False)
+        if all(term.penalty.is_quadratic for term in problem.terms):
+            return cls(problem, request, coef, alphas, _errors(problem, request), np.nan)
+        relaxed = replace(problem.quadratic(), loss=problem.loss)
+        relaxed = relaxed.combined(relaxed.balance if relaxed.terms[1:] else np.ones(1))
+        default = Request(Auto(), request.planner, believed_bands=True)
+        if all(term.penalty.smooth and not term.penalty.is_one_sided for term in problem.terms):
+            return cls(problem, request, coef, alphas, _errors(relaxed, default), np.nan)
+        noise_std = _noise_std(default.planner(relaxed, default).fit())
+        return cls(problem, request, coef, alphas, None, noise_std)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Samples:
+        problem, data = self.problem, self.problem.data
+        prior = np.zeros((len(self.coef), 1)) if problem.prior is None else problem.prior
+        alphas = np.tile(self.alphas, (count, 1))
+        if self.errors is None:
+            change, prior = self.noise_std * _noise(problem, count, rng), prior.repeat(count, 1)
+            alphas = alphas * _WEAKEST * (_STRONGEST / _WEAKEST) ** rng.random((count, 1))
+            doubts: Doubts = []
+        else:
+            errors, doubts = self.errors.draw(count, rng)
+            if not problem.constraints:
+                return self.coef + errors, doubts
+            change, prior = data.image(errors.T), prior + errors.T
+        moved = replace(problem, data=replace(data, Y=data.Y + change), prior=prior)
+        result = self.request.engine(moved, alphas).fit()
+        return result.coef, doubts + result.doubts
+
+
+def _errors(problem: Problem, request: Request) -> GaussianErrors | SolvedErrors:
+    free = replace(problem, constraints=None)
+    if problem.constraints:  # the solver and its limits were meant for the constraints
+        request = replace(request, solver="auto", tol=None, max_iter=None)
+    try:
+        fit = request.engine(free, request.parameter, store_covariance=True).fit()
+        assert fit.covariance is not None
+        return GaussianErrors(fit.covariance[0])
+    except ValueError:  # refused, as too large for a covariance
+        pass
+    request = replace(request, solver="auto")
+    parameter = request.parameter if problem.filter.name == "tikhonov" else Auto()
+    free = replace(free, filter=Tikhonov())
+    fit = request.engine(free, parameter).fit()
+    assert fit.params is not None
+    alphas = fit.params[0]
+    return SolvedErrors(free.quadratic().combined(alphas), request, alphas.max(), _noise_std(fit))
+
+
+def _noise_std(fit: Result) -> float:
+    """The level of white noise that would disturb the fit as much as its own noise does."""
+    noise = fit.noise
+    return float(fit.noise_std[0] if noise is None else noise.std[0] * noise.inflation[0] ** 0.5)
+
+
+def _noise(problem: Problem, count: int, rng: np.random.Generator) -> Array:
+    """Noise that has unit variance once the rows are weighted."""
+    precision = problem.data.noise.precision
+    return rng.normal(size=(len(precision), count)) / np.sqrt(precision)[:, None]
+
+
+def _rough(L: Regularizer, count: int, rng: np.random.Generator) -> Array:
+    """Coefficients whose Lw is as nearly standard normal as L allows."""
+    if L.has_quick_inverse:
+        return L.inverse(rng.normal(size=(L.rank, count)))
+    return np.transpose([lsqr(L.matrix, z)[0] for z in rng.normal(size=(count, L.matrix.shape[0]))])

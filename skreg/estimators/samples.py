@@ -1,0 +1,147 @@
+"""Plausible solutions of any fit."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from skreg._progress import silent
+from skreg._typing import Array
+from skreg.engines.sampling import Sampler
+from skreg.estimators.base import LinearEstimator
+from skreg.estimators.general_form import GeneralFormTikhonov
+from skreg.estimators.iterative import IterativeRegressor
+from skreg.estimators.refined import RefinedRegressor
+from skreg.estimators.regularized import RegularizedEstimator
+from skreg.exceptions import warn
+from skreg.problem.problem import Term
+from skreg.selection.base import Rule
+from skreg.spectral.data import Data
+
+# Samples are drawn in batches, each with its own seed, so that n_jobs does not change them.
+_BATCH = 25
+
+
+def sample_solutions(
+    fitted: Any,
+    X: Any,
+    y: Any,
+    n_samples: int = 200,
+    random_state: Any = None,
+    *,
+    sample_weight: Any = None,
+    sigma: Any = None,
+    groups: Any = None,
+    n_jobs: int | None = None,
+) -> Array:
+    """Draw solutions that the data and the penalty leave plausible.
+
+    Their percentiles are error bars for the coefficients, or for anything computed from
+    them, such as the area under a peak. They obey the fit's constraints.
+
+    Parameters
+    ----------
+    fitted : skreg estimator
+        A fitted model. It is not changed.
+    X, y
+        The data that it was fitted to.
+    n_samples : int, default=200
+        How many solutions to draw. With constraints, ℓ1, entropy or a large operator,
+        each costs one fit at a given α.
+    random_state : int, Generator, RandomState or None, default=None
+        Pass a number for the same samples every time.
+    sample_weight, sigma, groups
+        As they were passed to ``fit``.
+    n_jobs : int, default=None
+        The number of processes, as in scikit-learn.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, n_features) or (n_samples, n_targets, n_features)
+
+    Notes
+    -----
+    With a smooth penalty, a sample is ``coef_`` + e, where e is normal with the covariance
+    that ``store_covariance=True`` gives. Fits that have none take it from the Tikhonov fit
+    with the same ``L``. Under constraints, a sample is the fit to y + Xe with the prior moved
+    by e. With ℓ1 or entropy it is the fit to y plus new noise, at 0.1 to 2 times ``alpha_``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skreg import TikhonovRegressor, sample_solutions
+    >>> from skreg.datasets import make_phillips
+    >>> problem = make_phillips(40, noise=0.01, random_state=0)
+    >>> model = TikhonovRegressor(positive=True, fit_intercept=False).fit(problem.X, problem.y)
+    >>> samples = sample_solutions(model, problem.X, problem.y, 50, random_state=0)
+    >>> low, high = np.percentile(samples, [2.5, 97.5], axis=0)
+    >>> samples.shape, bool(low.min() >= 0)
+    ((50, 40), True)
+    """
+    if not isinstance(fitted, LinearEstimator):
+        raise ValueError(
+            f"fitted must be a skreg estimator; got {type(fitted).__name__}. From a search, pass "
+            "best_estimator_. From a pipeline, pass its last step and the transformed X."
+        )
+    check_is_fitted(fitted)
+    if not isinstance(n_samples, Integral) or isinstance(n_samples, bool) or n_samples < 1:
+        raise ValueError(f"n_samples must be a whole number ≥ 1; got {n_samples!r}.")
+    data = fitted._read(X, y, sample_weight, sigma, groups, reset=False)[0]
+    coefs = np.atleast_2d(fitted.coef_)
+    if data.n_targets != len(coefs):
+        raise ValueError(f"y must have {len(coefs)} target(s), as in fit; got {data.n_targets}.")
+    if not data.in_memory:
+        raise ValueError(
+            "sample_solutions needs X in memory. For Dask input, fit with store_covariance=True."
+        )
+    counts = np.diff([*range(0, n_samples, _BATCH), n_samples])
+    seeds = iter(_seeds(random_state, len(counts) * len(coefs)))
+    batches = Parallel(n_jobs)(
+        delayed(sampler.draw)(count, np.random.default_rng(next(seeds)))
+        for sampler in _samplers(fitted, data)
+        for count in counts
+    )
+    warn([doubt for _, doubts in batches for doubt in doubts])
+    samples = np.vstack([batch for batch, _ in batches]).reshape(len(coefs), n_samples, -1)
+    return samples[0] if fitted.coef_.ndim == 1 else samples.swapaxes(0, 1)
+
+
+def _seeds(random_state: Any, count: int) -> Array:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1)
+    try:
+        return np.random.default_rng(random_state).integers(2**63, size=count)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"random_state must be a whole number ≥ 0, a generator or None; got {random_state!r}."
+        ) from None
+
+
+def _samplers(fitted: Any, data: Data) -> list[Sampler]:
+    """One for each target."""
+    model: RegularizedEstimator = clone(fitted)
+    if isinstance(fitted, IterativeRegressor | RefinedRegressor):
+        model = GeneralFormTikhonov(L=0 if fitted.L is None else fitted.L)
+    problem, parameter = model._pose(data)
+    count, samplers = data.n_targets, []
+    alphas = np.reshape(getattr(fitted, "alpha_", np.zeros(count)), (count, -1))
+    for j, (own, coef) in enumerate(
+        zip(problem.targets(), np.atleast_2d(fitted.coef_), strict=True)
+    ):
+        if hasattr(fitted, "penalty_"):  # the thresholds stay where the fit put them
+            loss, kept = (
+                x[j] if fitted.coef_.ndim > 1 else x for x in (fitted.loss_, fitted.penalty_)
+            )
+            pairs = zip(own.terms, kept if isinstance(kept, tuple) else (kept,), strict=True)
+            terms = tuple(Term(term.regularizer, penalty) for term, penalty in pairs)
+            own = own if own.is_ridge else replace(own, terms=terms, loss=loss)
+        rule = parameter.for_target(j, count) if isinstance(parameter, Rule) else None
+        request = model._request(rule or parameter[[j]], data.shape[1], silent)
+        if not request.believed_bands and not own.filter.discrete and hasattr(fitted, "alpha_"):
+            request = replace(request, parameter=alphas[[j]])
+        samplers.append(Sampler.of(own, request, coef, alphas[j]))
+    return samplers
