@@ -1,9 +1,11 @@
 """Pictures of a fit and of the choice of its parameter. They need matplotlib."""
 
 from skreg.plot.criterion import CriterionDisplay
+from skreg.plot.diagnosis import diagnose
 from skreg.plot.filter_factors import FilterFactorDisplay
 from skreg.plot.lcurve import LCurveDisplay
 from skreg.plot.picard import PicardDisplay
+from skreg.plot.residuals import ResidualDisplay
 from skreg.plot.solution import SolutionDisplay
 
 __all__ = [
@@ -11,5 +13,7 @@ __all__ = [
     "FilterFactorDisplay",
     "LCurveDisplay",
     "PicardDisplay",
+    "ResidualDisplay",
     "SolutionDisplay",
+    "diagnose",
 ]

@@ -1,13 +1,14 @@
 """A rule's criterion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array
-from skreg.plot._display import CHOSEN, Diagnostic, zoom
+from skreg.plot._display import CHOSEN, Diagnostic, Style, draw_line, zoom
 from skreg.plot._fitted import FittedTarget
+from skreg.selection.base import Rule
 
 # The view keeps α within this factor of the chosen one,
 _ALPHA_REACH = 1e6
@@ -15,6 +16,20 @@ _ALPHA_REACH = 1e6
 _CRITERION_REACH = 1e4
 # Magnitudes that differ by more than this factor get a logarithmic scale.
 _WIDE = 20
+
+_NAMES = {
+    "auto": "default rule's estimate of the error",
+    "cv": "cross-validated squared error",
+    "discrepancy": "discrepancy: residual² − allowed²",
+    "gcv": "GCV function",
+    "lcurve": "L-curve criterion",
+    "loo": "leave-one-out squared error",
+    "ncp": "NCP distance from white noise",
+    "quasi-optimality": "quasi-optimality: change of the solution",
+    "reginska": "Regińska's log product of the norms",
+    "reml": "REML: −2 log-likelihood",
+    "upre": "UPRE: predictive risk",
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -37,6 +52,8 @@ class CriterionDisplay(Diagnostic):
         The label of the x axis, which is logarithmic for ``"alpha"``.
     label : str, default="chosen"
         The chosen point's entry in the legend.
+    criterion_name : str, default="criterion"
+        The label of the y axis. ``from_estimator`` takes it from the rule.
 
     Attributes
     ----------
@@ -59,6 +76,7 @@ class CriterionDisplay(Diagnostic):
     chosen: float
     parameter_name: str = "alpha"
     label: str = "chosen"
+    criterion_name: str = field(default="criterion", kw_only=True)
 
     @classmethod
     def _from_fit(cls, fit: FittedTarget) -> "CriterionDisplay":
@@ -68,21 +86,30 @@ class CriterionDisplay(Diagnostic):
                 "This fit has no cv_results_, and so no criterion. Fit with a rule, "
                 f"such as {name}='auto'; for a hybrid method, plot its inner_."
             )
-        criterion = results["criterion"]
+        criterion, title = results["criterion"], _criterion_name(fit.rule)
         if "parameter" not in results:
             steps = np.arange(1, len(criterion) + 1)
             tried = [results[f"parameter_{j}"] for j in range(len(chosen))]
             gaps = np.abs(np.log(np.transpose(tried) / chosen)).sum(axis=1)
             label = f"nearest to {fit.label}"
-            return cls(steps, criterion, gaps.argmin() + 1, "step of the search", label)
+            # The default rule finds the ratios of the α by REML.
+            title = _NAMES["reml"] if title == _NAMES["auto"] else title
+            return cls(
+                steps,
+                criterion,
+                gaps.argmin() + 1,
+                "step of the search",
+                label,
+                criterion_name=title,
+            )
         if np.size(chosen) > 1:  # one factor on α in fixed ratios was searched
             gaps = np.abs(results["solution_norm"] - fit.get("solution_norm_"))
             chosen = results["parameter"][gaps.argmin()]
         order = np.argsort(results["parameter"])
         parameters, chosen = results["parameter"][order], np.ravel(chosen)[0].item()
-        return cls(parameters, criterion[order], chosen, name, fit.label)
+        return cls(parameters, criterion[order], chosen, name, fit.label, criterion_name=title)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, style: Style) -> None:
         finite = np.isfinite(self.criterion)
         x, y = self.parameters[finite], self.criterion[finite]
         if not x.size:
@@ -99,11 +126,13 @@ class CriterionDisplay(Diagnostic):
 
         near = self._near(x, y, height)
         _scale_criterion(ax, y[near])
-        style = ".-" if np.count_nonzero(near) <= 40 else "-"
-        ax.plot(self.parameters, np.where(finite, self.criterion, np.nan), style)
+        marker = "." if np.count_nonzero(near) <= 40 else ""
+        draw_line(
+            ax, self.parameters, np.where(finite, self.criterion, np.nan), style, marker=marker
+        )
         ax.plot(self.chosen, height, label=self.label, **CHOSEN)
         zoom(ax, np.append(x[near], self.chosen), np.append(y[near], height))
-        ax.set(xlabel="α" if is_alpha else self.parameter_name, ylabel="criterion")
+        ax.set(xlabel="α" if is_alpha else self.parameter_name, ylabel=self.criterion_name)
         ax.legend(fontsize="small")
 
     def _near(self, x: Array, y: Array, height: float) -> Array:
@@ -115,6 +144,15 @@ class CriterionDisplay(Diagnostic):
         if y.min() > 0:
             near &= y <= _CRITERION_REACH * height
         return near if np.count_nonzero(near) > 2 else np.ones_like(near)
+
+
+def _criterion_name(rule: Rule | None) -> str:
+    if rule is None:
+        return "criterion"
+    if (scoring := getattr(rule, "scoring", None)) is not None:
+        return f"{type(rule).__name__}: minus {scoring if isinstance(scoring, str) else 'score'}"
+    # A user's subclass inherits the short name, but may minimize something else.
+    return _NAMES.get(vars(type(rule)).get("short_name", ""), f"{type(rule).__name__} criterion")
 
 
 def _scale_criterion(ax: Any, values: Array) -> None:

@@ -3,8 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from skreg._typing import Array
-from skreg.plot._display import Diagnostic, label_index_axis, shown_indices
+from skreg.plot._display import (
+    Diagnostic,
+    Style,
+    draw_line,
+    label_index_axis,
+    last_in_view,
+    shown_indices,
+)
 from skreg.plot._fitted import FittedTarget
 
 
@@ -13,7 +22,7 @@ class FilterFactorDisplay(Diagnostic):
     """The share of each least-squares component that a fit keeps.
 
     Draw several fits on the same axes to compare their filters. Of a spectrum with
-    more than 2000 values a sample is drawn, on a logarithmic index axis.
+    more than 2000 values a sample is drawn. The view starts on the part where they fall.
 
     Parameters
     ----------
@@ -45,11 +54,14 @@ class FilterFactorDisplay(Diagnostic):
         name = type(fit.model).__name__.removesuffix("Regressor")
         return cls(fit.spectrum()[2], f"{name}, {fit.label}")
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, style: Style) -> None:
         count = len(self.filter_factors)
-        shown = shown_indices(count)
-        style = ".-" if count <= 100 else "-"
-        ax.plot(shown + 1, self.filter_factors[shown], style, label=self.label)
-        label_index_axis(ax, count)
+        last = last_in_view(np.sum(self.filter_factors), count)
+        shown = shown_indices(count, last)
+        earlier = ax.get_xlim()[1] if ax.lines else 0  # another fit's view must not shrink
+        marker = "." if last <= 100 else ""
+        draw_line(ax, shown + 1, self.filter_factors[shown], style, marker=marker, label=self.label)
+        label_index_axis(ax, last)
+        ax.set_xlim(right=max(earlier, ax.get_xlim()[1]))
         ax.set(ylabel="filter factor $f_i$", ylim=(-0.05, 1.05))
         ax.legend(fontsize="small")

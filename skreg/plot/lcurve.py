@@ -7,7 +7,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.estimators.modified import ModifiedTikhonovRegressor
-from skreg.plot._display import CHOSEN, MAX_POINTS, Diagnostic, zoom
+from skreg.plot._display import CHOSEN, MAX_POINTS, Diagnostic, Style, draw_line, zoom
 from skreg.plot._fitted import FittedTarget
 from skreg.spectral.filters import Filter, ModifiedTikhonov, Tikhonov, Truncation
 
@@ -84,7 +84,7 @@ class LCurveDisplay(Diagnostic):
         residual_norm, solution_norm = points("").T
         return cls(residual_norm, solution_norm, chosen, bounds, fit.label)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, style: Style) -> None:
         curve = np.column_stack([self.residual_norm, self.solution_norm])
         visible = np.all(np.isfinite(curve) & (curve > 0), axis=1)
         if not visible.any():
@@ -95,7 +95,9 @@ class LCurveDisplay(Diagnostic):
         curve, chosen = curve[visible], np.array(self.chosen)
         ax.set_xscale("log", nonpositive="mask")
         ax.set_yscale("log", nonpositive="mask")
-        (line,) = ax.plot(*curve.T, ".-" if len(curve) <= 60 else "-")
+        line = draw_line(
+            ax, curve[:, 0], curve[:, 1], style, marker="." if len(curve) <= 60 else ""
+        )
         if self.bounds is not None:
             lower, upper = self.bounds[:, visible]
             outline = np.vstack([lower, upper[::-1]]).clip(1e-300, 1e300)

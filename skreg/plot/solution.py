@@ -1,6 +1,6 @@
 """The solution, as a curve or an image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from skreg._typing import Array
-from skreg.plot._display import GUIDE, Display
+from skreg.plot._axis import Axis, check_axis, check_shape
+from skreg.plot._display import GUIDE, Display, Style, draw_image, draw_line
 from skreg.plot._fitted import FittedTarget
+
+_TAILS = np.array([0.025, 0.975])
 
 
 @dataclass(eq=False, repr=False)
@@ -19,15 +22,20 @@ class SolutionDisplay(Display):
     Parameters
     ----------
     coef : ndarray of shape (n_features,) or (height, width)
-        The solution. A 2-D one is drawn as an image, without a band.
+        The solution. A 2-D one is drawn as an image, without a band. A complex curve is
+        drawn as its two parts, and a complex image as its magnitude.
     coef_std : ndarray of shape (n_features,), default=None
         Standard deviations, for the band.
     x : ndarray of shape (n_features,), default=None
-        Where the curve's points lie; by default at their indices.
+        Where the curve's points lie; by default at their indices. A grid with a constant
+        ratio gets a logarithmic axis. Names give separate points with error bars.
     truth : ndarray with n_features entries, default=None
         A known solution. It is drawn beside a curve, and sets an image's grey scale.
     label : str, default="estimate"
         The curve's entry in the legend.
+    samples : ndarray of shape (n_samples, n_features), default=None
+        Plausible solutions, as from ``skreg.sample_solutions``. The band then holds the
+        middle 95 % of them at each feature, and ``coef_std`` is not used.
 
     Attributes
     ----------
@@ -51,6 +59,7 @@ class SolutionDisplay(Display):
     x: Array | None = None
     truth: Array | None = None
     label: str = "estimate"
+    samples: Array | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_estimator(
@@ -63,8 +72,10 @@ class SolutionDisplay(Display):
         x: ArrayLike | None = None,
         truth: ArrayLike | None = None,
         label: str = "estimate",
+        samples: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> "SolutionDisplay":
-        """Draw a fit's ``coef_``, with a band if it has ``coef_std_``.
+        """Draw a fit's ``coef_``, with a band from ``samples`` or else from ``coef_std_``.
 
         Parameters
         ----------
@@ -77,54 +88,96 @@ class SolutionDisplay(Display):
         shape : (height, width), default=None
             Draw an image of this shape, filled row by row.
         x, truth, label
-            As for the class.
+            As for the class. By default ``x`` is the names of the features, if they have any.
+        samples : array-like, default=None
+            Of shape (n_samples, n_features), or (n_samples, n_targets, n_features).
+        **kwargs
+            Matplotlib's keywords for the curve or the image, such as ``color`` or ``cmap``.
 
         Returns
         -------
         display
         """
         fit = FittedTarget(estimator, target)
-        coef = fit.get("coef_")
-        x, truth = _per_feature(x, "x", coef), _per_feature(truth, "truth", coef)
+        return cls._from_fit(fit, shape, x, truth, samples, label).plot(ax, **kwargs)
+
+    @classmethod
+    def _from_fit(
+        cls,
+        fit: FittedTarget,
+        shape: Any,
+        x: Any,
+        truth: Any,
+        samples: Any,
+        label: str = "estimate",
+    ) -> "SolutionDisplay":
+        coef = fit.coef
+        x = check_axis(fit.feature_names if x is None else x, "x", coef.size, "features")
+        truth = check_axis(truth, "truth", coef.size, "features")
+        if samples is not None:
+            samples = _check_samples(samples, fit.model.coef_.shape[:-1] + coef.shape)
+            samples = samples[:, fit.target] if samples.ndim == 3 else samples
         if shape is not None:
-            if np.shape(shape) != (2,) or np.prod(shape) != coef.size:
-                raise ValueError(
-                    f"shape must be (height, width) with {coef.size} pixels; got {shape!r}."
-                )
-            coef = coef.reshape(shape)
-        return cls(coef, fit.get("coef_std_"), x, truth, label).plot(ax)
+            coef = coef.reshape(check_shape(shape, "shape", coef.size))
+        truth = None if truth is None else np.asarray(truth)
+        return cls(coef, fit.coef_std, x, truth, label, samples=samples)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Any, style: Style) -> None:
         if self.coef.ndim == 2:
-            self._draw_image(ax)
+            self._draw_image(ax, style)
+            return
+        axis = Axis.of(self.x, len(self.coef))
+        if np.iscomplexobj(self.coef):
+            self._draw_curve(ax, axis, np.real, style, ", real")
+            self._draw_curve(ax, axis, np.imag, style, ", imaginary")
         else:
-            self._draw_curve(ax)
-
-    def _draw_image(self, ax: Any) -> None:
-        scale = self.coef if self.truth is None else self.truth
-        image = ax.imshow(self.coef, cmap="gray", vmin=scale.min(), vmax=scale.max())
-        ax.figure.colorbar(image, cax=ax.inset_axes([1.03, 0, 0.04, 1]))
-        ax.set(xticks=[], yticks=[])
-
-    def _draw_curve(self, ax: Any) -> None:
-        x = np.arange(len(self.coef)) if self.x is None else self.x
-        (line,) = ax.plot(x, self.coef, label=self.label)
-        if self.coef_std is not None:
-            reach = ndtri(0.975) * self.coef_std
-            band = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
-            ax.fill_between(x, self.coef - reach, self.coef + reach, label="95 % band", **band)
-        if self.truth is not None:
-            ax.plot(x, self.truth, linestyle="--", label="truth", zorder=3, **GUIDE)
-        ax.set(xlabel="feature" if self.x is None else "$x$", ylabel="coefficient")
+            self._draw_curve(ax, axis, np.real, style)
+        if axis.names is not None:
+            ax.axhline(0, zorder=1, **(GUIDE | {"color": "0.8"}))
+        axis.label(ax, "feature")
+        ax.set_ylabel("coefficient")
         ax.legend(fontsize="small")
 
+    def _draw_image(self, ax: Any, style: Style) -> None:
+        pixels, scale = self.coef, self.coef if self.truth is None else self.truth
+        if np.iscomplexobj(pixels):
+            pixels, scale = np.abs(pixels), np.abs(scale)
+        draw_image(ax, pixels, style, cmap="gray", vmin=scale.min(), vmax=scale.max())
 
-def _per_feature(values: ArrayLike | None, name: str, coef: Array) -> Array | None:
-    if values is None:
-        return None
-    flat = np.ravel(values)
-    if flat.size != coef.size:
+    def _draw_curve(self, ax: Any, axis: Axis, part: Any, style: Style, suffix: str = "") -> None:
+        x, is_apart, is_first = axis.places, axis.names is not None, part is np.real
+        look = {"marker": "o", "markersize": 4, "linestyle": "none"} if is_apart else {}
+        line = draw_line(ax, x, part(self.coef), style, label=self.label + suffix, **look)
+        if not is_first and line.get_color() == ax.lines[-2 - (self.truth is not None)].get_color():
+            line.set_alpha(0.5)  # the user's colour went to both parts
+        if (limits := self._band(part)) is not None:
+            band = {"color": line.get_color(), "label": "95 % band" if is_first else None}
+            if is_apart:
+                ax.vlines(x, *limits, alpha=0.5, **band)
+            else:
+                ax.fill_between(x, *limits, alpha=0.25, linewidth=0, **band)
+        if self.truth is not None:
+            look = {"marker": "x", "linestyle": "none"} if is_apart else {"linestyle": "--"}
+            label = "truth" if is_first else None
+            ax.plot(x, part(self.truth), label=label, zorder=3, **look, **GUIDE)
+
+    def _band(self, part: Any) -> Array | None:
+        """The lower and the upper edge, for the real or the imaginary part."""
+        if self.samples is not None:
+            return np.quantile(part(_check_samples(self.samples, self.coef.shape)), _TAILS, axis=0)
+        if self.coef_std is None:
+            return None
+        std = part(self.coef_std) if np.iscomplexobj(self.coef_std) else self.coef_std
+        return part(self.coef) + ndtri(_TAILS)[:, None] * std
+
+
+def _check_samples(samples: ArrayLike, shape: tuple[int, ...]) -> Array:
+    values = np.asarray(samples)
+    if values.shape[1:] != shape or len(values) < 2:
         raise ValueError(
-            f"{name} must have one entry for each of the {coef.size} features; got {flat.size}."
+            f"samples must have shape (n_samples, {', '.join(map(str, shape))}), with at least "
+            f"two solutions, as skreg.sample_solutions returns; got {values.shape}."
         )
-    return flat
+    if values.dtype.kind not in "iufc" or not np.isfinite(values).all():
+        raise ValueError("samples must hold finite numbers only.")
+    return values

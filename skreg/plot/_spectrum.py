@@ -1,0 +1,79 @@
+"""The spectrum behind a Picard plot, for a fit that kept none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.banded.tikhonov import SingularError
+from skreg.engines.banded import BandedEngine
+from skreg.engines.base import Request
+from skreg.engines.spectral import SpectralEngine, StructuredEngine
+from skreg.iterative.bases import basis_cap
+from skreg.iterative.matrix_free import intercept_direction, operator_form
+from skreg.iterative.projected import Projector
+from skreg.plan import engine_for
+from skreg.problem.problem import Problem
+from skreg.selection import Auto
+from skreg.selection.filtered import FilteredFamily
+
+# Krylov steps: they resolve about two decades of singular values, for 600 products with X.
+_STEPS = 150
+# A group spans at least this share of its index, which averages out the quadrature's ripple.
+_GROUP_SHARE = 0.15
+
+
+class Points(NamedTuple):
+    """Singular values and coefficients; with ``indices``, each stands for a group around it."""
+
+    values: Array
+    coefficients: Array
+    indices: Array | None = None
+
+
+def spectral_family(problem: Problem) -> FilteredFamily:
+    """Tikhonov's fits for one quadratic term: exact where the plan can afford that."""
+    engine = engine_for(problem, Request(Auto(), engine_for, preconditioner=None))
+    if isinstance(engine, SpectralEngine | StructuredEngine | BandedEngine):
+        try:
+            return engine.family()
+        except SingularError:
+            pass  # the projection needs no factorization
+    data = problem.data
+    form = operator_form(data, problem.regularizer, problem.prior)
+    projector = Projector(form, intercept_direction(data))
+    projector.grow(min(_STEPS, basis_cap(data.shape)))
+    return FilteredFamily(projector.spectrum(), problem.filter, data, is_white=True)
+
+
+def points(family: FilteredFamily) -> Points:
+    """Every component, or root mean squares over groups where only a quadrature is known."""
+    spectrum = family.spectrum
+    values, beta = spectrum.values, spectrum.beta[:, 0]
+    if spectrum.density is None or not values.size:
+        return Points(values, beta)
+    ranks = _ranks(values, *spectrum.density)
+    ends, reached = [], 0.0
+    for i, rank in enumerate(ranks):
+        if rank - reached >= max(0.5, _GROUP_SHARE * reached):
+            ends.append(i)
+            reached = rank
+    ends = [*ends[:-1], len(ranks) - 1]
+    starts = np.append(0, np.add(ends[:-1], 1)).astype(int)
+    counts = np.maximum(np.diff(ranks[ends], prepend=0), 1.0)
+    indices = np.cumsum(counts) - (counts - 1) / 2
+    middles = ranks - (np.diff(ranks, prepend=0) - 1) / 2
+    centres = np.exp(np.interp(indices, middles, np.log(values)))
+    return Points(centres, np.sqrt(np.add.reduceat(beta**2, starts) / counts), indices)
+
+
+def _ranks(values: Array, nodes: Array, counts: Array) -> Array:
+    """How many singular values lie above the gap after each of ``values``."""
+    if np.array_equal(values, nodes):
+        return np.cumsum(counts)
+    order = np.argsort(-nodes)
+    nodes, counts = nodes[order], counts[order]
+    gaps = np.log(values[:-1] * values[1:]) / 2
+    # A quadrature node's weight lies on both sides of it.
+    above = np.interp(-gaps, -np.log(nodes), np.cumsum(counts) - counts / 2)
+    return np.append(above, counts.sum())

@@ -1,0 +1,113 @@
+"""One figure with all that there is to see of a fit."""
+
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skreg.plot._display import Display, pyplot
+from skreg.plot._fitted import FittedTarget
+from skreg.plot.criterion import CriterionDisplay
+from skreg.plot.lcurve import LCurveDisplay
+from skreg.plot.picard import PicardDisplay
+from skreg.plot.residuals import ResidualDisplay
+from skreg.plot.solution import SolutionDisplay
+from skreg.selection import LCurve
+
+
+def diagnose(
+    fitted: Any,
+    X: Any,
+    y: Any,
+    *,
+    sample_weight: Any = None,
+    sigma: Any = None,
+    target: int = 0,
+    x: ArrayLike | None = None,
+    shape: tuple[int, int] | None = None,
+    truth: ArrayLike | None = None,
+    samples: ArrayLike | None = None,
+    data_x: ArrayLike | None = None,
+    data_shape: tuple[int, int] | None = None,
+    **kwargs: Any,
+) -> Any:
+    """Draw a fit's solution, its residuals, its Picard plot and its rule's curve.
+
+    If the parameter was given and no rule ran, the last panel is the L-curve where the
+    fit has a spectrum, and otherwise a note.
+
+    Parameters
+    ----------
+    fitted : estimator
+        A fitted skreg estimator, a pipeline that ends in one, or a fitted search.
+    X, y, sample_weight, sigma
+        What ``fit`` was given.
+    target : int, default=0
+        The column of a 2-D ``y``.
+    x, shape, truth, samples : default=None
+        For the solution, as in :meth:`SolutionDisplay.from_estimator`.
+    data_x, data_shape : default=None
+        For the residuals, as ``x`` and ``shape`` in :meth:`ResidualDisplay.from_estimator`.
+        If y has as many entries as the solution, ``data_shape`` is ``shape`` by default.
+    **kwargs
+        Keywords for ``matplotlib.pyplot.figure``, such as ``figsize``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its ``axes`` are the solution, the residuals, their autocorrelation, the Picard plot
+        and the rule's curve.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor, plot
+    >>> from skreg.datasets import make_shaw
+    >>> shaw = make_shaw(100, noise=1e-3, random_state=0)
+    >>> model = TikhonovRegressor(positive=True, fit_intercept=False).fit(shaw.X, shaw.y)
+    >>> [ax.get_title() for ax in plot.diagnose(model, shaw.X, shaw.y).axes]
+    ['Solution', 'Residuals', '', 'Picard plot', 'Choice of the parameter']
+    """
+    fit = FittedTarget(fitted, target)
+    data = fit.read(X, y, sample_weight, sigma)
+    solution = SolutionDisplay._from_fit(fit, shape, x, truth, samples)
+    if data_shape is None and data_x is None and np.shape(y)[0] == fit.coef.size:
+        data_shape = shape
+    residuals = ResidualDisplay._from_fit(fit, data, data_shape, data_x, "data_")
+    picard = PicardDisplay._from_fit(fit, data)
+    choice = _choice(fit.regularized())
+
+    figure = pyplot().figure(**({"figsize": (11, 8.5), "layout": "constrained"} | kwargs))
+    grid = figure.add_gridspec(3, 2, height_ratios=(2, 0.9, 2.7))
+    first, upper, lower, third, last = map(
+        figure.add_subplot, (grid[:2, 0], grid[0, 1], grid[1, 1], grid[2, 0], grid[2, 1])
+    )
+    solution.plot(first).ax_.set_title("Solution")
+    residuals.plot((upper, lower)).ax_.set_title("Residuals")
+    _draw_or_explain(picard, third, "Picard plot")
+    _draw_or_explain(choice, last, "Choice of the parameter")
+    return figure
+
+
+def _choice(fit: FittedTarget) -> Display | str:
+    """The curve from which the parameter was or could be chosen, or why there is none."""
+    if fit.get("inner_") is not None and not fit.results:
+        return _choice(FittedTarget(fit.get("inner_"), 0).regularized())
+    if fit.results and not (isinstance(fit.rule, LCurve) and "parameter" in fit.results):
+        return CriterionDisplay._from_fit(fit)
+    if fit.results or (fit.has_spectrum and fit.get("unexplained_norm_") is not None):
+        return LCurveDisplay._from_fit(fit)
+    return f"No rule's curve was kept for {fit.label}."
+
+
+def _draw_or_explain(display: Display | str, ax: Any, title: str) -> None:
+    """An empty panel gives its reason, so that the other panels can still be seen."""
+    if isinstance(display, Display):
+        try:
+            display.plot(ax)
+        except ValueError as error:
+            display = str(error)
+    if isinstance(display, str):
+        ax.text(0.5, 0.5, fill(display, 50), ha="center", va="center", transform=ax.transAxes)
+        ax.set_axis_off()
+    ax.set_title(title)
