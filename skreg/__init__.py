@@ -1,6 +1,7 @@
 """scikit-learn estimators for ill-posed and ill-conditioned linear problems."""
 
 from skreg import datasets, operators, penalties, plot, selection
+from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.iterative import IterativeRegressor
 from skreg.estimators.modified import ModifiedTikhonovRegressor
@@ -16,6 +17,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "ArgumentWarning",
+    "ComplexRegressor",
     "GeneralFormTikhonov",
     "IterativeRegressor",
     "ModifiedTikhonovRegressor",

@@ -114,8 +114,8 @@ def _refuse_non_numbers(value: Any, name: str) -> None:
         label = str(dtype).lower()
         if kind == "c":
             raise ValueError(
-                f"Complex data not supported: {where} is complex. Stack the real and "
-                "imaginary parts as rows of a real problem."
+                f"Complex data not supported: {where} is complex. Wrap the estimator in "
+                "skreg.ComplexRegressor."
             )
         if label.startswith(("date", "time", "duration")):
             raise ValueError(f"{where} holds dates or times; convert them to numbers, or drop it.")

@@ -194,7 +194,7 @@ class Foreign(Operator):
         if not _is_real_operator(operator):
             raise ValueError(
                 f"Complex data not supported: {name} must be real, and is a complex operator. "
-                "Stack the real and imaginary parts as rows of a real one."
+                "To fit it, wrap the estimator in skreg.ComplexRegressor."
             )
         if len(operator.shape) != 2:
             raise ValueError(f"{name} must be a 2-D operator; got shape {operator.shape}.")
@@ -218,7 +218,7 @@ class Foreign(Operator):
             if np.iscomplexobj(image) or np.isfinite(image).all() < np.isfinite(column).all():
                 raise ValueError(
                     f"{self.name} must be finite and real, but its {method} returned NaN, "
-                    "infinity or complex numbers."
+                    "infinity or complex numbers. For complex ones, use skreg.ComplexRegressor."
                 )
             row[:] = image
         return result.T

@@ -122,7 +122,7 @@ def spoiled(values, bad):
     [
         ({"X": spoiled(X, np.nan)}, "X contains NaN"),
         ({"X": sparse.csr_array(spoiled(X, np.inf))}, "X contains infinity"),
-        ({"X": spoiled(X, 1j)}, "Complex.*Stack"),
+        ({"X": spoiled(X, 1j)}, "Complex.*ComplexRegressor"),
         ({"X": np.ma.masked_equal(X, 0)}, "masked.*Drop"),
         ({"X": pd.DataFrame(X).assign(town="x")}, "OneHotEncoder"),
         ({"X": pd.DataFrame({"day": pd.date_range("2020", periods=30)})}, "'day'.*dates"),

@@ -24,7 +24,9 @@ from skreg.selection import GCV, CrossValidation, Discrepancy, LCurve
 from tests.oracles import gap, regression
 
 ESTIMATORS = [
-    getattr(skreg, name) for name in skreg.__all__ if hasattr(getattr(skreg, name), "fit")
+    getattr(skreg, name)
+    for name in skreg.__all__
+    if hasattr(getattr(skreg, name), "fit") and name != "ComplexRegressor"
 ]
 each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS)
 

@@ -1,0 +1,205 @@
+"""An estimator whose arguments speak of complex data, as one for the stacked real problem."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint
+from sklearn.base import clone
+
+from skreg._typing import Array, Matrix
+from skreg.estimators.arguments import (
+    check_constraints,
+    check_count,
+    check_penalty,
+    check_prior,
+    check_regularizers,
+    check_terms,
+)
+from skreg.estimators.general_form import GeneralFormTikhonov
+from skreg.estimators.modified import ModifiedTikhonovRegressor
+from skreg.estimators.refined import RefinedRegressor
+from skreg.estimators.stacking import Layout, as_complex, as_real
+from skreg.estimators.tikhonov import TikhonovRegressor
+from skreg.operators.base import is_operator
+from skreg.operators.real_form import assemble, is_complex, real_form, stacked
+from skreg.operators.regularizer import Diagonal
+from skreg.problem.problem import Problem
+from skreg.selection.base import Rule
+from skreg.selection.cross_validation import CrossValidation
+from skreg.spectral.data import Data
+
+_NEEDS_REAL = "Pass coef='real' if the coefficients are real, or remove it."
+
+
+class ModifiedWithConstants(ModifiedTikhonovRegressor):
+    """The modified filter, with the last two columns unpenalized."""
+
+    def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
+        problem, parameter = super()._pose(data)
+        diagonal = np.append(np.ones(data.shape[1] - 2), [0, 0])
+        return replace(problem, terms=check_terms(diagonal, data.shape[1])), parameter
+
+
+def has_complex_arguments(estimator: Any) -> bool:
+    """Whether an L or a prior can make the solution of real data complex."""
+    return any(
+        is_complex(as_complex(each, name))
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] in ("L", "prior")
+        for each in (value if isinstance(value, tuple) else (value,))
+        if each is not None
+    )
+
+
+def check_defined(estimator: Any, complex_coef: bool) -> None:
+    """Refuse what needs numbers that have an order."""
+    for name, value in estimator.get_params().items():
+        last = name.rpartition("__")[2]
+        if last == "noise" and isinstance(value, str) and value in ("poisson", "relative"):
+            raise ValueError(
+                f"noise={value!r} needs positive real data. For complex data whose noise grows "
+                "with the signal, pass sigma to fit, such as sigma=0.01 * abs(y)."
+            )
+        if not complex_coef or value is None:
+            continue
+        if last in ("bounds", "constraints") or (last == "positive" and np.any(value)):
+            raise ValueError(f"{name} has no meaning for complex coefficients. {_NEEDS_REAL}")
+        terms = value if isinstance(value, tuple) else (value,)
+        if last == "penalty" and any(check_penalty(each, name).is_one_sided for each in terms):
+            raise ValueError(
+                f"{name}={value!r} needs positive coefficients, not complex ones. {_NEEDS_REAL}"
+            )
+
+
+def translated(estimator: Any, layout: Layout, samples: Data, is_inner: bool = False) -> Any:
+    """An unfitted copy for the real problem. ``samples`` has a row for each complex sample."""
+    model = clone(estimator)
+    if layout.n_constants and not is_inner:  # they need a way to leave two columns unpenalized
+        if isinstance(model, TikhonovRegressor):
+            model = GeneralFormTikhonov(L=0, **model.get_params(deep=False))
+        elif isinstance(model, ModifiedTikhonovRegressor):
+            model = ModifiedWithConstants(**model.get_params(deep=False))
+    params = model.get_params(deep=False)
+    changes: dict[str, Any] = {}
+    if layout.complex_rows and "fit_intercept" in params:
+        changes["fit_intercept"] = False
+    if isinstance(model, RefinedRegressor):
+        changes["estimator"] = translated(model._base, layout, samples, is_inner)
+    if hasattr(params.get("inner"), "get_params"):
+        changes["inner"] = translated(params["inner"], layout, samples, is_inner=True)
+    # A hybrid knows its inner estimator's identity only as an order, and frees the intercept.
+    if "L" in params and not (is_inner and _is_identity(params["L"])):
+        changes["L"] = _penalty_matrices(params["L"], layout)
+    if params.get("prior") is not None:
+        changes["prior"] = _prior(params["prior"], layout, samples.n_targets)
+    if not isinstance(params.get("preconditioner"), str | None):
+        changes["preconditioner"] = _preconditioner(params["preconditioner"], layout)
+    if layout.n_constants:
+        changes |= _constraints(params, layout)
+    if layout.complex_coef and "n_components" in params and not is_inner:
+        changes["n_components"] = _in_pairs(params["n_components"], samples)
+    for rule in params.values():
+        if isinstance(rule, CrossValidation) and layout.complex_rows:
+            rule.set_params(cv=_paired_splits(rule, samples))
+    return model.set_params(**changes)
+
+
+def _is_identity(L: Any) -> bool:
+    return L is None or (np.isscalar(L) and L == 0)
+
+
+def _penalty_matrices(L: Any, layout: Layout) -> Any:
+    if isinstance(L, tuple):
+        return tuple(_penalty_matrix(term, layout) for term in L)
+    return _penalty_matrix(L, layout)
+
+
+def _penalty_matrix(L: Any, layout: Layout) -> Any:
+    """An L that acts on each part as the given one acts on w, and not on the intercept."""
+    if _is_identity(L) and not layout.n_constants:
+        return L
+    if not (L is None or np.isscalar(L)):
+        L = as_complex(L, "L")
+        L = abs(L) if len(L.shape) == 1 else L if is_operator(L) or is_complex(L) else L.real
+    if not (L is None or np.isscalar(L)) and is_complex(L):
+        check_regularizers(sparse.csr_array(L.shape[-2:]), layout.n_features)  # for its shape
+        matrix = real_form(L, "L", real_input=not layout.complex_coef)
+    elif layout.n_coef + layout.n_constants == layout.n_features:
+        return L
+    else:
+        (given,) = check_regularizers(L, layout.n_features)
+        if isinstance(given, Diagonal):
+            return layout.padded(np.tile(given.weights, 1 + layout.complex_coef))
+        matrix = given.matrix.tosparse() if hasattr(given.matrix, "tosparse") else given.matrix
+        matrix = real_form(matrix, "L") if layout.complex_coef else matrix
+    return _widened(matrix, layout)
+
+
+def _widened(matrix: Matrix, layout: Layout) -> Matrix:
+    if not layout.n_constants:
+        return matrix
+    return assemble([[matrix, sparse.csr_array((matrix.shape[0], layout.n_constants))]])
+
+
+def _prior(prior: Any, layout: Layout, n_targets: int) -> Array:
+    if layout.complex_coef:
+        values = as_complex(prior, "prior")
+    else:
+        values = as_real(prior, "prior", "Pass coef='complex' for complex coefficients.")
+    values = values if values.ndim else np.full(layout.n_features, values)
+    check_prior(abs(values), layout.n_features, n_targets)
+    return layout.padded(stacked(values, -1) if layout.complex_coef else values)
+
+
+def _preconditioner(choice: Any, layout: Layout) -> Matrix:
+    matrix = as_complex(choice, "preconditioner")
+    if len(matrix.shape) != 2 or matrix.shape[0] != layout.n_features:
+        raise ValueError(
+            f"preconditioner must be a name, or have one row for each of the {layout.n_features} "
+            f"features; got shape {matrix.shape}."
+        )
+    if layout.complex_coef:
+        matrix = real_form(matrix, "preconditioner")
+    elif is_complex(matrix):
+        raise ValueError("preconditioner must be real if coef='real'. Pass its real part.")
+    if not layout.n_constants:
+        return matrix
+    constants = np.eye(layout.n_constants, matrix.shape[1] + layout.n_constants, matrix.shape[1])
+    return assemble([[_widened(matrix, layout)], [constants]])
+
+
+def _constraints(params: dict[str, Any], layout: Layout) -> dict[str, Any]:
+    """The same constraints on w, and none on the intercept."""
+    given = params.get("positive", False), params.get("bounds"), params.get("constraints")
+    if (limits := check_constraints(layout.n_features, *given)) is None:
+        return {name: False for name in ("positive",) if name in params}
+    if "bounds" not in params:
+        return {"positive": layout.padded(limits.lower == 0)}
+    linear = layout.padded(limits.matrix), limits.low, limits.high
+    return {
+        "positive": False,
+        "bounds": (layout.padded(limits.lower, -np.inf), layout.padded(limits.upper, np.inf)),
+        "constraints": LinearConstraint(*linear) if len(limits.matrix) else None,
+    }
+
+
+def _in_pairs(count: Any, samples: Data) -> Any:
+    """Each singular value of a complex matrix occurs twice in its real form."""
+    checked = check_count(count, "n_components", samples.n_targets, min(samples.X.shape))
+    if not isinstance(checked, Rule):
+        return 2 * np.asarray(count) if np.ndim(count) else 2 * int(count)
+    if checked.grid is not None:
+        checked.set_params(grid=2 * as_real(checked.grid, "grid"))
+    return count
+
+
+def _paired_splits(rule: CrossValidation, samples: Data) -> list[tuple[Array, ...]]:
+    """The rule's splits of the samples, with both parts of each on the same side."""
+    n_samples = samples.X.shape[0]
+    numbers = np.arange(n_samples) if samples.kept is None else samples.kept
+    return [
+        tuple(np.concatenate([numbers[rows], numbers[rows] + n_samples]) for rows in split)
+        for split in rule._splits(samples)
+    ]
