@@ -1,6 +1,6 @@
 """scikit-learn estimators for ill-posed and ill-conditioned linear problems."""
 
-from skreg import datasets, operators, penalties, plot, selection
+from skreg import datasets, noise, operators, penalties, plot, selection
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.iterative import IterativeRegressor
 from skreg.estimators.modified import ModifiedTikhonovRegressor
@@ -25,6 +25,7 @@ __all__ = [
     "TSVDRegressor",
     "TikhonovRegressor",
     "datasets",
+    "noise",
     "operators",
     "penalties",
     "plot",

@@ -1,12 +1,172 @@
-"""The noise in y: how much each row counts, and how many observations there are."""
+"""Models of the noise in y, for the ``noise`` argument of every estimator."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import scale_rows
+
+__all__ = ["AR", "Poisson", "Relative"]
+
+# No row weighs more than a hundred rows of the smallest value, however near zero its fit is.
+_LEAST_VARIANCE = 0.01
+
+
+class AR(BaseEstimator):
+    """Autoregressive noise along the rows: eₜ = φ₁eₜ₋₁ + … + φₚeₜ₋ₚ + white noise.
+
+    The loss becomes rᵀR⁻¹r, for the residuals r and the correlation matrix R of such noise.
+    The rows must be in order and evenly spaced. A row of weight zero is a gap.
+
+    Parameters
+    ----------
+    order : int ≥ 0, default=None
+        How many coefficients to estimate; one, unless ``coef`` is given.
+    coef : array-like of shape (order,), default=None
+        Known coefficients φ of a stationary process.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (order,)
+        The coefficients that were used, in an estimator's ``noise_``. There ``coef`` holds
+        them too, so that it can be given to another estimator.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from skreg import TikhonovRegressor
+    >>> from skreg.noise import AR
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(2000, 3))
+    >>> y = X.sum(axis=1) + lfilter([1], [1, -0.8], rng.normal(size=2000))
+    >>> TikhonovRegressor(noise=AR(1)).fit(X, y).noise_.coef_.round(1)
+    array([0.8])
+    """
+
+    coef_: Array
+
+    def __init__(self, order: int | None = None, *, coef: ArrayLike | None = None) -> None:
+        self.order = order
+        self.coef = coef
+
+    def _with_coef(self, coef: ArrayLike) -> "AR":
+        values = np.array(coef, dtype=float)
+        fitted = AR(len(values), coef=values.tolist())
+        fitted.coef_ = values
+        return fitted
+
+
+class VarianceModel(BaseEstimator, ABC):
+    """Independent noise whose variance is a function of the fitted value."""
+
+    floor_: float
+
+    @abstractmethod
+    def std(self, fitted: Array) -> Array:
+        """The standard deviation at these fitted values, in units of ``noise_std_``."""
+
+    @abstractmethod
+    def _floor(self, y: Array) -> float:
+        """The fitted value below which the variance stops falling."""
+
+    @abstractmethod
+    def _first_guess(self, y: Array) -> Array:
+        """Fitted values to start from."""
+
+    def _for_values(self, y: Array) -> "VarianceModel":
+        fitted = clone(self)
+        fitted.floor_ = self._floor(y)
+        return fitted
+
+
+class Poisson(VarianceModel):
+    """Counts, whose variance is their mean; the same as ``noise="poisson"``.
+
+    Each squared residual is divided by the fitted value, which maximizes the Poisson
+    likelihood with an identity link. Zero counts are allowed.
+
+    Attributes
+    ----------
+    floor_ : float
+        The least variance: a hundredth of the smallest positive y, and at most 0.01.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> model = TikhonovRegressor(0.0, fit_intercept=False, noise="poisson")
+    >>> model.fit([[1.0], [2.0], [5.0]], [0, 7, 9]).coef_.round(3)
+    array([2.])
+    """
+
+    def std(self, fitted: Array) -> Array:
+        """The standard deviation at these fitted values, in units of ``noise_std_``."""
+        return np.sqrt(np.maximum(fitted, self.floor_))
+
+    def _floor(self, y: Array) -> float:
+        if np.any(y < 0):
+            raise ValueError(
+                "y must be ≥ 0 with noise='poisson', and has negative counts. Fit the raw counts, "
+                "with any background as the intercept or a column of X."
+            )
+        return _LEAST_VARIANCE * float(y[y > 0].min(initial=1.0))
+
+    def _first_guess(self, y: Array) -> Array:
+        return (y + y.mean()) / 2
+
+
+class Relative(VarianceModel):
+    """Noise in proportion to the signal; the same as ``noise="relative"``.
+
+    Each residual is divided by the fitted value, and ``noise_std_`` is the relative error.
+
+    Attributes
+    ----------
+    floor_ : float
+        The least divisor: a tenth of the smallest magnitude in y other than zero.
+
+    Examples
+    --------
+    >>> from skreg import TikhonovRegressor
+    >>> model = TikhonovRegressor(0.0, fit_intercept=False, noise="relative")
+    >>> model.fit([[1.0], [10.0], [100.0]], [1, 20, 300]).coef_.round(3)
+    array([2.])
+    """
+
+    def std(self, fitted: Array) -> Array:
+        """The standard deviation at these fitted values, in units of ``noise_std_``."""
+        return np.maximum(np.abs(fitted), self.floor_)
+
+    def _floor(self, y: Array) -> float:
+        return float(np.sqrt(_LEAST_VARIANCE) * np.abs(y[y != 0]).min()) if y.any() else 1.0
+
+    def _first_guess(self, y: Array) -> Array:
+        return np.maximum(np.abs(y), np.median(np.abs(y)))
+
+
+Model = AR | VarianceModel
+
+
+def from_partial_correlations(partials: Array) -> Array:
+    """The AR coefficients, by Levinson's recursion; stationary if all lie within ±1."""
+    coef = np.zeros(0)
+    for partial in partials:
+        coef = np.append(coef - partial * coef[::-1], partial)
+    return coef
+
+
+def is_stationary(coef: Array) -> bool:
+    """Whether that recursion, run backwards, finds every partial correlation within ±1."""
+    while len(coef):
+        if not abs(coef[-1]) < 1 - 1e-12:  # a unit root, as far as rounding lets one tell
+            return False
+        coef = (coef[:-1] + coef[-1] * coef[:-1][::-1]) / (1 - coef[-1] ** 2)
+    return True
 
 
 @dataclass(frozen=True)
@@ -23,6 +183,8 @@ class Tally:
         Whether all weights are whole numbers, and whether all rows came with sigma.
     count : float or None
         The observations that the rows stand for; None in models stored by 0.1.0.
+    variance : float or None
+        A new observation's noise variance, where the precisions do not tell it.
 
     Examples
     --------
@@ -37,6 +199,7 @@ class Tally:
     precision: float
     has_sigma: bool
     count: float | None = None
+    variance: float | None = None
 
     @property
     def n_observations(self) -> float:
@@ -51,6 +214,11 @@ class Tally:
         return self.sample_weight / self.n_observations
 
     @property
+    def new_variance(self) -> float:
+        """A new observation's noise variance, over that of the weighted noise."""
+        return self.n_observations / self.precision if self.variance is None else self.variance
+
+    @property
     def stated_noise(self) -> float | None:
         """The weighted noise's standard deviation according to sigma, if that was given."""
         return float(np.sqrt(self.mean_weight)) if self.has_sigma else None
@@ -63,17 +231,29 @@ class Tally:
             self.precision + other.precision,
             self.has_sigma and other.has_sigma,
             self.n_observations + other.n_observations,
+            self.variance,
         )
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Independent noise in some rows, each with an optional weight and standard deviation."""
+    """The noise in some rows, each with an optional weight and standard deviation.
+
+    Engines see independent noise only: whitening takes the last two fields away.
+    """
 
     n_rows: int
     sample_weight: Array | None = None
     sigma: Array | None = None
     counts: Array | None = None  # the observations that each row stands for, if not one
+    is_stated: bool = True  # whether sigma gives the noise's level, and not just its shape
+    new_variance: float | None = None  # as in Tally
+    covariance: Matrix | None = None  # sigma is then the root of its diagonal
+    target_sigma: Array | None = None  # (n_rows, n_targets), in the place of sigma
+
+    @property
+    def is_structured(self) -> bool:
+        return self.covariance is not None or self.target_sigma is not None
 
     @property
     def is_weighted(self) -> bool:
@@ -95,7 +275,8 @@ class Noise:
         whole = bool(np.all(weights == np.round(weights)))
         count = self.n_rows if self.counts is None else round(self.counts.sum(), 6)
         totals = weights.sum(), whole, self.precision.sum()
-        return Tally(self.n_rows, *totals, self.sigma is not None, count)
+        has_sigma = self.sigma is not None and self.is_stated
+        return Tally(self.n_rows, *totals, has_sigma, count, self.new_variance)
 
     def whiten(self, matrix: Matrix) -> Matrix:
         """Scale the rows so that plain least squares weighs them. May return ``matrix``."""
@@ -107,5 +288,14 @@ class Noise:
 
     def take(self, index: Array | slice) -> "Noise":
         """The noise of some of the rows."""
-        fields = self.sample_weight, self.sigma, self.counts
-        return Noise(len(self.weights[index]), *(v if v is None else v[index] for v in fields))
+        names = "sample_weight", "sigma", "counts", "target_sigma"
+        cut = {name: each[index] for name in names if (each := getattr(self, name)) is not None}
+        if self.covariance is not None:
+            cut["covariance"] = self.covariance[index][:, index]
+        return replace(self, n_rows=len(self.weights[index]), **cut)
+
+    def target(self, index: int) -> "Noise":
+        """The noise of one of the targets."""
+        if self.target_sigma is None:
+            return self
+        return replace(self, sigma=self.target_sigma[:, index], target_sigma=None)

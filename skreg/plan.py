@@ -31,6 +31,7 @@ from skreg.engines.traits import Refusal, Storage, Traits
 from skreg.engines.truncated import TruncatedEngine
 from skreg.exceptions import ArgumentWarning, warn
 from skreg.iterative.matrix_free import has_unlike_columns
+from skreg.noise import AR, Model
 from skreg.operators.factorize import Factorized
 from skreg.operators.structure import approximate_svd
 from skreg.problem.problem import Problem
@@ -136,8 +137,48 @@ ROUTES = (
     Route(KrylovEngine, lambda t: True, "X is only applied, and one basis serves every alpha"),
 )
 
+NOISE_NEEDS_ROWS = Refusal(
+    lambda t: (
+        t.storage in ("dask", "stream") and (t.noise != "none" or t.sigma not in ("none", "rows"))
+    ),
+    "noise, and a sigma with two axes, need all the rows in memory, which Dask input and "
+    "partial_fit do not give",
+    "Call fit with arrays, or pass one sigma for each row",
+)
+# These are checked before whitening, after which the noise is like any other.
+_NOISE_REFUSALS = (
+    NOISE_NEEDS_ROWS,
+    Refusal(
+        lambda t: t.noise != "none" and t.sigma == "covariance",
+        "A covariance as sigma leaves nothing for noise to model",
+        "Leave one of them out",
+    ),
+    Refusal(
+        lambda t: t.noise == "variance" and t.sigma != "none",
+        "sigma and noise='poisson' or 'relative' both set each row's variance",
+        "Leave one of them out, or pass sample_weight instead of sigma",
+    ),
+    Refusal(
+        lambda t: t.shared and (t.noise in ("estimated", "variance") or t.sigma == "targets"),
+        "shared=True needs the same noise in all targets, not an estimated model or a sigma "
+        "shaped like y",
+        "Fit each target with its own parameter, or give AR its coef",
+    ),
+    Refusal(
+        lambda t: t.correlated and t.iteration.square,
+        "{method} needs the rows of X to match its columns, and correlated noise mixes the rows",
+        "Use method='lsqr'",
+    ),
+    Refusal(
+        lambda t: t.noise == "estimated" and t.inverse == "none",
+        "Estimating noise=AR(order) needs a likelihood, which a large L without structure lacks",
+        "Give the coefficients, as AR(coef=...)",
+    ),
+)
+
 # What no engine can do; each engine adds its own.
 REFUSALS = (
+    *_NOISE_REFUSALS,
     Refusal(
         lambda t: t.storage == "stream" and t.robust,
         "partial_fit needs loss='l2', since a robust loss must see the rows again",
@@ -177,10 +218,29 @@ def plan(traits: Traits) -> Plan:
     """The engine for a fit, or a ValueError that names what cannot be combined."""
     traits = replace(traits, factored=_is_factored(traits))
     route = next(route for route in ROUTES if route.applies(traits))
-    for refusal in (*REFUSALS, *route.engine.refusals):
-        if refusal.applies(traits):
-            raise ValueError(f"{refusal.combination}. {refusal.remedy}.".format_map(vars(traits)))
+    _refuse(traits, (*REFUSALS, *route.engine.refusals))
     return Plan(route.engine, route.reason, _factoring(traits) if traits.factored else None)
+
+
+def check_noise_fits(problem: Problem, request: Request, model: Model | None) -> None:
+    """Refuse a noise model, or a sigma with two axes, where it is not defined."""
+    data, rule, noise = problem.data, request.rule, problem.data.noise
+    kind: Any = "none" if model is None else "variance"
+    if isinstance(model, AR):
+        kind = "estimated" if model.coef is None else "given"
+    forms = {"covariance": noise.covariance, "targets": noise.target_sigma, "rows": noise.sigma}
+    sigma: Any = next((name for name, value in forms.items() if value is not None), "none")
+    L = problem.combined(np.ones(len(problem.terms))).regularizer
+    traits = Traits(
+        *data.shape,
+        storage=_storage(data),
+        noise=kind,
+        sigma=sigma,
+        inverse="slow" if L.has_inverse else "none",
+        shared=rule is not None and bool(rule.shared) and data.n_targets > 1,
+        method=request.method,
+    )
+    _refuse(traits, _NOISE_REFUSALS)
 
 
 def start(problem: Problem, request: Request) -> Engine:
@@ -241,6 +301,12 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         method=request.method,
         hybrid=request.inner is not None,
     )
+
+
+def _refuse(traits: Traits, refusals: tuple[Refusal, ...]) -> None:
+    for refusal in refusals:
+        if refusal.applies(traits):
+            raise ValueError(f"{refusal.combination}. {refusal.remedy}.".format_map(vars(traits)))
 
 
 def _build(problem: Problem, request: Request, planned: Plan) -> Engine:

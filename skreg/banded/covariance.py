@@ -29,7 +29,7 @@ class BandedCovariance(Covariance):
         if system.is_redundant:
             cross = system.factor.solve(constant) / (constant @ constant)
             own = cross @ constant / (constant @ constant)
-        new = noise_std * float(np.sqrt(tally.n_observations / tally.precision))
+        new = noise_std * float(np.sqrt(tally.new_variance))
         unused = np.zeros((len(constant), 0)), np.zeros(0), 0.0, 0 * constant
         return cls(*unused, new, system.factor, constant, cross, own, noise_std)
 

@@ -25,6 +25,9 @@ class Traits:
     banded: bool = False  # each row of X and of every L spans a few columns
     groups: bool = False
 
+    noise: Literal["none", "given", "estimated", "variance"] = "none"  # the kind of model
+    sigma: Literal["none", "rows", "targets", "covariance"] = "none"
+
     filter: str = "tikhonov"  # or "modified", or "truncation"
     robust: bool = False
     smooth_loss: bool = True
@@ -52,6 +55,10 @@ class Traits:
     @property
     def quadratic(self) -> bool:
         return self.ridge and not self.robust
+
+    @property
+    def correlated(self) -> bool:
+        return self.noise in ("given", "estimated") or self.sigma == "covariance"
 
     @property
     def tikhonov(self) -> bool:

@@ -24,6 +24,7 @@ from skreg.estimators.intercept import intercept_doubts
 from skreg.estimators.lazy import computed, header, lazy_data, lazy_map
 from skreg.estimators.summary import Summary, summarize
 from skreg.exceptions import warn
+from skreg.noise import VarianceModel
 from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
 from skreg.problem.result import Result
@@ -59,7 +60,10 @@ class LinearEstimator(_Regressor):
     _names: ClassVar[dict[str, str]] = {"params": "alpha"}
     _needs_adjoint = True
 
+    noise: Any = None  # models stored by 0.1.0 lack it
+
     fit_intercept: bool
+    noise_: Any
     coef_: Array
     intercept_: np.float64 | Array
     n_features_in_: int
@@ -132,6 +136,8 @@ class LinearEstimator(_Regressor):
         functions: list[Any] = [partial(_linear, self.coef_, self.intercept_)]
         if return_std:
             functions.append(partial(_spread, self.covariance_))
+            if isinstance(np.ravel(getattr(self, "noise_", None))[0], VarianceModel):
+                functions[1] = partial(_with_own_noise, *functions, self.noise_, self.noise_std_)
         lazy = as_dask(X)
         design = check_design(X, check_size=False) if lazy is None else lazy
         self._check_features(X, design, reset=False)
@@ -231,6 +237,10 @@ class LinearEstimator(_Regressor):
         self._check_features(X, data.X, reset)
         return data, is_flat
 
+    def _models_noise(self, data: Data) -> bool:
+        """Whether the data must be whitened or reweighted before an engine sees them."""
+        return self.noise is not None or data.noise.is_structured
+
     @property
     def _has_intercept(self) -> bool:
         return check_flag(self.fit_intercept, "fit_intercept")
@@ -277,6 +287,14 @@ def _linear(coef: Array, intercept: Any, X: Matrix) -> Array:
 
 def _observed_and_predicted(coef: Array, intercept: Any, block: Data) -> list[tuple[Array, ...]]:
     return [(block.Y, _linear(coef, intercept, block.matrix), block.noise.weights)]
+
+
+def _with_own_noise(mean: Any, spread: Any, models: Any, level: PerTarget, X: Matrix) -> Array:
+    """The spread of predictions, with the noise that follows from their values."""
+    values = mean(X)
+    columns = zip(np.ravel(models), values.reshape(len(values), -1).T, strict=True)
+    noise = np.column_stack([model.std(column) for model, column in columns])
+    return np.hypot(spread(X), level * noise.reshape(values.shape))
 
 
 def _spread(covariance: Any, X: Matrix) -> Array:

@@ -41,6 +41,10 @@ store_covariance : bool, default=False
     "verbose": """\
 verbose : bool, default=False
     Show progress: a bar if tqdm is installed, and plain lines if not.""",
+    "noise": """\
+noise : None, "poisson", "relative" or skreg.noise.AR, default=None
+    A model of the noise in y: its variance follows the fitted value, or the square of
+    that, or it is correlated along the rows. See :mod:`skreg.noise`.""",
     "coefficients": """\
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     The coefficients. With a 2-D ``y``, the other attributes that depend on the
@@ -57,6 +61,8 @@ effective_dof_ : float
 noise_std_ : float
     The noise's standard deviation at unit weight, from the residuals; too strong a
     penalty inflates it.
+noise_ : object from skreg.noise
+    With ``noise``, the fitted model; a list for a 2-D ``y``.
 residual_norm_, solution_norm_ : float
     The weighted ‖Xw − y‖, and ‖L(w − prior)‖.
 residual_correlation_ : float
@@ -68,7 +74,8 @@ cv_results_ : dict of ndarray
     "spectrum": """\
 singular_values_ : ndarray of shape (rank,)
     Those of the centred, weighted X above rounding level; with ``L``, the
-    generalized ones. This and the next five are absent on the Krylov route.
+    generalized ones. This and the next five are absent on the Krylov route, and
+    for several targets that each have their own noise.
 filter_factors_ : ndarray of shape (rank,)
     The share of each least-squares component that the fit keeps.
 picard_coefficients_ : ndarray of shape (rank,)
@@ -91,9 +98,10 @@ y : array-like of shape (n_samples,) or (n_samples, n_targets)
 sample_weight : float or array-like of shape (n_samples,), default=None
     Multiplies each row's loss, as that many copies of the row would. Neither makes the
     noise look smaller. A row of weight zero is absent, and may hold NaN.
-sigma : float or array-like of shape (n_samples,), default=None
+sigma : float, array-like or sparse matrix, default=None
     Each row's noise standard deviation, by which its residual is divided. The default
-    rule takes it as a noise level that may be somewhat off.""",
+    rule takes it as a noise level that may be somewhat off. Shaped like a 2-D ``y``, it is
+    each entry's; of shape (n_samples, n_samples), it is the noise's covariance.""",
 }
 
 

@@ -31,6 +31,7 @@ class GeneralFormTikhonov(StreamingEstimator):
     {limits}
     {store_covariance}
     {verbose}
+    {noise}
 
     Attributes
     ----------
@@ -70,6 +71,7 @@ class GeneralFormTikhonov(StreamingEstimator):
         max_iter: int | None = None,
         store_covariance: bool = False,
         verbose: bool = False,
+        noise: Any = None,
     ) -> None:
         self.alpha = alpha
         self.L = L
@@ -82,6 +84,7 @@ class GeneralFormTikhonov(StreamingEstimator):
         self.max_iter = max_iter
         self.store_covariance = store_covariance
         self.verbose = verbose
+        self.noise = noise
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         n_features = data.shape[1]

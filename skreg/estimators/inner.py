@@ -34,6 +34,11 @@ class InnerEstimator:
                     f"inner works on coordinates in a Krylov basis, where {last} has no "
                     "meaning. Remove it."
                 )
+            if last == "noise" and is_given:
+                raise ValueError(
+                    "inner sees the rows as the outer estimator has weighted them, so it takes "
+                    "no noise. Give noise to the IterativeRegressor."
+                )
             if last == "fit_intercept":
                 changes[name] = data.fit_intercept
             elif last == "n_components" and isinstance(value, int | np.integer):

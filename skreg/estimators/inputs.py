@@ -1,5 +1,6 @@
 """From the arguments of ``fit`` and ``predict`` to validated data."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
+from skreg.estimators.noise import checked_sigma, with_sigma_matrix
 from skreg.noise import Noise
 from skreg.operators.base import as_operator, is_operator
 from skreg.spectral.copies import counted
@@ -69,19 +71,20 @@ def check_data(
         "sigma": None if sigma is None else _per_row(as_numbers(sigma, "sigma", absent=absent), X),
         "groups": None if groups is None else np.asarray(groups),
     }
+    matrix = given["sigma"] if np.ndim(given["sigma"]) > 1 else None
+    if matrix is not None:
+        given["sigma"] = None
     check_shapes({name: each.shape for name, each in given.items() if each is not None}, min_rows)
     _, y, weights, sigma, groups = given.values()
     y = y.toarray() if sparse.issparse(y) else y
-    data = Data(
-        X, y[:, None] if y.ndim == 1 else y, fit_intercept, Noise(len(y), weights, sigma), groups
-    )
+    noise = Noise(len(y), weights, sigma)
+    if matrix is not None:
+        noise = with_sigma_matrix(noise, matrix, y.shape)
+    data = Data(X, y[:, None] if y.ndim == 1 else y, fit_intercept, noise, groups)
     if weights is not None and not weights.all():
         data = data.take(np.flatnonzero(weights))
     check_finite(data.Y, "y")
-    if data.noise.sigma is not None:
-        check_finite(data.noise.sigma, "sigma")
-        if np.any(data.noise.sigma <= 0):
-            raise ValueError("sigma must be > 0: it is each sample's noise standard deviation.")
+    data = replace(data, noise=checked_sigma(data.noise))
     return counted(data) if len(data.Y) else data, y.ndim == 1
 
 

@@ -42,6 +42,7 @@ class IterativeRegressor(RegularizedEstimator):
     max_iter : int, default=None
         The most iterations that a rule may try.
     {verbose}
+    {noise}
 
     Attributes
     ----------
@@ -84,6 +85,7 @@ class IterativeRegressor(RegularizedEstimator):
         fit_intercept: bool = True,
         max_iter: int | None = None,
         verbose: bool = False,
+        noise: Any = None,
     ) -> None:
         self.n_iter = n_iter
         self.method = method
@@ -93,6 +95,7 @@ class IterativeRegressor(RegularizedEstimator):
         self.fit_intercept = fit_intercept
         self.max_iter = max_iter
         self.verbose = verbose
+        self.noise = noise
 
     @property
     def _needs_adjoint(self) -> bool:  # type: ignore[override]

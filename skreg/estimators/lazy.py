@@ -18,6 +18,7 @@ from skreg.estimators.alignment import (
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.inputs import check_data, check_design, check_shapes
 from skreg.noise import Noise
+from skreg.plan import NOISE_NEEDS_ROWS
 from skreg.spectral.data import Data, shape_only
 from skreg.spectral.distributed import Chunk, DistributedData
 
@@ -29,6 +30,8 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
         name: (sum(piece.length for piece in parts), *_trailing_shape(arguments[name]))
         for name, parts in pieces.items()
     }
+    if len(shapes.get("sigma", ())) > 1:
+        raise ValueError(f"{NOISE_NEEDS_ROWS.combination}. {NOISE_NEEDS_ROWS.remedy}.")
     check_shapes(shapes)
     lengths = [piece.length for piece in pieces["X"]]
     columns = [

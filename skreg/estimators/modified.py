@@ -23,6 +23,7 @@ class ModifiedTikhonovRegressor(StreamingEstimator):
     {fit_intercept}
     {solver}
     {store_covariance}
+    {noise}
 
     Attributes
     ----------
@@ -55,11 +56,13 @@ class ModifiedTikhonovRegressor(StreamingEstimator):
         fit_intercept: bool = True,
         solver: str = "auto",
         store_covariance: bool = False,
+        noise: Any = None,
     ) -> None:
         self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.solver = solver
         self.store_covariance = store_covariance
+        self.noise = noise
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         problem = Problem(data, (Term(identity(data.shape[1])),), filter=ModifiedTikhonov())

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from skreg._progress import silent
+from skreg.engines.noise_models import joined, path_of_part
 from skreg.estimators.attributes import check_coefficients
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import warn
@@ -27,7 +28,8 @@ def regularization_path(
     """The coefficients for each of many parameters, from one factorization.
 
     Robust and constrained fits start each solve from the one before. An
-    ``IterativeRegressor`` builds its basis once.
+    ``IterativeRegressor`` builds its basis once. With ``noise="poisson"`` or
+    ``"relative"``, each value has its own weights, and so its own fit.
 
     Parameters
     ----------
@@ -72,8 +74,15 @@ def regularization_path(
     posed = [model.set_params(**{name: value})._pose(data) for value in values]
     problem, steps = posed[0][0], [step for _, step in posed]
     request = model._request(np.min(steps, axis=0), data.shape[1], silent)
-    engine = start(problem, replace(request, store_covariance=False))
-    results = [check_coefficients(engine.solve(step)) for step in steps]
+    request = replace(request, store_covariance=False)
+    if model._models_noise(data):
+        found = model._parts(problem, request)
+        own = np.split(np.array(steps), len(found), axis=1)
+        paths = [path_of_part(*pair, model._fit_posed) for pair in zip(found, own, strict=True)]
+        results = [joined(list(each), problem) for each in zip(*paths, strict=True)]
+    else:
+        results = list(map(start(problem, request).solve, steps))
+    results = list(map(check_coefficients, results))
     warn([doubt for result in results for doubt in result.doubts])
     targets = 0 if is_flat else slice(None)
     coefs = np.array([result.coef[targets] for result in results])

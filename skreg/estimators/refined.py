@@ -13,13 +13,16 @@ from skreg.engines.target import unconverged
 from skreg.estimators.arguments import check_limits, check_penalty, check_terms
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
+from skreg.estimators.noise import as_fitted
 from skreg.estimators.sparsity import PenaltyOfLMixin
 from skreg.estimators.tsvd import TSVDRegressor
 from skreg.operators.adapters import times
+from skreg.operators.checks import check_adjoint
 from skreg.operators.svd import safe_norm
 from skreg.plan import DENSE_WIDTH
 from skreg.problem.result import Result
 from skreg.spectral.data import Data
+from skreg.spectral.whiteness import autocorrelation
 
 
 @documented
@@ -38,6 +41,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
     {L}
     {limits}
     {verbose}
+    {noise}
 
     Attributes
     ----------
@@ -77,6 +81,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         tol: float | None = None,
         max_iter: int | None = None,
         verbose: bool = False,
+        noise: Any = None,
     ) -> None:
         self.estimator = estimator
         self.penalty = penalty
@@ -84,6 +89,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
+        self.noise = noise
 
     @property
     def _base(self) -> Any:
@@ -104,23 +110,20 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
             raise ValueError("RefinedRegressor takes no Dask input. Fit it to a sample in memory.")
         return Result.join([self._fit_one(data.target(j), report) for j in range(data.n_targets)])
 
-    def _fit_one(self, data: Data, report: Report) -> Result:
-        (term,) = check_terms(self.L, data.shape[1], check_penalty(self.penalty, "penalty"), False)
-        noise, limits = data.noise, check_limits(self.tol, self.max_iter)
-        rows = {"sample_weight": noise.sample_weight, "sigma": noise.sigma, "groups": data.groups}
-        X = data.matrix if data.spectrum is None else data.densified().X
-        given = {name: values for name, values in rows.items() if values is not None}
-        base = clone(self._base).fit(X, data.Y[:, 0], **given)
+    def _fit_one(self, raw: Data, report: Report) -> Result:
+        (term,) = check_terms(self.L, raw.shape[1], check_penalty(self.penalty, "penalty"), False)
+        limits, base = check_limits(self.tol, self.max_iter), self._fitted_base(raw)
         if not (hasattr(base, "components_") and hasattr(base, "coef_")):
             raise ValueError(
                 f"estimator must have components_ and coef_ after fitting, and {base!r} has not. "
                 "Use TSVDRegressor, or IterativeRegressor with a Krylov method."
             )
+        (data,) = as_fitted(base, raw) if isinstance(base, LinearEstimator) else [raw]
         L, basis = term.regularizer, base.components_
         penalty = term.penalty.with_scale(robust_scale(times(L.matrix, base.coef_)) or 1.0)
         found = refine(base.coef_, basis, L, penalty, L.n_features <= DENSE_WIDTH, *limits, report)
         # The new part moves the fit a little; the intercept takes up the mean of that.
-        moved = np.average(X @ (found.x - base.coef_), weights=noise.precision)
+        moved = np.average(data.image(found.x - base.coef_), weights=data.noise.precision)
         intercept = getattr(base, "intercept_", 0.0) - moved * data.fit_intercept
         result = Result.single(
             found.x,
@@ -130,4 +133,30 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
             safe_norm(times(L.matrix, found.x)),
             data.tally.n_observations,
         )
-        return unconverged(replace(result.ended(found), inner=[base]), found)
+        if hasattr(base, "noise_") or raw.noise.is_structured:
+            residuals = data.residuals(result.coef.T, result.intercept)
+            result = replace(result, residual_correlation=autocorrelation(residuals))
+        models = [base.noise_] if hasattr(base, "noise_") else None
+        return unconverged(replace(result.ended(found), inner=[base], noise_models=models), found)
+
+    def _fitted_base(self, data: Data) -> Any:
+        """The subspace estimator, which also estimates any model of the noise."""
+        base, noise = clone(self._base), data.noise
+        is_ours = isinstance(base, LinearEstimator)
+        if is_ours and self.noise is not None:
+            base.set_params(noise=self.noise)
+        # Rows with independent noise are all that ``fit`` can be told: no gaps, no whitening.
+        is_plain = noise.is_stated and noise.new_variance is None
+        if is_ours and (base._models_noise(data) or not is_plain):
+            check_adjoint(data.X, "X", base._needs_adjoint and data.spectrum is None)
+            base.n_features_in_ = data.shape[1]
+            return base._fit_data(data if data.spectrum is None else data.densified(), True)
+        if self._models_noise(data):
+            raise ValueError(
+                "noise, and a covariance as sigma, need a skreg estimator as estimator. Use "
+                "TSVDRegressor or IterativeRegressor."
+            )
+        rows = {"sample_weight": noise.sample_weight, "sigma": noise.sigma, "groups": data.groups}
+        X = data.matrix if data.spectrum is None else data.densified().X
+        given = {name: values for name, values in rows.items() if values is not None}
+        return base.fit(X, data.Y[:, 0], **given)

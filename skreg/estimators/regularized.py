@@ -8,6 +8,7 @@ import numpy as np
 from skreg._progress import Report
 from skreg._typing import Array, PerTarget
 from skreg.engines.base import Request
+from skreg.engines.noise_models import Part, fit_part, joined, parts
 from skreg.engines.target import with_outliers
 from skreg.estimators.arguments import (
     SOLVERS,
@@ -18,9 +19,11 @@ from skreg.estimators.arguments import (
 )
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
+from skreg.estimators.noise import check_noise
+from skreg.exceptions import collected_warnings
 from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
-from skreg.plan import engine_for, start
+from skreg.plan import NOISE_NEEDS_ROWS, check_noise_fits, engine_for, start
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
@@ -59,9 +62,25 @@ class RegularizedEstimator(LinearEstimator):
 
     def _solve(self, data: Data, report: Report) -> Result:
         problem, parameter = self._pose(data)
-        engine = start(problem, self._request(parameter, data.shape[1], report))
+        request = self._request(parameter, data.shape[1], report)
+        if not self._models_noise(data):
+            return self._fit_posed(problem, request, keep=True)
+        with collected_warnings() as doubts:  # or each round would repeat them
+            found = [fit_part(part, self._fit_posed) for part in self._parts(problem, request)]
+        result = joined(found, problem)
+        return replace(result, doubts=doubts + result.doubts)
+
+    def _parts(self, problem: Problem, request: Request) -> list[Part]:
+        model = check_noise(self.noise)
+        check_noise_fits(problem, request, model)
+        return parts(problem, request, model, self._fit_posed)
+
+    def _fit_posed(self, problem: Problem, request: Request, keep: bool = False) -> Result:
+        """The fit to data whose noise is independent."""
+        engine = start(problem, request)
         result = engine.fit()
-        self._keep(engine.problem)
+        if keep:
+            self._keep(engine.problem)
         if problem.is_robust or self._always_reports_outliers:
             return with_outliers(result, engine.problem)
         return replace(result, outliers=None)
@@ -97,6 +116,8 @@ class StreamingEstimator(RegularizedEstimator):
             earlier = self._earlier_factor()
             data, is_flat = self._read(X, y, sample_weight, sigma, reset=earlier is None)
             check_adjoint(data.X, "X", required=False)
+            if self._models_noise(data):
+                raise ValueError(f"{NOISE_NEEDS_ROWS.combination}. {NOISE_NEEDS_ROWS.remedy}.")
             if not len(data.Y):  # no row has any weight
                 return self
             if earlier is not None and len(earlier.outside) != data.n_targets:

@@ -50,6 +50,7 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     {store_covariance}
         It needs ``penalty="l2"`` and no constraints.
     {verbose}
+    {noise}
 
     Attributes
     ----------
@@ -116,6 +117,7 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         max_iter: int | None = None,
         store_covariance: bool = False,
         verbose: bool = False,
+        noise: Any = None,
     ) -> None:
         self.alpha = alpha
         self.loss = loss
@@ -131,6 +133,7 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         self.max_iter = max_iter
         self.store_covariance = store_covariance
         self.verbose = verbose
+        self.noise = noise
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         n_features = data.shape[1]

@@ -28,6 +28,7 @@ class TikhonovRegressor(StreamingEstimator):
     {limits}
     {store_covariance}
     {verbose}
+    {noise}
 
     Attributes
     ----------
@@ -66,6 +67,7 @@ class TikhonovRegressor(StreamingEstimator):
         max_iter: int | None = None,
         store_covariance: bool = False,
         verbose: bool = False,
+        noise: Any = None,
     ) -> None:
         self.alpha = alpha
         self.positive = positive
@@ -76,6 +78,7 @@ class TikhonovRegressor(StreamingEstimator):
         self.max_iter = max_iter
         self.store_covariance = store_covariance
         self.verbose = verbose
+        self.noise = noise
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         n_features = data.shape[1]

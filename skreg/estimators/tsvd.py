@@ -38,6 +38,7 @@ class TSVDRegressor(StreamingEstimator):
     {limits}
     {store_covariance}
     {verbose}
+    {noise}
 
     Attributes
     ----------
@@ -88,6 +89,7 @@ class TSVDRegressor(StreamingEstimator):
         max_iter: int | None = None,
         store_covariance: bool = False,
         verbose: bool = False,
+        noise: Any = None,
     ) -> None:
         self.n_components = n_components
         self.threshold = threshold
@@ -99,6 +101,7 @@ class TSVDRegressor(StreamingEstimator):
         self.max_iter = max_iter
         self.store_covariance = store_covariance
         self.verbose = verbose
+        self.noise = noise
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         terms = check_terms(self.L, data.shape[1], several=False)

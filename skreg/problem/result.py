@@ -8,6 +8,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.exceptions import Doubts
+from skreg.noise import Model
 from skreg.penalties import Penalty
 from skreg.spectral.covariance import Covariance
 
@@ -85,6 +86,7 @@ class Result:
     inner: list[Any] | None = None  # the estimators that a hybrid or a refinement fitted
     residual_correlation: Array | None = None
     noise: NoiseModel | None = None
+    noise_models: list[Model] | None = None
     table: Table | None = field(default=None, metadata=COMMON)
     doubts: Doubts = field(default_factory=list, metadata=COMMON)
 

@@ -96,7 +96,7 @@ def posterior_covariance(
         stds.append(np.tile(prior_std, (directions[-1].shape[1], 1)))
 
     tally = spectrum.tally
-    baseline = np.sqrt((tally.n_observations + spectrum.centered) / tally.precision)
+    baseline = np.sqrt(tally.new_variance + spectrum.centered / tally.precision)
     shared = np.hstack(directions)
     return [
         Covariance(shared, along, float(other), spectrum.x_mean, float(noise * baseline))

@@ -75,7 +75,7 @@ class Data:
 
     def target(self, index: int) -> "Data":
         """The same rows with one of the targets."""
-        return replace(self, Y=self.Y[:, index : index + 1])
+        return replace(self, Y=self.Y[:, index : index + 1], noise=self.noise.target(index))
 
     def select(self, targets: Array) -> "Data":
         """The same rows, in memory, with some of the targets."""
