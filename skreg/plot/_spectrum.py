@@ -1,6 +1,6 @@
 """The spectrum behind a Picard plot, for a fit that kept none."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,16 +9,17 @@ from skreg.banded.tikhonov import SingularError
 from skreg.engines.banded import BandedEngine
 from skreg.engines.base import Request
 from skreg.engines.spectral import SpectralEngine, StructuredEngine
-from skreg.iterative.bases import basis_cap
+from skreg.iterative.bases import GolubKahan, basis_cap
 from skreg.iterative.matrix_free import intercept_direction, operator_form
 from skreg.iterative.projected import Projector
+from skreg.iterative.quadrature import is_bounded
 from skreg.plan import engine_for
 from skreg.problem.problem import Problem
 from skreg.selection import Auto
 from skreg.selection.filtered import FilteredFamily
 
-# Krylov steps: they resolve about two decades of singular values, for 600 products with X.
-_STEPS = 150
+# The sizes of the Krylov basis. The first resolves about two decades of singular values.
+_SIZES = (150, 300, 600)
 # A group spans at least this share of its index, which averages out the quadrature's ripple.
 _GROUP_SHARE = 0.15
 
@@ -29,6 +30,13 @@ class Points(NamedTuple):
     values: Array
     coefficients: Array
     indices: Array | None = None
+
+    def paired(self) -> "Points":
+        """Those of a complex problem, from its real form, which has each singular value twice."""
+        if self.indices is not None:
+            return Points(self.values, np.sqrt(2) * self.coefficients, self.indices / 2 + 0.25)
+        starts = np.arange(0, len(self.values), 2)
+        return Points(self.values[::2], np.hypot.reduceat(np.abs(self.coefficients), starts))
 
 
 def spectral_family(problem: Problem) -> FilteredFamily:
@@ -42,8 +50,13 @@ def spectral_family(problem: Problem) -> FilteredFamily:
     data = problem.data
     form = operator_form(data, problem.regularizer, problem.prior)
     projector = Projector(form, intercept_direction(data))
-    projector.grow(min(_STEPS, basis_cap(data.shape)))
-    return FilteredFamily(projector.spectrum(), problem.filter, data, is_white=True)
+    for size in _SIZES:
+        projector.grow(min(size, basis_cap(data.shape)))
+        family = FilteredFamily(projector.spectrum(), problem.filter, data, is_white=True)
+        # Far enough once the basis reaches into the noise.
+        if is_bounded(cast(GolubKahan, projector.runs[0]), Auto().select(family).params[0]):
+            break
+    return family
 
 
 def points(family: FilteredFamily) -> Points:

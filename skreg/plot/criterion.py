@@ -14,6 +14,10 @@ from skreg.selection.base import Rule
 _ALPHA_REACH = 1e6
 # and a positive criterion within this factor of its value there.
 _CRITERION_REACH = 1e4
+# Beside a plateau, it ends this many times the plateau's height above the least value,
+_PLATEAU = 10
+# or this share of that value above it, so that a shallow dip is seen.
+_SHALLOW = 0.1
 # Magnitudes that differ by more than this factor get a logarithmic scale.
 _WIDE = 20
 
@@ -125,13 +129,14 @@ class CriterionDisplay(Diagnostic):
         height = np.interp(place(np.array([self.chosen]))[0], place(x), y)
 
         near = self._near(x, y, height)
-        _scale_criterion(ax, y[near])
+        heights = np.minimum(y[near], _top(x[near], y[near], self.chosen, height))
+        _scale_criterion(ax, heights)
         marker = "." if np.count_nonzero(near) <= 40 else ""
         draw_line(
             ax, self.parameters, np.where(finite, self.criterion, np.nan), style, marker=marker
         )
         ax.plot(self.chosen, height, label=self.label, **CHOSEN)
-        zoom(ax, np.append(x[near], self.chosen), np.append(y[near], height))
+        zoom(ax, np.append(x[near], self.chosen), np.append(heights, height))
         ax.set(xlabel="α" if is_alpha else self.parameter_name, ylabel=self.criterion_name)
         ax.legend(fontsize="small")
 
@@ -141,9 +146,19 @@ class CriterionDisplay(Diagnostic):
             near = (x >= self.chosen / _ALPHA_REACH) & (x <= self.chosen * _ALPHA_REACH)
         else:
             near = x <= max(4 * self.chosen, 30)
-        if y.min() > 0:
-            near &= y <= _CRITERION_REACH * height
+        if y.min() > 0:  # a criterion may all but vanish at the choice, so its neighbours count
+            level = np.sort(y[near])[:3].max(initial=height)
+            near &= y <= _CRITERION_REACH * level
         return near if np.count_nonzero(near) > 2 else np.ones_like(near)
+
+
+def _top(x: Array, y: Array, chosen: float, height: float) -> float:
+    """The highest value in the first view, so that one tall side does not hide the dip."""
+    sides = y[x < chosen], y[x > chosen]
+    if y.min() <= 0 or not all(side.size for side in sides):
+        return np.inf
+    rise = max(min(side.max() for side in sides), height) - y.min()
+    return y.min() + max(_PLATEAU * rise, _SHALLOW * y.min())
 
 
 def _criterion_name(rule: Rule | None) -> str:

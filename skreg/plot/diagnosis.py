@@ -3,11 +3,11 @@
 from textwrap import fill
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from skreg.plot._display import Display, pyplot
 from skreg.plot._fitted import FittedTarget
+from skreg.plot._rows import Rows
 from skreg.plot.criterion import CriterionDisplay
 from skreg.plot.lcurve import LCurveDisplay
 from skreg.plot.picard import PicardDisplay
@@ -69,12 +69,12 @@ def diagnose(
     ['Solution', 'Residuals', '', 'Picard plot', 'Choice of the parameter']
     """
     fit = FittedTarget(fitted, target)
-    data = fit.read(X, y, sample_weight, sigma)
+    rows = Rows(fit, X, y, sample_weight, sigma)
     solution = SolutionDisplay._from_fit(fit, shape, x, truth, samples)
-    if data_shape is None and data_x is None and np.shape(y)[0] == fit.coef.size:
+    if data_shape is None and data_x is None and len(rows.by_sample()[0]) == fit.coef.size:
         data_shape = shape
-    residuals = ResidualDisplay._from_fit(fit, data, data_shape, data_x, "data_")
-    picard = PicardDisplay._from_fit(fit, data)
+    residuals = ResidualDisplay._from_rows(rows, data_shape, data_x, "data_")
+    picard = PicardDisplay._from_fit(fit, rows)
     choice = _choice(fit.regularized())
 
     figure = pyplot().figure(**({"figsize": (11, 8.5), "layout": "constrained"} | kwargs))

@@ -52,7 +52,7 @@ class FilterFactorDisplay(Diagnostic):
     @classmethod
     def _from_fit(cls, fit: FittedTarget) -> "FilterFactorDisplay":
         name = type(fit.model).__name__.removesuffix("Regressor")
-        return cls(fit.spectrum()[2], f"{name}, {fit.label}")
+        return cls(fit.spectrum()[2][:: fit.copies], f"{name}, {fit.label}")
 
     def _draw(self, ax: Any, style: Style) -> None:
         count = len(self.filter_factors)

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.estimators.arguments import check_terms
+from skreg.estimators.arrays import as_dask
+from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.general_form import GeneralFormTikhonov
-from skreg.estimators.regularized import RegularizedEstimator
+from skreg.estimators.stacking import as_complex
+from skreg.operators.real_form import is_complex
 from skreg.plot._display import (
     GUIDE,
     Diagnostic,
@@ -19,11 +21,9 @@ from skreg.plot._display import (
     shown_indices,
     zoom,
 )
-from skreg.plot._fitted import FittedTarget, check_target
-from skreg.plot._spectrum import points, spectral_family
-from skreg.problem.problem import Problem
-from skreg.selection import Auto
-from skreg.spectral.data import Data
+from skreg.plot._fitted import FittedTarget
+from skreg.plot._rows import Rows
+from skreg.plot._spectrum import Points, points, spectral_family
 from skreg.spectral.filters import Tikhonov
 
 # The view follows the singular values down to this share of the one at the cut-off.
@@ -53,8 +53,8 @@ class PicardDisplay(Diagnostic):
         The noise level. A fit estimates it from its residual, so one that smooths too
         much puts it too high.
     cutoff : int
-        The number of components of which the fit keeps at least half. For a fit that is
-        not a filter, such as a non-negative one, it is the penalized degrees of freedom.
+        The number of components of which the fit keeps at least half. For an estimated
+        spectrum, or a fit that is not a filter, it is the penalized degrees of freedom.
     indices : ndarray of shape (rank,), default=None
         For an estimated spectrum, the index in the middle of each point's group.
 
@@ -102,8 +102,8 @@ class PicardDisplay(Diagnostic):
             A ``RefinedRegressor`` stands for the fit that it refined.
         X, y, sample_weight, sigma : default=None
             What ``fit`` was given. They are needed if the fit has no ``singular_values_``.
-            The plot then shows the least-squares problem with the same L, prior and
-            intercept, and without the rows' errors that a robust loss has rejected.
+            The plot then shows the least-squares problem with the same L, prior,
+            intercept and noise model, and with fitted values in place of a robust fit's outliers.
         ax : matplotlib.axes.Axes, default=None
             Where to draw; by default in a new figure.
         target : int, default=0
@@ -116,8 +116,8 @@ class PicardDisplay(Diagnostic):
         display
         """
         fit = FittedTarget(estimator, target)
-        data = None if X is None and y is None else fit.read(X, y, sample_weight, sigma)
-        return cls._from_fit(fit, data).plot(ax, **kwargs)
+        rows = None if X is None and y is None else Rows(fit, X, y, sample_weight, sigma)
+        return cls._from_fit(fit, rows).plot(ax, **kwargs)
 
     @classmethod
     def from_data(
@@ -133,12 +133,12 @@ class PicardDisplay(Diagnostic):
         target: int = 0,
         **kwargs: Any,
     ) -> "PicardDisplay":
-        """Draw the Picard plot before any fit, with the default rule's noise level and cut-off.
+        """Draw the Picard plot of X and y, with the noise level and cut-off of a default fit.
 
         Parameters
         ----------
         X, y, sample_weight, sigma
-            As for an estimator's ``fit``.
+            As for an estimator's ``fit``. X and y may be complex.
         L : int, array, sparse matrix or operator, default=0
             The penalty's matrix. Any but the identity gives generalized singular values.
         fit_intercept : bool, default=False
@@ -150,42 +150,34 @@ class PicardDisplay(Diagnostic):
         -------
         display
         """
-        model = GeneralFormTikhonov(fit_intercept=fit_intercept)
-        data = model._check_data(X, y, sample_weight, sigma, None)[0]
-        check_target(target, data.n_targets)
-        terms = check_terms(L, data.shape[1], several=False)
-        family = spectral_family(Problem(data.target(target), terms))
-        values, coefficients, indices = points(family)
-        cutoff = _count_kept(values, indices, Auto().select(family).params[0])
-        display = cls(values, coefficients, family.noise_std[0], cutoff, indices=indices)
-        return display.plot(ax, **kwargs)
+        model: Any = GeneralFormTikhonov(L=L, fit_intercept=fit_intercept)
+        given = {} if as_dask(X) is not None or y is None else {"X": X, "y": y}
+        if any(is_complex(as_complex(each, name)) for name, each in given.items()):
+            model = ComplexRegressor(model)
+        weights = {"sample_weight": sample_weight, "sigma": sigma}
+        model.fit(X, y, **weights)
+        return cls.from_estimator(model, X, y, ax=ax, target=target, **weights, **kwargs)
 
     @classmethod
-    def _from_fit(cls, fit: FittedTarget, data: Data | None = None) -> "PicardDisplay":
-        if data is not None:
-            fit.check_training_data(data)
+    def _from_fit(cls, fit: FittedTarget, rows: Rows | None = None) -> "PicardDisplay":
+        if rows is not None:
+            rows.warn_unless_fitted()
         base = fit.regularized()
-        if base.has_spectrum or data is None:
+        if base.has_spectrum or rows is None:
             values, coefficients, factors = base.spectrum()
-            cutoff = int(np.count_nonzero(factors >= 0.5))
-            return cls(values, coefficients, base.noise_std, cutoff)
-        problem = _posed(base, data if base is fit else data.target(fit.target))
-        name, value = base.parameter
-        alphas = np.ravel(value) if name == "alpha" else np.ones(1)
-        family = spectral_family(replace(problem.quadratic(), filter=Tikhonov()).combined(alphas))
-        values, coefficients, indices = points(family)
-        if name == "alpha" and problem.is_ridge and not problem.is_robust:
-            cutoff = _count_kept(values, indices, alphas.max())
+            found, kept = Points(values, coefficients), float(np.count_nonzero(factors >= 0.5))
         else:
-            cutoff = round(max(0.0, base.get("effective_dof_") - family.spectrum.n_free))
-        return cls(values, coefficients, base.noise_std, cutoff, indices=indices)
+            found, kept = _computed(base, rows)
+        values, coefficients, indices = found.paired() if fit.copies == 2 else found
+        noise_std = base.get("noise_std_") * np.sqrt(fit.copies)
+        return cls(values, coefficients, noise_std, round(kept / fit.copies), indices=indices)
 
     def _draw(self, ax: Any, style: Style) -> None:
         count = len(self.singular_values)
         if not count:
             raise ValueError("The Picard plot is empty: X has no penalized direction that it sees.")
         indices = np.arange(1, count + 1) if self.indices is None else self.indices
-        last = last_in_view(self.cutoff, indices[-1])
+        last = last_in_view(self.cutoff, max(indices[-1], self.cutoff))
         shown = shown_indices(count, last)
         indices, values = indices[shown], self.singular_values[shown]
         sizes = np.abs(self.coefficients[shown])
@@ -214,17 +206,12 @@ class PicardDisplay(Diagnostic):
         ax.legend(fontsize="small", ncols=3, loc="upper left", columnspacing=1, handletextpad=0.4)
 
 
-def _posed(fit: FittedTarget, data: Data) -> Problem:
-    """The problem that the fit solved for its target."""
-    assert isinstance(fit.model, RegularizedEstimator)
-    problem = fit.model._pose(data)[0]
-    if problem.is_robust:
-        problem = replace(problem, data=fit.without_outliers(data))
-    return problem.targets()[fit.target]
-
-
-def _count_kept(values: Array, indices: Array | None, alpha: float) -> int:
-    """How many singular values Tikhonov's filter keeps at least half of."""
-    if indices is None or not values.size:
-        return int(np.count_nonzero(values >= np.sqrt(alpha)))
-    return int(np.interp(-np.log(max(alpha, 1e-300)) / 2, -np.log(values), indices, left=0))
+def _computed(fit: FittedTarget, rows: Rows) -> tuple[Points, float]:
+    """The spectrum of the fit's least-squares counterpart, and how much of it the fit keeps."""
+    problem, (name, value) = rows.posed(fit), fit.parameter
+    alphas = np.ravel(value) if name == "alpha" else np.ones(1)
+    family = spectral_family(replace(problem.quadratic(), filter=Tikhonov()).combined(alphas))
+    found = points(family)
+    if name == "alpha" and problem.is_ridge and not problem.is_robust and found.indices is None:
+        return found, float(np.count_nonzero(found.values >= np.sqrt(alphas.max())))
+    return found, max(0.0, fit.get("effective_dof_") - family.spectrum.n_free)

@@ -11,13 +11,15 @@ from skreg._typing import Array
 from skreg.plot._axis import Axis, check_axis, check_shape
 from skreg.plot._display import GUIDE, MAX_POINTS, Display, Style, draw_image, draw_line, pyplot
 from skreg.plot._fitted import FittedTarget
-from skreg.spectral.data import Data
+from skreg.plot._rows import Rows
 from skreg.spectral.whiteness import autocorrelation
 
 # Lags are shown up to this one, and to a quarter of the rows: longer ones have too few pairs.
 _LONGEST_LAG = 40
 # An image's colours span this share of the residuals, so that a few outliers do not bleach it.
 _COLOURED = 0.995
+# Outliers this many times the other residuals would flatten them on a linear axis.
+_FAR_OUT = 10
 
 
 @dataclass(eq=False, repr=False)
@@ -83,7 +85,8 @@ class ResidualDisplay(Display):
         estimator : estimator
             A fitted skreg estimator, a pipeline that ends in one, or a fitted search.
         X, y, sample_weight, sigma
-            As for ``fit``. The residuals are whitened with the weights and ``sigma``.
+            As for ``fit``. The residuals are whitened with the weights, ``sigma`` and the
+            fit's ``noise_``.
         ax : matplotlib.axes.Axes or a pair of them, default=None
             As for ``plot``.
         target : int, default=0
@@ -99,20 +102,17 @@ class ResidualDisplay(Display):
         -------
         display
         """
-        fit = FittedTarget(estimator, target)
-        data = fit.read(X, y, sample_weight, sigma)
-        return cls._from_fit(fit, data, shape, x).plot(ax, **kwargs)
+        rows = Rows(FittedTarget(estimator, target), X, y, sample_weight, sigma)
+        return cls._from_rows(rows, shape, x).plot(ax, **kwargs)
 
     @classmethod
-    def _from_fit(
-        cls, fit: FittedTarget, data: Data, shape: Any, x: Any, prefix: str = ""
-    ) -> "ResidualDisplay":
-        residuals, outliers = fit.residuals_by_row(data)
+    def _from_rows(cls, rows: Rows, shape: Any, x: Any, prefix: str = "") -> "ResidualDisplay":
+        residuals, outliers = rows.by_sample()
         x = check_axis(x, f"{prefix}x", len(residuals), "rows")
         if shape is not None:
             shape = check_shape(shape, f"{prefix}shape", len(residuals))
             residuals, outliers = residuals.reshape(shape), outliers.reshape(shape)
-        name = "whitened residual" if data.in_memory and data.noise.is_weighted else "residual"
+        name = "whitened residual" if rows.is_whitened else "residual"
         return cls(residuals, x=x, outliers=outliers, name=name)
 
     @property
@@ -183,6 +183,9 @@ class ResidualDisplay(Display):
             marked = np.concatenate([part[self.outliers] for part in parts.values()])
             places = np.tile(axis.places[self.outliers], len(parts))
             ax.plot(places, marked, "C3x", markersize=size + 2, label="outliers")
+            rest = np.abs(self.residuals[self._counted]).max(initial=0.0)
+            if 0 < _FAR_OUT * rest < np.abs(marked).max():
+                ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(rest)))
         ax.axhline(0, zorder=3, **GUIDE)
         axis.label(ax, "row")
         ax.set_ylabel(self.name)

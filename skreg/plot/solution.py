@@ -115,7 +115,7 @@ class SolutionDisplay(Display):
         x = check_axis(fit.feature_names if x is None else x, "x", coef.size, "features")
         truth = check_axis(truth, "truth", coef.size, "features")
         if samples is not None:
-            samples = _check_samples(samples, fit.model.coef_.shape[:-1] + coef.shape)
+            samples = _check_samples(samples, fit.outer.coef_.shape)
             samples = samples[:, fit.target] if samples.ndim == 3 else samples
         if shape is not None:
             coef = coef.reshape(check_shape(shape, "shape", coef.size))
@@ -128,15 +128,19 @@ class SolutionDisplay(Display):
             return
         axis = Axis.of(self.x, len(self.coef))
         if np.iscomplexobj(self.coef):
-            self._draw_curve(ax, axis, np.real, style, ", real")
-            self._draw_curve(ax, axis, np.imag, style, ", imaginary")
+            name = style.get("label", self.label)
+            real = self._draw_curve(ax, axis, np.real, style | {"label": f"{name}, real"})
+            other = self._draw_curve(ax, axis, np.imag, style | {"label": f"{name}, imaginary"})
+            if np.array_equal(real.get_color(), other.get_color()):  # the user has given one
+                other.set_alpha(0.5)
         else:
             self._draw_curve(ax, axis, np.real, style)
         if axis.names is not None:
             ax.axhline(0, zorder=1, **(GUIDE | {"color": "0.8"}))
         axis.label(ax, "feature")
         ax.set_ylabel("coefficient")
-        ax.legend(fontsize="small")
+        if ax.get_legend_handles_labels()[1] not in ([], ["estimate"]):
+            ax.legend(fontsize="small")
 
     def _draw_image(self, ax: Any, style: Style) -> None:
         pixels, scale = self.coef, self.coef if self.truth is None else self.truth
@@ -144,12 +148,10 @@ class SolutionDisplay(Display):
             pixels, scale = np.abs(pixels), np.abs(scale)
         draw_image(ax, pixels, style, cmap="gray", vmin=scale.min(), vmax=scale.max())
 
-    def _draw_curve(self, ax: Any, axis: Axis, part: Any, style: Style, suffix: str = "") -> None:
+    def _draw_curve(self, ax: Any, axis: Axis, part: Any, style: Style) -> Any:
         x, is_apart, is_first = axis.places, axis.names is not None, part is np.real
         look = {"marker": "o", "markersize": 4, "linestyle": "none"} if is_apart else {}
-        line = draw_line(ax, x, part(self.coef), style, label=self.label + suffix, **look)
-        if not is_first and line.get_color() == ax.lines[-2 - (self.truth is not None)].get_color():
-            line.set_alpha(0.5)  # the user's colour went to both parts
+        line = draw_line(ax, x, part(self.coef), style, label=self.label, **look)
         if (limits := self._band(part)) is not None:
             band = {"color": line.get_color(), "label": "95 % band" if is_first else None}
             if is_apart:
@@ -160,6 +162,7 @@ class SolutionDisplay(Display):
             look = {"marker": "x", "linestyle": "none"} if is_apart else {"linestyle": "--"}
             label = "truth" if is_first else None
             ax.plot(x, part(self.truth), label=label, zorder=3, **look, **GUIDE)
+        return line
 
     def _band(self, part: Any) -> Array | None:
         """The lower and the upper edge, for the real or the imaginary part."""
@@ -167,8 +170,7 @@ class SolutionDisplay(Display):
             return np.quantile(part(_check_samples(self.samples, self.coef.shape)), _TAILS, axis=0)
         if self.coef_std is None:
             return None
-        std = part(self.coef_std) if np.iscomplexobj(self.coef_std) else self.coef_std
-        return part(self.coef) + ndtri(_TAILS)[:, None] * std
+        return part(self.coef) + ndtri(_TAILS)[:, None] * self.coef_std
 
 
 def _check_samples(samples: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -14,7 +14,10 @@ from sklearn.pipeline import make_pipeline
 
 from skreg import IterativeRegressor, RefinedRegressor, TikhonovRegressor, TSVDRegressor, plot
 
-every_display = pytest.mark.parametrize("kind", [getattr(plot, n) for n in plot.__all__])
+NEED_DATA = ("ResidualDisplay", "diagnose")
+every_display = pytest.mark.parametrize(
+    "kind", [getattr(plot, n) for n in plot.__all__ if n not in NEED_DATA]
+)
 
 
 def assert_same_lines(first, second):
@@ -52,7 +55,9 @@ def test_refined_solution_is_the_refined_one(problem):
     [
         (plot.CriterionDisplay, TikhonovRegressor(1.0), {}, "alpha='auto'"),
         (plot.LCurveDisplay, IterativeRegressor(3), {}, "n_iter='lcurve'"),
-        (plot.PicardDisplay, IterativeRegressor(3), {}, "solver='svd'"),
+        (plot.PicardDisplay, IterativeRegressor(3), {}, "given X and y"),
+        (plot.PicardDisplay, IterativeRegressor(3), {"X": np.eye(32)}, "both be given"),
+        (plot.FilterFactorDisplay, IterativeRegressor(3), {}, "solver='svd'"),
         (plot.FilterFactorDisplay, Ridge(), {}, "skreg estimator"),
         (plot.SolutionDisplay, TSVDRegressor(3), {"target": 1}, "from 0 to 0"),
         (plot.SolutionDisplay, TSVDRegressor(3), {"shape": (5, 5)}, "32 pixels"),
