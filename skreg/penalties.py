@@ -172,8 +172,11 @@ class _Thresholded(Penalty):
     # β in standard deviations for 95 % of least squares' efficiency on normal noise.
     _efficient: float
 
-    def __init__(self, beta: float | str = "auto") -> None:
+    epsilon: float | None = None  # penalties stored by 0.1.0 lack it
+
+    def __init__(self, beta: float | str = "auto", *, epsilon: float | None = None) -> None:
         self.beta = beta
+        self.epsilon = epsilon
 
     @property
     def needs_scale(self) -> bool:  # type: ignore[override]
@@ -182,12 +185,18 @@ class _Thresholded(Penalty):
     def check(self) -> None:
         if not (self.needs_scale or (isinstance(self.beta, Real) and 0 < self.beta < np.inf)):
             raise ValueError(f"beta must be 'auto' or a finite number > 0; got {self.beta!r}.")
+        if self.epsilon is None:
+            return
+        if not (isinstance(self.epsilon, Real) and 0 < self.epsilon < np.inf):
+            raise ValueError(f"epsilon must be None or a finite number > 0; got {self.epsilon!r}.")
+        if not self.needs_scale:
+            raise ValueError("Give either beta, in the data's units, or epsilon, not both.")
 
     def with_scale(self, scale: float) -> Penalty:
         if not self.needs_scale:
             return self
         scaled = copy.copy(self)
-        scaled.beta = float(self._efficient * scale)
+        scaled.beta, scaled.epsilon = float((self.epsilon or self._efficient) * scale), None
         return scaled
 
     def _measure(self, z: ArrayLike) -> tuple[Array, Array, float]:
@@ -217,7 +226,9 @@ class Huber(_Thresholded):
     Parameters
     ----------
     beta : float > 0 or "auto", default="auto"
-        The threshold, in the units of z. ``"auto"`` is 1.345 robust scales.
+        The threshold, in the units of z. ``"auto"`` is ``epsilon`` robust scales.
+    epsilon : float > 0, default=None
+        The threshold in units of the scale that the fit estimates; 1.345 by default.
 
     Examples
     --------
@@ -248,7 +259,9 @@ class Fair(_Thresholded):
     Parameters
     ----------
     beta : float > 0 or "auto", default="auto"
-        The threshold, in the units of z. ``"auto"`` is 1.4 robust scales.
+        The threshold, in the units of z. ``"auto"`` is ``epsilon`` robust scales.
+    epsilon : float > 0, default=None
+        The threshold in units of the scale that the fit estimates; 1.4 by default.
 
     Examples
     --------
@@ -285,7 +298,9 @@ class Logistic(_Thresholded):
     Parameters
     ----------
     beta : float > 0 or "auto", default="auto"
-        The threshold, in the units of z. ``"auto"`` is 1.205 robust scales.
+        The threshold, in the units of z. ``"auto"`` is ``epsilon`` robust scales.
+    epsilon : float > 0, default=None
+        The threshold in units of the scale that the fit estimates; 1.205 by default.
 
     Examples
     --------

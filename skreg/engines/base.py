@@ -82,6 +82,7 @@ def chosen(result: Result, selection: Selection) -> Result:
     found: dict[str, Any] = {
         "noise": selection.noise,
         "residual_correlation": selection.correlation,
+        "validation": selection.validation,
     }
     return replace(result, table=selection.table, **found).doubted(
         SelectionWarning, *selection.doubts

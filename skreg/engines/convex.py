@@ -113,9 +113,15 @@ class ConvexEngine(Engine):
         if rule.grid is not None and not target.problem.filter.discrete and len(target.terms) == 1:
             rule = clone(rule).set_params(grid=np.divide(rule.grid, target.loss_curvature))
         quadratic = target.engine(target.cleaned(), rule).fit()
+        if quadratic.validation and quadratic.validation.loo_predictions is not None:
+            raise ValueError(
+                "store_cv_results=True needs a quadratic fit without constraints. Use "
+                "sklearn.model_selection.cross_val_predict for this one."
+            )
         result = target.solve(target.translate(quadratic))
         table = target.rescaled(quadratic.table)
-        return replace(result, table=table, doubts=quadratic.doubts + result.doubts)
+        doubts = quadratic.doubts + result.doubts
+        return replace(result, table=table, validation=quadratic.validation, doubts=doubts)
 
     def _family(self, targets: list[ConvexTarget], ratios: Array, starts: list) -> SolvedFamily:
         """The fits in which one factor multiplies these ratios."""

@@ -57,10 +57,23 @@ def check_alpha(alpha: Any, n_targets: int, n_terms: int = 1) -> Rule | Array:
         values = values[:, None] if values.ndim == 1 and n_terms == 1 else values
         values = np.broadcast_to(values, (n_targets, n_terms))
     except (TypeError, ValueError):
+        if _is_list_of_numbers(alpha):
+            raise ValueError(
+                f"alpha must be {accepted} or a rule; got {len(alpha)} numbers. To choose among "
+                "them as RidgeCV does, pass alpha=LOOCV(grid=...), from skreg.selection."
+            ) from None
         values = np.array(np.nan)
     if not np.all(np.isfinite(values) & (values >= 0)):
         raise _bad_parameter(alpha, "alpha", accepted)
     return values.copy()
+
+
+def _is_list_of_numbers(value: Any) -> bool:
+    return (
+        isinstance(value, Collection)
+        and np.iterable(value)
+        and all(isinstance(each, Real) for each in value)
+    )
 
 
 def check_count(count: Any, name: str, n_targets: int, most: float = np.inf) -> Rule | Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skreg.problem.result import Result
 
-_PARTS = ("spectral", "convergence", "outliers")
+_PARTS = ("spectral", "convergence", "outliers", "validation")
 
 
 def attributes(result: Result, renamed: dict[str, str], is_flat: bool) -> dict[str, Any]:

@@ -72,6 +72,9 @@ class LinearEstimator(_Regressor):
     solution_norm_: PerTarget
     residual_correlation_: PerTarget
     cv_results_: dict[str, Array]
+    best_score_: PerTarget
+    loo_predictions_: Array
+    cv_predictions_: Array
     covariance_: Covariance | list[Covariance]
 
     @documented

@@ -91,6 +91,7 @@ class ComplexRegressor(_Regressor):
     residual_norm_: PerTarget
     solution_norm_: PerTarget
     cv_results_: dict[str, Array]
+    best_score_: PerTarget
     _layout: Layout
 
     def __init__(self, estimator: Any = None, coef: str = "complex") -> None:
@@ -280,6 +281,9 @@ def _attributes(model: Any, layout: Layout) -> dict[str, Any]:
         intercept = model.coef_[..., -2] + 1j * model.coef_[..., -1]
     if layout.complex_rows and "outliers_" in found:
         found["outliers_"] = np.logical_or(*np.split(model.outliers_, 2, axis=-1))
+    for name, axis in (("loo_predictions_", -1), ("cv_predictions_", -2)):
+        if layout.complex_rows and name in found:
+            found[name] = unstacked(found[name], axis)
     if layout.complex_coef and "n_components_" in found:
         found["n_components_"] = _halved(model.n_components_)
         if table := found.get("cv_results_"):

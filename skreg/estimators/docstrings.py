@@ -64,7 +64,10 @@ residual_correlation_ : float
     ``partial_fit`` and Dask.
 cv_results_ : dict of ndarray
     After a rule, what it tried: ``parameter``, ``criterion``, ``residual_norm``,
-    ``solution_norm``, ``effective_dof`` and, for several targets, ``target``.""",
+    ``solution_norm``, ``effective_dof`` and, for several targets, ``target``.
+best_score_ : float
+    After ``LOOCV`` or ``CrossValidation``, the chosen fit's score on held-out rows; by
+    default minus the mean squared error.""",
     "spectrum": """\
 singular_values_ : ndarray of shape (rank,)
     Those of the centred, weighted X above rounding level; with ``L``, the

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint
 from sklearn.base import clone
 
+from skreg._progress import Report
 from skreg._typing import Array, Matrix
 from skreg.estimators.arguments import (
     check_constraints,
@@ -25,7 +26,9 @@ from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.operators.base import is_operator
 from skreg.operators.real_form import assemble, is_complex, real_form, stacked
 from skreg.operators.regularizer import Diagonal
+from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem
+from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.cross_validation import CrossValidation
 from skreg.spectral.data import Data
@@ -40,6 +43,24 @@ class ModifiedWithConstants(ModifiedTikhonovRegressor):
         problem, parameter = super()._pose(data)
         diagonal = np.append(np.ones(data.shape[1] - 2), [0, 0])
         return replace(problem, terms=check_terms(diagonal, data.shape[1])), parameter
+
+
+class RefinedWithConstants(RefinedRegressor):
+    """A refinement in which the last two columns act as the intercept does."""
+
+    def _fit_one(self, data: Data, report: Report) -> Result:
+        result = super()._fit_one(data, report)
+        assert result.inner is not None
+        coef, n_features = result.coef[0].copy(), data.shape[1]
+        # The new part moves the fit a little; the constants take up what they can of that.
+        steps = np.column_stack(
+            [np.eye(n_features, 2, 2 - n_features), coef - result.inner[0].coef_]
+        )
+        images = data.noise.whiten(data.image(steps))
+        coef[-2:] -= np.linalg.lstsq(images[:, :2], images[:, 2], rcond=None)[0]
+        norm = safe_norms(data.residuals(coef[:, None], np.zeros(1)))
+        result = replace(result, coef=coef[None], residual_norm=norm)
+        return result.with_dof(result.effective_dof[0], data.tally.n_observations)
 
 
 def has_complex_arguments(estimator: Any) -> bool:
@@ -81,6 +102,8 @@ def translated(estimator: Any, layout: Layout, samples: Data, is_inner: bool = F
             model = GeneralFormTikhonov(L=0, **model.get_params(deep=False))
         elif isinstance(model, ModifiedTikhonovRegressor):
             model = ModifiedWithConstants(**model.get_params(deep=False))
+        elif isinstance(model, RefinedRegressor):
+            model = RefinedWithConstants(**model.get_params(deep=False))
     params = model.get_params(deep=False)
     changes: dict[str, Any] = {}
     if layout.complex_rows and "fit_intercept" in params:

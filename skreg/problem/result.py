@@ -66,6 +66,15 @@ class Outliers:
 
 
 @dataclass(frozen=True)
+class Validation:
+    """How well the chosen fit predicts rows that were held out."""
+
+    best_score: Array
+    loo_predictions: Array | None = None  # (n_targets, n_samples)
+    cv_predictions: Array | None = None  # (n_targets, n_samples, n_grid)
+
+
+@dataclass(frozen=True)
 class Result:
     """The fit of every target."""
 
@@ -80,6 +89,7 @@ class Result:
     spectral: Spectral | None = None
     convergence: Convergence | None = None
     outliers: Outliers | None = None
+    validation: Validation | None = None
     covariance: list[Covariance] | None = None
     components: list[Array] | None = None
     inner: list[Any] | None = None  # the estimators that a hybrid or a refinement fitted

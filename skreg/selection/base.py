@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array
-from skreg.problem.result import NoiseModel, Result, Table
+from skreg.problem.result import NoiseModel, Result, Table, Validation
 from skreg.selection.distance import expected_error_ratio
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
@@ -36,6 +36,7 @@ class Selection:
     doubts: list[str] = field(default_factory=list)
     noise: NoiseModel | None = None
     correlation: Array | None = None  # of the residuals, if the rule has already looked
+    validation: Validation | None = None
 
     def retraced(self, result: Result, solve: Callable[[int, float], Result]) -> "Selection":
         """A stand-in's choice, with a few rows of its table and the norms of real fits there."""
@@ -135,7 +136,8 @@ class Rule(BaseEstimator):
             tables.append(_tabulate(family, score, outcome, group))
             doubts += self._doubts(family, outcome, group)
         results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-        return Selection(params, results, doubts)
+        validation = self._validation(family, score, params)
+        return Selection(params, results, doubts, validation=validation)
 
     @property
     def chooses_ratios(self) -> bool:
@@ -166,6 +168,10 @@ class Rule(BaseEstimator):
     def _settled(self, family: Family, score: Score, outcomes: list[Outcome]) -> list[Outcome]:
         """The final choices, for a rule that does not take the points that it searched for."""
         return outcomes
+
+    def _validation(self, family: Family, score: Score, params: Array) -> Validation | None:
+        """How well the choice predicts, for a rule that holds rows out."""
+        return None
 
     def _goal(self, family: Family) -> Goal:
         return Lowest()

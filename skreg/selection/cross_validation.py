@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 
-from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score, Split
+from skreg.selection.scoring import HeldOutRule, LinearFit, scored
 from skreg.spectral.data import Data
 
 
 @documented
-class CrossValidation(Rule):
+class CrossValidation(HeldOutRule):
     """Minimize the mean squared error on held-out rows, weighted like the fit.
 
     Quadratic estimators factor each fold once, whatever the number of parameters.
@@ -26,6 +26,9 @@ class CrossValidation(Rule):
         groups. By default the rows are dealt out to five folds in turn, which unlike
         consecutive blocks leaves no gap in a sampled signal.
     {search}
+    scoring : str or callable, default=None
+        A scikit-learn scorer, whose mean over the folds is maximized, as in ``GridSearchCV``.
+        It sees one target at a time, and the outliers of a robust fit too.
 
     Examples
     --------
@@ -42,20 +45,45 @@ class CrossValidation(Rule):
     needs = Needs(refits=True)
 
     def __init__(
-        self, cv: Any = None, *, grid: ArrayLike | None = None, shared: bool = False
+        self,
+        cv: Any = None,
+        *,
+        grid: ArrayLike | None = None,
+        shared: bool = False,
+        scoring: Any = None,
     ) -> None:
         super().__init__(grid=grid, shared=shared)
         self.cv = cv
+        self.scoring = scoring
 
     def _score(self, family: Family) -> Score:
         data = family.data.labelled
         splits = [(train, test) for train, test in self._splits(data) if test.size]
         if not splits or not all(train.size for train, _ in splits):
             raise ValueError("cv must give splits with training and test rows of positive weight.")
+        if self.scoring is not None:
+            return self._by_scorer(family, splits)
         error = family.held_out_error(splits)
         repeats = family.n_observations / data.shape[0]
         n_tested = repeats * sum(len(test) for _, test in splits)
         return lambda params, targets: error(params, targets) / n_tested
+
+    def _by_scorer(self, family: Family, splits: list[Split]) -> Score:
+        scorer, refits = self._scorer(family.data), family.refits(splits)
+        tests = [family.data.take(test) for _, test in splits]
+
+        def loss(param: float, target: int) -> float:
+            pairs = zip(refits(param, target), tests, strict=True)
+            scores = [
+                scored(scorer, LinearFit(*fit), rows.matrix, rows, target) for fit, rows in pairs
+            ]
+            if np.isnan(scores).any():
+                raise ValueError(
+                    f"scoring={self.scoring!r} gave NaN on a fold. Use larger folds, or LOOCV."
+                )
+            return -float(np.mean(scores))
+
+        return lambda params, targets: np.array([[loss(p, j) for j in targets] for p in params])
 
     def _splits(self, data: Data) -> list[Split]:
         n_rows = data.shape[0]

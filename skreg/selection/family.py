@@ -13,6 +13,8 @@ from skreg.spectral.data import Data
 Split = tuple[Array, Array]
 # Parameters and target indices to a value for each pair, (n_params, n_targets).
 Score = Callable[[Array, Array], Array]
+# A parameter and a target's index to the coefficients and intercept from each training set.
+Refits = Callable[[float, int], list[tuple[Array, float]]]
 
 
 @dataclass(frozen=True)
@@ -171,6 +173,10 @@ class Family(ABC):
     @abstractmethod
     def held_out_error(self, splits: list[Split]) -> Score:
         """The weighted squared error on the test rows, summed over the splits."""
+
+    @abstractmethod
+    def refits(self, splits: list[Split]) -> Refits:
+        """The fits to the training rows of each split."""
 
     @cached_property
     def all_targets(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.selection.belief import Belief, believe
-from skreg.selection.family import Family, Path, Score, Split
+from skreg.selection.family import Family, Path, Refits, Score, Split
 from skreg.spectral.data import Data
 from skreg.spectral.filters import Filter, Tikhonov
 from skreg.spectral.folds import Fold
@@ -69,6 +69,11 @@ class FilteredFamily(Family):
         return lambda params, targets: np.sum(
             [fold.squared_error(self.filter, params, targets) for fold in folds], axis=0
         )
+
+    def refits(self, splits: list[Split]) -> Refits:
+        assert self.make_folds is not None
+        folds = self.make_folds(splits)
+        return lambda param, target: [fold.fit(self.filter, param, target) for fold in folds]
 
 
 class FilteredPath(Path):

@@ -1,22 +1,30 @@
 """Exact leave-one-out cross-validation."""
 
 import operator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
-from skreg.selection.base import Rule
+from skreg.problem.result import Validation
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.scoring import HeldOutRule, Predictions, check_plain_rows, scored
 from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
 
+_ENTRIES_AT_ONCE = 2**22
+_Summarize = Callable[[Iterator[Array]], Any]
+
 
 @documented
-class LOOCV(Rule):
+class LOOCV(HeldOutRule):
     """Exact leave-one-out: minimize the mean of (rᵢ / (1 − hᵢᵢ))², as ``RidgeCV`` does.
 
     The mean is weighted like the fit. A row is left out with its whole weight and all its
@@ -26,6 +34,14 @@ class LOOCV(Rule):
     Parameters
     ----------
     {search}
+    scoring : str or callable, default=None
+        A scikit-learn scorer to maximize instead. It sees all the leave-one-out predictions
+        of one target at a time.
+    store_cv_results : bool, default=False
+        Keep the leave-one-out predictions. The estimator then has ``loo_predictions_``, of
+        shape (n_samples,), for the chosen parameter. With a ``grid`` it also has
+        ``cv_predictions_``, of shape (n_samples, n_params), in the order given. Several
+        targets add a leading axis, and rows of weight zero get NaN.
 
     Examples
     --------
@@ -41,44 +57,121 @@ class LOOCV(Rule):
     short_name = "loo"
     needs = Needs(leverages=True)
 
+    store_cv_results = False  # rules stored by 0.1.0 lack it
+
+    def __init__(
+        self,
+        *,
+        grid: ArrayLike | None = None,
+        shared: bool = False,
+        scoring: Any = None,
+        store_cv_results: bool = False,
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.scoring = scoring
+        self.store_cv_results = store_cv_results
+
     def _score(self, family: Family) -> Score:
         assert isinstance(family, FilteredFamily)
-        data, spectrum = family.data, family.spectrum
-        if spectrum.density is not None:  # its few vectors do not give the leverages
-            return partial(_error_by_path, family)
-        geometry = RowGeometry(spectrum)
+        if not isinstance(self.store_cv_results, bool | np.bool_):
+            raise ValueError(
+                f"store_cv_results must be True or False; got {self.store_cv_results!r}."
+            )
+        if self.store_cv_results:
+            check_plain_rows(family.data, "store_cv_results=True")
+        residuals = _Residuals(family)
+        if self.scoring is None:
+            return residuals.mean_square
+        return partial(_by_scorer, self._scorer(family.data), residuals)
 
-        def score(params: Array, targets: Array) -> Array:
-            lost = family.filter.split(spectrum.values, spectrum.ranks, params)[1].T
-            error = partial(_squared_error, geometry, lost, targets)
-            total = data.reduce(error, operator.add) if spectrum.left is None else error(data)
-            return total / family.n_observations
+    def _validation(self, family: Family, score: Score, params: Array) -> Validation:
+        assert isinstance(family, FilteredFamily)
+        found = super()._validation(family, score, params)
+        if not self.store_cv_results:
+            return found
+        data, residuals = family.data, _Residuals(family)
+        grid = np.array([] if self.grid is None else self.grid, dtype=params.dtype)
+        stored = np.full((len(params), data.X.shape[0], 1 + len(grid)), np.nan)
+        for target, param in enumerate(params):
+            rows = slice(None) if data.kept is None else data.kept
+            stored[target, rows] = residuals.predictions(np.append(param, grid), target)
+        on_grid = stored[..., 1:] if grid.size else None
+        return replace(found, loo_predictions=stored[..., 0], cv_predictions=on_grid)
 
-        return score
+
+class _Residuals:
+    """The weighted leave-one-out residuals of a family."""
+
+    def __init__(self, family: FilteredFamily) -> None:
+        self.family = family
+        # The few vectors of a spectrum with a density do not give the leverages.
+        self.geometry = RowGeometry(family.spectrum) if family.spectrum.density is None else None
+
+    def mean_square(self, params: Array, targets: Array) -> Array:
+        """The criterion, (n_params, n_targets)."""
+        return np.transpose(self._reduce(_squares, params, targets)) / self.family.n_observations
+
+    def predictions(self, params: Array, target: int) -> Array:
+        """One target's leave-one-out predictions, (n_rows, n_params)."""
+        data, blocks = self.family.data, self._reduce(list, params, np.array([target]))
+        return data.Y[:, [target]] - np.vstack(blocks) / np.sqrt(data.noise.precision)[:, None]
+
+    def _reduce(self, summarize: _Summarize, params: Array, targets: Array) -> Any:
+        """The sum over blocks of rows of what ``summarize`` makes of the targets' residuals."""
+        family, spectrum = self.family, self.family.spectrum
+        if self.geometry is None:
+            return _summary(summarize, partial(_by_path, family, params, targets), family.data)
+        lost = family.filter.split(spectrum.values, spectrum.ranks, params)[1].T
+        each = partial(_summary, summarize, partial(_by_geometry, self.geometry, lost, targets))
+        return (
+            family.data.reduce(each, operator.add) if spectrum.left is None else each(family.data)
+        )
 
 
-def _squared_error(geometry: RowGeometry, lost: Array, targets: Array, block: Data) -> Array:
-    """The block's weighted leave-one-out errors, (n_params, n_targets)."""
+def _by_scorer(scorer: Any, residuals: _Residuals, params: Array, targets: Array) -> Array:
+    data, losses = residuals.family.data, np.full((len(params), len(targets)), np.inf)
+    step = max(_ENTRIES_AT_ONCE // data.shape[0], 1)
+    for column, target in enumerate(targets):
+        for start in range(0, len(params), step):
+            predictions = residuals.predictions(params[start : start + step], target)
+            for row, values in enumerate(predictions.T, start):
+                if np.isfinite(values).all():  # a row of leverage 1 has no prediction
+                    losses[row, column] = -scored(scorer, Predictions(), values, data, target)
+    return losses
+
+
+def _summary(
+    summarize: _Summarize, residuals: Callable[[Data], Iterator[Array]], block: Data
+) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):  # this may run on a worker
+        return summarize(residuals(block))
+
+
+def _squares(residuals: Iterator[Array]) -> Array:
+    return np.array([column_norms(each) ** 2 for each in residuals])
+
+
+def _by_geometry(
+    geometry: RowGeometry, lost: Array, targets: Array, block: Data
+) -> Iterator[Array]:
+    """Each target's residuals in a block of rows, (n_rows, n_params)."""
     design, residual = geometry.design(block)
     left = design[:, geometry.n_free :]
     kept = geometry.left_residual
     residual = residual - left @ geometry.beta if kept is None else kept
     slack = _for_one_copy(geometry.slack(design, lost), block)
-    errors = np.empty((lost.shape[1], len(targets)))
-    with np.errstate(divide="ignore", invalid="ignore"):  # this may run on a worker
-        for column, target in enumerate(targets):
-            held_out = left @ (lost * geometry.beta[:, [target]])
-            held_out += residual[:, [target]]
-            held_out /= slack
-            errors[:, column] = column_norms(held_out) ** 2
-    return errors
+    for target in targets:
+        held_out = left @ (lost * geometry.beta[:, [target]])
+        held_out += residual[:, [target]]
+        held_out /= slack
+        yield held_out
 
 
-def _error_by_path(family: FilteredFamily, params: Array, targets: Array) -> Array:
+def _by_path(family: FilteredFamily, params: Array, targets: Array, data: Data) -> Iterator[Array]:
     path = family.path(params, targets)
-    slack = _for_one_copy(1 - path.leverages(0), family.data)
-    held_out = [np.hstack(list(path.residuals(j))) / slack for j in range(len(targets))]
-    return np.column_stack(list(map(column_norms, held_out))) ** 2 / family.n_observations
+    slack = _for_one_copy(1 - path.leverages(0), data)
+    for column in range(len(targets)):
+        yield np.hstack(list(path.residuals(column))) / slack
 
 
 def _for_one_copy(slack: Array, block: Data) -> Array:

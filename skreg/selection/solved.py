@@ -10,7 +10,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.operators.svd import safe_norms
 from skreg.problem.result import Result
-from skreg.selection.family import Family, Path, Score, Split
+from skreg.selection.family import Family, Path, Refits, Score, Split
 from skreg.spectral.data import Data, Tally
 
 # One target's fit at one value of the parameter.
@@ -98,20 +98,28 @@ class SolvedFamily(Family):
     def _each(self, params: Array, targets: Array) -> list[Result]:
         return [self.solvers[j](float(p)) for p, j in zip(params, targets, strict=True)]
 
-    def held_out_error(self, splits: list[Split]) -> Score:
+    def refits(self, splits: list[Split]) -> Refits:
         solvers = [
             [cache(self.make_solver(target, train)) for train, _ in splits]
             for target in range(self.n_targets)
         ]
 
+        def fits(param: float, target: int) -> list[tuple[Array, float]]:
+            trials = [solve(param) for solve in solvers[target]]
+            return [(trial.coef[0], trial.intercept[0]) for trial in trials]
+
+        return fits
+
+    def held_out_error(self, splits: list[Split]) -> Score:
+        refits = self.refits(splits)
+
         def error(param: float, target: int) -> float:
             inliers, total = self.hints[target].inliers, 0.0
-            for solve, (_, test) in zip(solvers[target], splits, strict=True):
+            for (coef, intercept), (_, test) in zip(refits(param, target), splits, strict=True):
                 rows = self.data.target(target).take(
                     test if inliers is None else test[inliers[test]]
                 )
-                trial = solve(param)
-                total += np.sum(rows.residuals(trial.coef.T, trial.intercept) ** 2)
+                total += np.sum(rows.residuals(coef[:, None], np.array(intercept)) ** 2)
             return total
 
         return lambda params, targets: np.array([[error(p, j) for j in targets] for p in params])

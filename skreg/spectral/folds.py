@@ -1,7 +1,7 @@
 """Cross-validation folds: one spectrum each, and its error on the rows held out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -24,6 +24,7 @@ class Fold:
     design: Array  # (n_test, k)
     targets: Array  # (n_test, n_targets)
     outside: Array
+    spectrum: Spectrum
 
     @classmethod
     def of(cls, spectrum: Spectrum, test: Factor) -> "Fold":
@@ -38,7 +39,14 @@ class Fold:
 
         targets = np.vstack([test.targets, y_gap]) - predict(spectrum.offset)
         solution = spectrum.beta / spectrum.values[:, None]
-        return cls(spectrum.values, solution, predict(basis), targets, test.outside)
+        rowless = replace(spectrum, left=None, left_residual=None)  # all folds are kept at once
+        return cls(spectrum.values, solution, predict(basis), targets, test.outside, rowless)
+
+    def fit(self, filter: Filter, param: float, target: int) -> tuple[Array, float]:
+        """One target's coefficients and intercept from the training rows."""
+        factors = filter.factors(self.values, np.array([param]))
+        coef, intercept = self.spectrum.select(np.array([target])).solve(factors)
+        return coef[:, 0], intercept[0]
 
     def squared_error(self, filter: Filter, params: Array, targets: Array) -> Array:
         """The weighted test error, of shape (n_params, n_targets)."""

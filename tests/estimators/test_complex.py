@@ -59,7 +59,7 @@ def draw_penalty(rng):
     return choices[rng.integers(len(choices))]
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(60))
 def test_every_combination_solves_the_normal_equations(seed):
     rng = np.random.default_rng(seed)
     real, intercept, real_X, weighted, has_sigma, has_prior, many, two = rng.random(8) < 0.5

@@ -1,0 +1,79 @@
+"""What the rules that hold rows out have in common: scikit-learn's scorers, and the best score."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import get_scorer, get_scorer_names
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import times
+from skreg.problem.result import Validation
+from skreg.selection.base import Rule
+from skreg.selection.family import Family, Score
+from skreg.spectral.data import Data
+
+
+class HeldOutRule(Rule):
+    """A rule whose criterion is minus a score of held-out predictions."""
+
+    scoring: Any = None  # rules stored by 0.1.0 lack it
+
+    def _validation(self, family: Family, score: Score, params: Array) -> Validation:
+        best, count = np.empty(len(params)), family.n_targets if self.shared else 1
+        for param in np.unique(params):
+            targets = np.flatnonzero(params == param)
+            best[targets] = -score(np.array([param]), targets)[0] / count
+        return Validation(best)
+
+    def _scorer(self, data: Data) -> Callable[..., float]:
+        is_name = isinstance(self.scoring, str) and self.scoring in get_scorer_names()
+        if not (is_name or callable(self.scoring)):
+            raise ValueError(
+                "scoring must be None, one of sklearn.metrics.get_scorer_names(), or a function "
+                f"scorer(estimator, X, y); got {self.scoring!r}."
+            )
+        if getattr(self.scoring, "__module__", "").startswith("sklearn.metrics._regression"):
+            raise ValueError("scoring must be a scorer, not a metric. Wrap it in make_scorer.")
+        check_plain_rows(data, "scoring")
+        return get_scorer(self.scoring)
+
+
+def check_plain_rows(data: Data, name: str) -> None:
+    """Refuse an option that needs each row's own prediction, where there is none at hand."""
+    if not data.in_memory:
+        raise ValueError(f"{name} needs the rows in memory. Compute the Dask input, or omit it.")
+
+
+class LinearFit(RegressorMixin, BaseEstimator):
+    """Coefficients and an intercept, as the estimator that a scorer expects."""
+
+    def __init__(self, coef: Array, intercept: float) -> None:
+        self.coef_, self.intercept_ = self.coef, self.intercept = coef, intercept
+
+    def predict(self, X: Matrix) -> Array:
+        return times(X, self.coef_) + self.intercept_
+
+
+class Predictions(RegressorMixin, BaseEstimator):
+    """The estimator for a scorer that is handed the predictions as X, as in ``RidgeCV``."""
+
+    def predict(self, X: Array) -> Array:
+        return X
+
+
+def scored(scorer: Callable[..., float], model: Any, X: Matrix, rows: Data, target: int) -> float:
+    """The score of a model on these rows, weighted like the fit."""
+    y = rows.Y[:, target]
+    if not rows.noise.is_weighted:
+        return float(scorer(model, X, y))
+    try:
+        return float(scorer(model, X, y, sample_weight=rows.noise.precision))
+    except TypeError as error:
+        if "sample_weight" not in str(error):
+            raise
+        raise ValueError(
+            "scoring must accept sample_weight, since the fit is weighted. Choose a scorer "
+            "that does, or fit without sample_weight and sigma."
+        ) from error

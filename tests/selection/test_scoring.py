@@ -1,0 +1,179 @@
+"""Scores, stored predictions and thresholds, against RidgeCV and HuberRegressor."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.linear_model import HuberRegressor, Ridge, RidgeCV
+from sklearn.metrics import mean_absolute_error
+from sklearn.model_selection import GridSearchCV, LeaveOneOut, cross_val_predict
+
+from skreg import (
+    ComplexRegressor,
+    GeneralFormTikhonov,
+    IterativeRegressor,
+    RobustPenaltyRegressor,
+    TikhonovRegressor,
+    TSVDRegressor,
+)
+from skreg.penalties import Fair, Huber, Logistic
+from skreg.selection import LOOCV, CrossValidation
+from tests.oracles import differences, gap, stacked
+
+pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
+
+GRID = [10.0, 0.1, 1000.0, 3.0, 30.0]
+MAE = "neg_mean_absolute_error"
+
+
+def data(m=40, n=12, targets=()):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(m, n))
+    return X, X @ rng.normal(size=(n, *targets)) + 5 + 2 * rng.normal(size=(m, *targets))
+
+
+def worst_error(estimator, X, y):
+    return -np.abs(estimator.predict(X) - y).max()
+
+
+@pytest.mark.parametrize("scoring", [None, "r2", MAE, worst_error])
+@pytest.mark.parametrize("shape", [(40, 12), (15, 25)])
+def test_leave_one_out_scores_as_ridgecv(scoring, shape):
+    X, y = data(*shape)
+    theirs = RidgeCV(GRID, scoring=scoring).fit(X, y)
+    ours = TikhonovRegressor(LOOCV(grid=GRID, scoring=scoring)).fit(X, y)
+    assert (ours.alpha_, ours.best_score_) == pytest.approx((theirs.alpha_, theirs.best_score_))
+
+
+@pytest.mark.parametrize("scoring", [None, MAE])
+@pytest.mark.parametrize("shared", [True, False])
+def test_several_targets_score_as_ridgecv(scoring, shared):
+    X, Y = data(targets=(3,))
+    theirs = RidgeCV(GRID, scoring=scoring, alpha_per_target=not shared).fit(X, Y)
+    ours = TikhonovRegressor(LOOCV(grid=GRID, scoring=scoring, shared=shared)).fit(X, Y)
+    np.testing.assert_allclose(ours.alpha_, theirs.alpha_)
+    np.testing.assert_allclose(ours.best_score_, theirs.best_score_)
+
+
+def test_stored_predictions_are_those_of_ridgecv():
+    X, Y = data(targets=(2,))
+    theirs = RidgeCV(GRID, store_cv_results=True).fit(X, Y)
+    ours = TikhonovRegressor(LOOCV(grid=GRID, store_cv_results=True)).fit(X, Y)
+    assert gap((ours.cv_predictions_.swapaxes(0, 1) - Y[..., None]) ** 2, theirs.cv_results_) < 1e-9
+    assert not hasattr(ours.set_params(alpha=LOOCV()).fit(X, Y), "loo_predictions_")
+    assert not hasattr(ours.set_params(alpha="gcv").fit(X, Y), "best_score_")
+
+
+@pytest.mark.parametrize("scoring", [None, MAE])
+@pytest.mark.parametrize("banded", [False, True])
+def test_weighted_predictions_equal_refits(scoring, banded):
+    X, y = data()
+    if banded:
+        X = sparse.identity(3000, format="csr")
+        y = np.sin(np.arange(3000) / 100) + np.random.default_rng(0).normal(size=3000)
+    weights = np.arange(len(y)) % 4 / 2
+    rule = LOOCV(scoring=scoring, store_cv_results=True)
+    model = GeneralFormTikhonov(rule, fit_intercept=not banded).fit(X, y, weights)
+    assert (model.solver_ == "banded") == banded
+    np.testing.assert_array_equal(np.isnan(model.loo_predictions_), weights == 0)
+    for row in (1, 2, 7):
+        others = weights * (np.arange(len(y)) != row)
+        refit = clone(model).set_params(alpha=model.alpha_).fit(X, y, others)
+        assert model.loo_predictions_[row] == pytest.approx(refit.predict(X)[row], rel=1e-7)
+    errors, weights = (y - model.loo_predictions_)[weights > 0], weights[weights > 0]
+    loss = np.average(abs(errors), weights=weights) if scoring else np.mean(weights * errors**2)
+    assert model.best_score_ == pytest.approx(-loss)
+
+
+def test_several_penalties_and_complex_data_store_predictions():
+    X, y = data()
+    rule = LOOCV(store_cv_results=True)
+    model = GeneralFormTikhonov(rule, L=(0, 1)).fit(X, y)
+    L = np.vstack([np.sqrt(model.alpha_[k]) * differences(12, k) for k in (0, 1)])
+    coef, intercept = stacked(X[1:], y[1:], 1.0, L)
+    assert model.loo_predictions_[0] == pytest.approx(X[0] @ coef + intercept)
+    X, y = X + 1j * X[::-1], y + 1j * y[::-1]
+    model = ComplexRegressor(TikhonovRegressor(rule)).fit(X, y)
+    refit = ComplexRegressor(TikhonovRegressor(model.alpha_)).fit(X[1:], y[1:])
+    assert model.loo_predictions_[0] == pytest.approx(refit.predict(X)[0])
+
+
+def test_a_search_without_a_grid_beats_any_grid():
+    X, y = data()
+    model = TikhonovRegressor(LOOCV(scoring="r2", store_cv_results=True)).fit(X, y)
+    assert model.best_score_ >= RidgeCV(np.logspace(-2, 3, 30), scoring="r2").fit(X, y).best_score_
+    refits = cross_val_predict(Ridge(model.alpha_), X, y, cv=LeaveOneOut())
+    assert gap(model.loo_predictions_, refits) < 1e-9
+
+
+@pytest.mark.parametrize("scoring", [None, "r2", MAE, worst_error])
+def test_folds_score_as_ridgecv(scoring):
+    X, y = data()
+    theirs = RidgeCV(GRID, cv=4, scoring=scoring or "neg_mean_squared_error").fit(X, y)
+    ours = TikhonovRegressor(CrossValidation(4, grid=GRID, scoring=scoring)).fit(X, y)
+    assert (ours.alpha_, ours.best_score_) == pytest.approx((theirs.alpha_, theirs.best_score_))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name", "grid"),
+    [
+        (GeneralFormTikhonov(L=2, prior=1.0), "alpha", GRID),
+        (TikhonovRegressor(positive=True), "alpha", GRID),
+        (RobustPenaltyRegressor(loss=Huber(2.0)), "alpha", GRID),
+        (TSVDRegressor(), "n_components", [2, 6, 10]),
+        (IterativeRegressor(), "n_iter", [1, 2, 5]),
+    ],
+)
+def test_folds_score_as_a_grid_search(estimator, name, grid):
+    X, Y = data(targets=(2,))
+    rule = CrossValidation(3, grid=grid, scoring=MAE)
+    ours = clone(estimator).set_params(**{name: rule}).fit(X, Y)
+    search = GridSearchCV(estimator, {name: grid}, cv=3, scoring=MAE).fit(X, Y[:, 1])
+    assert getattr(ours, f"{name}_")[1] == search.best_params_[name]
+    assert ours.best_score_[1] == pytest.approx(search.best_score_, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (TikhonovRegressor(LOOCV(scoring="mae")), "scoring must be None"),
+        (TikhonovRegressor(CrossValidation(scoring=mean_absolute_error)), "make_scorer"),
+        (TikhonovRegressor(LOOCV(scoring=worst_error)), "must accept sample_weight"),
+        (TikhonovRegressor(LOOCV(store_cv_results="yes")), "True or False"),
+        (RobustPenaltyRegressor(LOOCV(store_cv_results=True)), "cross_val_predict"),
+        (TikhonovRegressor([0.1, 1, 10]), r"LOOCV\(grid=\.\.\.\)"),
+        (GeneralFormTikhonov(np.array(GRID), L=(0, 1)), r"2 penalties.*LOOCV\(grid="),
+        (RobustPenaltyRegressor(loss=Huber(1.0, epsilon=2)), "not both"),
+        (RobustPenaltyRegressor(loss=Fair(epsilon=0)), "epsilon must be"),
+    ],
+)
+def test_refusals(model, message):
+    with pytest.raises(ValueError, match=message):
+        model.fit(*data(), sample_weight=np.linspace(1, 2, 40))
+
+
+def test_a_list_is_still_one_alpha_for_each_target():
+    X, Y = data(targets=(2,))
+    assert gap(TikhonovRegressor([1, 9]).fit(X, Y).coef_, Ridge([1, 9]).fit(X, Y).coef_) < 1e-9
+
+
+@pytest.mark.parametrize("kind", [Huber, Fair, Logistic])
+def test_epsilon_is_in_units_of_the_scale(kind):
+    X, y = data(200, 3)
+    y[::20] += 50
+    model = RobustPenaltyRegressor(0.0, loss=kind(epsilon=2.5))
+    small, large = (clone(model).fit(X, unit * y) for unit in (1, 1000))
+    assert small.loss_.beta == pytest.approx(2.5 * small.scale_)
+    assert gap(large.coef_, 1000 * small.coef_) < 1e-6
+    assert gap(model.set_params(loss=small.loss_).fit(X, y).coef_, small.coef_) < 1e-6
+
+
+def test_the_threshold_of_huberregressor_gives_its_fit():
+    X, y = data(200, 3)
+    y[::20] += 50
+    theirs = HuberRegressor(epsilon=1.35, alpha=0, tol=1e-9).fit(X, y)
+    same = RobustPenaltyRegressor(0.0, loss=Huber(1.35 * theirs.scale_)).fit(X, y)
+    assert gap(same.coef_, theirs.coef_) < 1e-4
+    ours = RobustPenaltyRegressor(0.0, loss=Huber(epsilon=1.35)).fit(X, y)
+    assert theirs.scale_ < ours.scale_
+    assert gap(ours.predict(X), theirs.predict(X)) < 0.02
