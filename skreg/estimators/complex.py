@@ -1,6 +1,5 @@
 """Complex data, through any of the real estimators."""
 
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +20,7 @@ from skreg.noise import Noise
 from skreg.operators.adapters import select_rows, times
 from skreg.operators.base import is_operator
 from skreg.operators.real_form import is_complex, real_form, stacked, unstacked
-from skreg.spectral.data import Data, shape_only
+from skreg.spectral.data import Data
 
 Self = TypeVar("Self", bound="ComplexRegressor")
 
@@ -44,7 +43,8 @@ class ComplexRegressor(_Regressor):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
-        The coefficients, complex or real as ``coef`` says.
+        The coefficients, complex or real as ``coef`` says. If nothing in the problem has an
+        imaginary part, all results are real, and are the estimator's own.
     intercept_ : complex or ndarray of shape (n_targets,)
         Complex also with ``coef="real"``, since it is an offset of y. Zero if
         ``estimator`` fits none.
@@ -131,12 +131,12 @@ class ComplexRegressor(_Regressor):
         complex_rows = is_complex(y) or is_complex(design) or has_complex_arguments(base)
         n_constants = 2 * (complex_rows and base._has_intercept)
         layout = Layout(design.shape[1], complex_rows, complex_rows and complex_coef, n_constants)
-        samples = _samples(design.shape, y, weights, groups)
-        model = translated(base, layout, samples)
+        Y = y.reshape(len(y), -1)
+        model = translated(base, layout, Y)
         model.fit(**_stack(layout, design, y, weights, sigma, groups))
         if n_constants and is_operator(design):
             real_part = select_rows(real_form(design, "X", real_input=True), np.arange(len(y)))
-            warn(intercept_doubts(replace(samples, X=real_part)))
+            warn(intercept_doubts(Data(real_part, Y.real, True, Noise(len(Y)))))
 
         fitted = type(self)(self.estimator, self.coef)
         validate_data(fitted, _header(X, design), skip_check_array=True)
@@ -243,7 +243,7 @@ class ComplexRegressor(_Regressor):
 
     def _complex_coef(self, real_coefs: Array) -> Array:
         """Coefficients like ``coef_``, from those of ``estimator_``, of shape (..., n_real)."""
-        return self._layout.coef(real_coefs).astype(complex if self.coef == "complex" else float)
+        return self._layout.coef(real_coefs)
 
 
 def _stack(
@@ -258,12 +258,6 @@ def _stack(
     }
 
 
-def _samples(shape: tuple[int, int], y: Array, weights: Any, groups: Any) -> Data:
-    """The samples of positive weight, as a splitter sees them."""
-    data = Data(shape_only(shape), y.real.reshape(len(y), -1), True, Noise(len(y)), groups)
-    return data if weights is None else data.take(np.flatnonzero(weights))
-
-
 def _header(X: Any, design: Any) -> Any:
     """What tells scikit-learn the number and names of the columns."""
     return X if hasattr(X, "columns") else np.empty((0, design.shape[1]))
@@ -276,7 +270,7 @@ def _attributes(model: Any, layout: Layout) -> dict[str, Any]:
         for name, value in vars(model).items()
         if name.endswith("_") and name not in _STACKED
     }
-    intercept = model.intercept_ + 0j
+    intercept = model.intercept_ + (0j if layout.complex_rows else 0)
     if layout.n_constants:
         intercept = model.coef_[..., -2] + 1j * model.coef_[..., -1]
     if layout.complex_rows and "outliers_" in found:

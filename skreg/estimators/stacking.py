@@ -56,7 +56,7 @@ class Layout:
     def coef(self, real: Array) -> Array:
         """w from real coefficients of shape (..., n_real)."""
         real = np.asarray(real)[..., : self.n_coef]
-        return unstacked(real, -1) if self.complex_coef else real
+        return unstacked(real, -1) if self.complex_coef else real.copy()
 
     def padded(self, values: Array, fill: Any = 0) -> Array:
         """Values for the columns of w, with ``fill`` for those of the intercept."""
@@ -125,13 +125,13 @@ def real_sigma(sigma: Any, y: Array, weights: Array | None, layout: Layout) -> A
     if sigma.shape == (n, n) == y.shape and not sparse.issparse(sigma):
         raise ValueError(
             f"sigma of shape {y.shape} could be a covariance, or each entry's standard deviation. "
-            "Pass a covariance as a sparse matrix, or fit the targets one at a time."
+            "Pass a covariance as a sparse matrix, or standard deviations as sigma[:, :, None]."
         )
     if sigma.shape == (n, n):
         if abs(sigma - sigma.conj().T).max() > _HERMITIAN * abs(sigma).max():
             raise ValueError("sigma, as a covariance, must be Hermitian and positive definite.")
         return real_form(sigma, "sigma")
-    if sigma.shape not in ((), (n,), y.shape):
+    if sigma.shape not in ((), (n,), y.shape, (*y.shape, 1)):
         raise ValueError(
             f"sigma must be a number, have shape ({n},) or that of y, or be a covariance of "
             f"shape ({n}, {n}); got {sigma.shape}."

@@ -1,12 +1,13 @@
 """An estimator whose arguments speak of complex data, as one for the stacked real problem."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 from sklearn.base import clone
+from sklearn.model_selection import PredefinedSplit, check_cv
 
 from skreg._progress import Report
 from skreg._typing import Array, Matrix
@@ -23,14 +24,17 @@ from skreg.estimators.modified import ModifiedTikhonovRegressor
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.stacking import Layout, as_complex, as_real
 from skreg.estimators.tikhonov import TikhonovRegressor
+from skreg.noise import Noise
 from skreg.operators.base import is_operator
-from skreg.operators.real_form import assemble, is_complex, real_form, stacked
-from skreg.operators.regularizer import Diagonal
+from skreg.operators.gradient import Gradient
+from skreg.operators.real_form import PartGradients, assemble, is_complex, real_form, stacked
+from skreg.operators.regularizer import Diagonal, Difference
 from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.cross_validation import CrossValidation
+from skreg.selection.family import Split
 from skreg.spectral.data import Data
 
 _NEEDS_REAL = "Pass coef='real' if the coefficients are real, or remove it."
@@ -61,6 +65,18 @@ class RefinedWithConstants(RefinedRegressor):
         norm = safe_norms(data.residuals(coef[:, None], np.zeros(1)))
         result = replace(result, coef=coef[None], residual_norm=norm)
         return result.with_dof(result.effective_dof[0], data.tally.n_observations)
+
+
+@dataclass(frozen=True)
+class PairedSplitter:
+    """Splits the real parts as ``CrossValidation(cv)`` would, and the imaginary parts alike."""
+
+    cv: Any
+
+    def split(self, X: Array, y: Array, groups: Array | None = None) -> list[Split]:
+        n = len(X) // 2
+        samples = Data(X[:n], y[:n, None], False, Noise(n), None if groups is None else groups[:n])
+        return [_both_parts(split, n) for split in CrossValidation(self.cv)._splits(samples)]
 
 
 def has_complex_arguments(estimator: Any) -> bool:
@@ -94,8 +110,8 @@ def check_defined(estimator: Any, complex_coef: bool) -> None:
             )
 
 
-def translated(estimator: Any, layout: Layout, samples: Data, is_inner: bool = False) -> Any:
-    """An unfitted copy for the real problem. ``samples`` has a row for each complex sample."""
+def translated(estimator: Any, layout: Layout, Y: Array, is_inner: bool = False) -> Any:
+    """An unfitted copy for the real problem. Y has the shape (n_samples, n_targets)."""
     model = clone(estimator)
     if layout.n_constants and not is_inner:  # they need a way to leave two columns unpenalized
         if isinstance(model, TikhonovRegressor):
@@ -109,23 +125,23 @@ def translated(estimator: Any, layout: Layout, samples: Data, is_inner: bool = F
     if layout.complex_rows and "fit_intercept" in params:
         changes["fit_intercept"] = False
     if isinstance(model, RefinedRegressor):
-        changes["estimator"] = translated(model._base, layout, samples, is_inner)
+        changes["estimator"] = translated(model._base, layout, Y, is_inner)
     if hasattr(params.get("inner"), "get_params"):
-        changes["inner"] = translated(params["inner"], layout, samples, is_inner=True)
+        changes["inner"] = translated(params["inner"], layout, Y, is_inner=True)
     # A hybrid knows its inner estimator's identity only as an order, and frees the intercept.
     if "L" in params and not (is_inner and _is_identity(params["L"])):
         changes["L"] = _penalty_matrices(params["L"], layout)
     if params.get("prior") is not None:
-        changes["prior"] = _prior(params["prior"], layout, samples.n_targets)
+        changes["prior"] = _prior(params["prior"], layout, Y.shape[1])
     if not isinstance(params.get("preconditioner"), str | None):
         changes["preconditioner"] = _preconditioner(params["preconditioner"], layout)
     if layout.n_constants:
         changes |= _constraints(params, layout)
     if layout.complex_coef and "n_components" in params and not is_inner:
-        changes["n_components"] = _in_pairs(params["n_components"], samples)
+        changes["n_components"] = _in_pairs(params["n_components"], Y, layout)
     for rule in params.values():
         if isinstance(rule, CrossValidation) and layout.complex_rows:
-            rule.set_params(cv=_paired_splits(rule, samples))
+            rule.set_params(cv=_paired(rule.cv, len(Y)))
     return model.set_params(**changes)
 
 
@@ -145,19 +161,22 @@ def _penalty_matrix(L: Any, layout: Layout) -> Any:
         return L
     if not (L is None or np.isscalar(L)):
         L = as_complex(L, "L")
-        L = abs(L) if len(L.shape) == 1 else L if is_operator(L) or is_complex(L) else L.real
-    if not (L is None or np.isscalar(L)) and is_complex(L):
-        check_regularizers(sparse.csr_array(L.shape[-2:]), layout.n_features)  # for its shape
-        matrix = real_form(L, "L", real_input=not layout.complex_coef)
-    elif layout.n_coef + layout.n_constants == layout.n_features:
+        if len(L.shape) == 2 and is_complex(L):
+            check_regularizers(sparse.csr_array(L.shape), layout.n_features)  # for its shape
+            return _widened(real_form(L, "L", real_input=not layout.complex_coef), layout)
+        if not is_operator(L):
+            L = abs(L) if is_complex(L) else L.real  # the phases of a diagonal change no norm
+    if not (layout.complex_coef or layout.n_constants):
         return L
-    else:
-        (given,) = check_regularizers(L, layout.n_features)
-        if isinstance(given, Diagonal):
-            return layout.padded(np.tile(given.weights, 1 + layout.complex_coef))
-        matrix = given.matrix.tosparse() if hasattr(given.matrix, "tosparse") else given.matrix
-        matrix = real_form(matrix, "L") if layout.complex_coef else matrix
-    return _widened(matrix, layout)
+    (given,), n_parts = check_regularizers(L, layout.n_features), 1 + layout.complex_coef
+    if isinstance(given, Diagonal):
+        return layout.padded(np.tile(given.weights, n_parts))
+    matrix = (
+        Gradient(layout.n_features, given.order) if isinstance(given, Difference) else given.matrix
+    )
+    if isinstance(matrix, Gradient):
+        return PartGradients(matrix, n_parts, layout.n_constants)
+    return _widened(real_form(matrix, "L") if layout.complex_coef else matrix, layout)
 
 
 def _widened(matrix: Matrix, layout: Layout) -> Matrix:
@@ -208,9 +227,9 @@ def _constraints(params: dict[str, Any], layout: Layout) -> dict[str, Any]:
     }
 
 
-def _in_pairs(count: Any, samples: Data) -> Any:
+def _in_pairs(count: Any, Y: Array, layout: Layout) -> Any:
     """Each singular value of a complex matrix occurs twice in its real form."""
-    checked = check_count(count, "n_components", samples.n_targets, min(samples.X.shape))
+    checked = check_count(count, "n_components", Y.shape[1], min(len(Y), layout.n_features))
     if not isinstance(checked, Rule):
         return 2 * np.asarray(count) if np.ndim(count) else 2 * int(count)
     if checked.grid is not None:
@@ -218,11 +237,15 @@ def _in_pairs(count: Any, samples: Data) -> Any:
     return count
 
 
-def _paired_splits(rule: CrossValidation, samples: Data) -> list[tuple[Array, ...]]:
-    """The rule's splits of the samples, with both parts of each on the same side."""
-    n_samples = samples.X.shape[0]
-    numbers = np.arange(n_samples) if samples.kept is None else samples.kept
-    return [
-        tuple(np.concatenate([numbers[rows], numbers[rows] + n_samples]) for rows in split)
-        for split in rule._splits(samples)
-    ]
+def _paired(cv: Any, n_samples: int) -> Any:
+    """The same splits of the samples, with both parts of each on the same side."""
+    if isinstance(cv, PredefinedSplit) or not (
+        hasattr(cv, "split") or np.isscalar(cv) or cv is None
+    ):
+        return [_both_parts(split, n_samples) for split in check_cv(cv).split()]
+    return PairedSplitter(cv)
+
+
+def _both_parts(split: Split, n_samples: int) -> Split:
+    train, test = (np.arange(2 * n_samples).reshape(2, -1)[:, rows].ravel() for rows in split)
+    return train, test

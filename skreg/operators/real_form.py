@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from skreg._typing import Array, Matrix
 from skreg.operators.base import Foreign, Operator, StructuredOperator, as_operator, is_operator
 from skreg.operators.block import block
+from skreg.operators.gradient import Gradient
 from skreg.operators.kronecker import Kronecker
 
 
@@ -60,6 +61,31 @@ def assemble(rows: list[list[Matrix]]) -> Matrix:
         matrix.eliminate_zeros()
         return matrix
     return np.block([[m.toarray() if sparse.issparse(m) else m for m in row] for row in rows])
+
+
+class PartGradients(Operator):
+    """A gradient of each of the parts of w, which are followed by columns that it ignores."""
+
+    def __init__(self, gradient: Gradient, n_parts: int, n_ignored: int) -> None:
+        super().__init__((n_parts * gradient.shape[0], n_parts * gradient.shape[1] + n_ignored))
+        self.gradient, self.n_parts, self.n_ignored = gradient, n_parts, n_ignored
+
+    def tosparse(self) -> Matrix:
+        """The operator's entries."""
+        ignored = sparse.coo_array((0, self.n_ignored))
+        parts = [self.gradient.tosparse()] * self.n_parts
+        return sparse.csr_array(sparse.block_diag([*parts, ignored]))
+
+    def _apply(self, columns: Array) -> Array:
+        parts = np.split(columns[: len(columns) - self.n_ignored], self.n_parts)
+        return np.vstack([self.gradient @ part for part in parts])
+
+    def _apply_transpose(self, columns: Array) -> Array:
+        parts = [self.gradient.T @ part for part in np.split(columns, self.n_parts)]
+        return np.vstack([*parts, np.zeros((self.n_ignored, columns.shape[1]))])
+
+    def __repr__(self) -> str:
+        return f"PartGradients({self.gradient!r}, {self.n_parts}, {self.n_ignored})"
 
 
 class _Stacking:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, linalg, sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import stack_rows, times, to_dense
 from skreg.operators.gradient import Gradient
+from skreg.operators.real_form import PartGradients
 from skreg.operators.svd import column_norms, ranked_svd
 
 # The widest L without structure whose dense SVD is taken: at all, and by choice.
@@ -180,6 +181,28 @@ class ImageGradient(Regularizer):
         return waves[1:] / self.values
 
 
+class PartByPart(Regularizer):
+    """The same differences on the real and the imaginary part, each inverted on its own."""
+
+    has_inverse = True
+
+    def __init__(self, gradients: PartGradients, part: Regularizer) -> None:
+        super().__init__(gradients.tosparse())
+        self.part, self.n_parts, self.n_ignored = part, gradients.n_parts, gradients.n_ignored
+
+    @cached_property
+    def null_space(self) -> Array:
+        return linalg.block_diag(*[self.part.null_space] * self.n_parts, np.eye(self.n_ignored))
+
+    def inverse(self, z: Array) -> Array:
+        parts = [self.part.inverse(part) for part in np.split(z, self.n_parts)]
+        return np.vstack([*parts, np.zeros((self.n_ignored, z.shape[1]))])
+
+    def inverse_transpose(self, w: Array) -> Array:
+        parts = np.split(w[: len(w) - self.n_ignored], self.n_parts)
+        return np.vstack([self.part.inverse_transpose(part) for part in parts])
+
+
 def identity(n_features: int) -> Diagonal:
     """The regularizer of standard Tikhonov."""
     return Diagonal(np.ones(n_features))
@@ -195,6 +218,9 @@ def as_regularizer(L: Matrix, n_features: int) -> Regularizer:
         if len(L.image_shape) == 1:
             return as_regularizer(int(L.order), n_features)
         return ImageGradient(L) if L.order == 1 else Regularizer(L)
+    if isinstance(L, PartGradients):
+        part = as_regularizer(L.gradient, L.gradient.shape[1])
+        return Regularizer(L.tosparse()) if type(part) is Regularizer else PartByPart(L, part)
     if len(L.shape) == 1:
         return Diagonal(L)
     if L.shape[0] == 0:

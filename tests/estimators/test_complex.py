@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.utils.estimator_checks import check_estimator
 
 from skreg import (
     ArgumentWarning,
@@ -162,6 +163,24 @@ def test_pylops_operators():
         assert gap(model.predict(X), dense @ w) < 1e-9
 
 
+@pytest.mark.parametrize("L", [2, Gradient((60, 60))])
+def test_differences_keep_their_cheap_inverse(L):
+    """A penalty this wide is refused unless its structure is known."""
+    y = normal(np.random.default_rng(0), 3600)
+    X = aslinearoperator(1j * sparse.identity(3600))
+    base = IterativeRegressor(0, L=L, fit_intercept=False)
+    points = np.arange(3600)
+    free = np.polyval(np.polyfit(points, -1j * y, 1 if np.isscalar(L) else 0), points)
+    assert gap(ComplexRegressor(base).fit(X, y).coef_, free) < 1e-9
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore:The data cannot tell")
+def test_check_estimator():
+    exempt = {"check_complex_data": "It asks that complex data be refused."}
+    check_estimator(ComplexRegressor(), expected_failed_checks=exempt)
+
+
 def test_a_real_blur_keeps_its_structure():
     X = Convolution(np.ones((3, 3)) / 9, (6, 6), boundary="periodic")
     y = normal(np.random.default_rng(0), 36)
@@ -216,6 +235,14 @@ def test_validation_holds_out_whole_samples(kind):
     assert gap(model.cv_results_["criterion"], errors) < 1e-9
     assert model.alpha_ == GRID[errors.argmin()]
     assert model.summary()["rule"] == str(rule)
+
+
+@pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
+def test_folds_leave_out_samples_of_weight_zero():
+    X, y = problem()
+    kept = np.arange(M) % 4 > 0
+    model = ComplexRegressor(RefinedRegressor(TSVDRegressor(CrossValidation(3)), penalty="l2"))
+    assert gap(model.fit(X, y, 1.0 * kept).coef_, clone(model).fit(X[kept], y[kept]).coef_) < 1e-9
 
 
 def test_uncertainty_is_the_complex_posterior():

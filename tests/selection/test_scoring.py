@@ -69,17 +69,18 @@ def test_stored_predictions_are_those_of_ridgecv():
 def test_weighted_predictions_equal_refits(scoring, banded):
     X, y = data()
     if banded:
-        X = sparse.identity(3000, format="csr")
-        y = np.sin(np.arange(3000) / 100) + np.random.default_rng(0).normal(size=3000)
+        X = sparse.identity(6000, format="csr")
+        y = np.sin(np.arange(6000) / 100) + np.random.default_rng(0).normal(size=6000)
     weights = np.arange(len(y)) % 4 / 2
-    rule = LOOCV(scoring=scoring, store_cv_results=True)
+    rule = LOOCV(grid=GRID, scoring=scoring, store_cv_results=True)
     model = GeneralFormTikhonov(rule, fit_intercept=not banded).fit(X, y, weights)
     assert (model.solver_ == "banded") == banded
     np.testing.assert_array_equal(np.isnan(model.loo_predictions_), weights == 0)
     for row in (1, 2, 7):
         others = weights * (np.arange(len(y)) != row)
         refit = clone(model).set_params(alpha=model.alpha_).fit(X, y, others)
-        assert model.loo_predictions_[row] == pytest.approx(refit.predict(X)[row], rel=1e-7)
+        tolerance = 1e-4 if banded else 1e-9  # the banded route interpolates between values of α
+        assert model.loo_predictions_[row] == pytest.approx(refit.predict(X)[row], rel=tolerance)
     errors, weights = (y - model.loo_predictions_)[weights > 0], weights[weights > 0]
     loss = np.average(abs(errors), weights=weights) if scoring else np.mean(weights * errors**2)
     assert model.best_score_ == pytest.approx(-loss)
