@@ -1,6 +1,8 @@
 """Independent computations that the tests compare with."""
 
 import numpy as np
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
 
 
 def differences(n, order):
@@ -45,3 +47,10 @@ def regression(n_rows=60, n_features=8, noise=0.5, seed=0, n_targets=None):
     shape = () if n_targets is None else (n_targets,)
     coef = np.cumsum(rng.normal(size=(n_features, *shape)), axis=0) / np.sqrt(n_features)
     return X, X @ coef + 3 + noise * rng.normal(size=(n_rows, *shape))
+
+
+def ar_correlation(coef, n):
+    """The correlation matrix of an autoregression, from its response to an impulse."""
+    response = lfilter([1.0], np.append(1, np.negative(coef)), np.eye(1, n + 1000)[0])
+    lags = np.correlate(response, response, "full")[len(response) - 1 :]
+    return toeplitz(lags[:n] / lags[0])

@@ -12,19 +12,26 @@ from scipy.optimize import minimize
 
 from skreg._typing import Array
 from skreg.engines.base import Request
+from skreg.engines.krylov import KrylovEngine
+from skreg.engines.sizes import SMALL_ENTRIES
 from skreg.exceptions import AccuracyWarning, Doubts
-from skreg.noise import from_partial_correlations
-from skreg.problem.problem import Problem
+from skreg.noise import Noise, from_partial_correlations
+from skreg.operators.regularizer import Diagonal
+from skreg.problem.problem import Problem, Term
 from skreg.problem.whitening import ar_whitener, whitened
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.reml import REML
+from skreg.spectral.factor import row_factor
 from skreg.spectral.filters import Tikhonov
+from skreg.spectral.standard_form import StandardForm
 
 # Taking the noise for signal can be a local optimum, so the first lag is scanned.
 _STARTS = (0.0, 0.5, 0.8, 0.95)
 _LARGEST = 0.999  # of a partial correlation: a memory of a thousand rows
 # The search counts in standard errors: its difference step, and where it stops.
 _STEP, _CLOSE, _MOST_STEPS = 0.5, 0.05, 20
+# The rows that stand for a large problem, as memory allows: a standard error of 0.04 to 0.07.
+_STRETCH = 200, 600
 
 
 def estimate_ar(problem: Problem, request: Request, order: int) -> tuple[Array, Doubts]:
@@ -38,16 +45,17 @@ def estimate_ar(problem: Problem, request: Request, order: int) -> tuple[Array, 
             f"{len(data.Y)} sample(s). Lower the order, or give them as AR(coef=...)."
         )
     quadratic = replace(problem.quadratic().combined(problem.balance), filter=Tikhonov())
-    rule, rows = REML(), np.arange(len(data.Y)) if data.kept is None else data.kept
+    rule = REML()
     plain = Request(rule, request.planner)
-    unit = len(rows) ** -0.5  # the standard error of artanh of a partial correlation
+    if isinstance(plain.engine(_under(quadratic, np.full(order, 0.5 / order))[0], rule), KrylovEngine):
+        quadratic = _middle_rows(quadratic)
+    unit = len(quadratic.data.Y) ** -0.5  # the standard error of artanh of a partial correlation
 
     def deviance(point: Array) -> float:
-        whitener = ar_whitener(from_partial_correlations(np.tanh(unit * point)), rows)
-        engine = plain.engine(replace(quadratic, data=whitened(data, whitener)), rule)
-        family = engine.family()
+        white, volume = _under(quadratic, from_partial_correlations(np.tanh(unit * point)))
+        family = plain.engine(white, rule).family()
         assert isinstance(family, FilteredFamily)
-        return _least_deviance(family, rule) - 2 * np.log(whitener.diagonal()).sum()
+        return _least_deviance(family, rule) + volume
 
     def with_gradient(point: Array) -> tuple[float, Array]:
         steps = _STEP * np.eye(order)
@@ -73,6 +81,32 @@ def estimate_ar(problem: Problem, request: Request, order: int) -> tuple[Array, 
     )
     doubts: Doubts = [(message, AccuracyWarning)] if np.abs(found.x).max() > reach - 1 else []
     return from_partial_correlations(np.tanh(unit * found.x)), doubts
+
+
+def _under(problem: Problem, coef: Array) -> tuple[Problem, float]:
+    """The whitened problem, and the log determinant of the noise's correlations."""
+    whitener = ar_whitener(coef, problem.data)
+    volume = -2 * np.log(whitener.diagonal()).sum()
+    return replace(problem, data=whitened(problem.data, whitener)), volume
+
+
+def _middle_rows(problem: Problem) -> Problem:
+    """A dense problem with the same likelihood as a stretch of the rows, and as few columns.
+
+    Where X is only applied, the likelihood of all rows is slow, and too rough to differentiate.
+    """
+    n_rows, n_features = problem.data.shape
+    count = min(n_rows, int(np.clip(SMALL_ENTRIES // n_features, *_STRETCH)))
+    data = problem.data.take((n_rows - count) // 2 + np.arange(count))
+    factor = row_factor(replace(data, fit_intercept=False, noise=Noise(count)))
+    form = StandardForm(factor, problem.regularizer, problem.prior, factor.scales)
+    columns = np.hstack([form.free_image, np.linalg.qr(form.matrix.T, "r").T])
+    assert data.kept is not None
+    rows = data.kept - data.kept[0]
+    X = np.zeros((rows[-1] + 1, columns.shape[1]))
+    X[rows] = columns
+    L = Diagonal(1.0 * (np.arange(X.shape[1]) >= form.free_image.shape[1]))
+    return Problem(replace(data, X=X, Y=form.unexplained, kept=rows), (Term(L),))
 
 
 def _least_deviance(family: FilteredFamily, rule: REML) -> float:

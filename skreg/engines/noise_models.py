@@ -49,8 +49,7 @@ def independent(data: Data, model: Model | None, fitted: Array | None = None) ->
     if noise.covariance is not None:
         return whitened(data, covariance_whitener(noise.covariance))
     if isinstance(model, AR):
-        rows = np.arange(len(data.Y)) if data.kept is None else data.kept
-        return whitened(data, ar_whitener(model.coef_, rows))
+        return whitened(data, ar_whitener(model.coef_, data))
     if model is None:
         return data
     assert fitted is not None

@@ -109,13 +109,14 @@ def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
     return whitener, pivots
 
 
-def ar_whitener(coef: Array, rows: Array) -> Matrix:
-    """A banded matrix that turns AR noise of unit variance, seen at these rows, into white noise.
+def ar_whitener(coef: Array, data: Data) -> Matrix:
+    """A banded matrix that turns AR noise of unit variance, in the rows in use, into white noise.
 
     Each row becomes its standardized error of prediction from the rows before it, back to the
     last run of ``len(coef)`` without a gap, which screens off all earlier ones.
     """
-    order, index = len(coef), np.arange(len(rows))
+    order, index = len(coef), np.arange(len(data.Y))
+    rows = index if data.kept is None else data.kept
     if not order:
         return sparse.csr_array(sparse.identity(len(rows)))
     starts_run = rows[order - 1 :] - rows[: max(len(rows) - order + 1, 0)] == order - 1

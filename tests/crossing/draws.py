@@ -13,6 +13,7 @@ from scipy.optimize import LinearConstraint
 from scipy.sparse.linalg import LinearOperator
 
 import skreg
+from skreg.noise import AR
 from skreg.operators import Convolution, Kronecker, factorize
 from skreg.selection.names import RULES
 from tests.oracles import differences
@@ -115,6 +116,27 @@ NOISES = {
     "sigma": (1, lambda rng, m: {"sigma": rng.uniform(0.5, 2, m)}),
 }
 
+
+def covariance(convert):
+    def make(rng, shape):
+        scales = rng.uniform(0.5, 2, shape[0])
+        correlation = toeplitz(np.pad([1, 0.5, 0.2], (0, shape[0] - 3)))
+        return None, {"sigma": convert(scales[:, None] * correlation * scales)}
+
+    return make
+
+
+# These give the argument noise, and arguments of fit, for the shape of y.
+NOISE_MODELS = {
+    "given": (2, lambda rng, shape: (AR(coef=[0.6, -0.2][: rng.integers(1, 3)]), {})),
+    "estimated": (1, lambda rng, shape: (AR(1), {})),
+    "poisson": (1, lambda rng, shape: ("poisson", {})),
+    "relative": (1, lambda rng, shape: ("relative", {})),
+    "covariance": (1, covariance(np.array)),
+    "sparse covariance": (1, covariance(sparse.csr_array)),
+    "entries": (1, lambda rng, shape: (None, {"sigma": rng.uniform(0.5, 2, shape)})),
+}
+
 # These give the value itself.
 LOSSES = {name: (odds, name) for name, odds in {"l2": 5, "huber": 3, "fair": 1, "l1": 1}.items()}
 PENALTIES = {name: (odds, name) for name, odds in {"l2": 6, "l1": 2, "huber": 1}.items()}
@@ -189,6 +211,17 @@ def draw(seed):
         case.model.set_params(inner=inner, n_iter=case.pick("basis", BASES))
     else:
         case.model.set_params(**draw_parameter(case, case.model))
+    return case
+
+
+def draw_with_noise_model(seed):
+    case = draw(seed)
+    noise, arguments = case.pick("model", NOISE_MODELS)(case.rng, case.y.shape)
+    case.model.set_params(noise=noise)
+    case.fit_arguments |= arguments
+    if isinstance(noise, str):  # these need a positive signal
+        case.model.set_params(fit_intercept=True)
+        case.y = case.y + 2 - case.y.min()
     return case
 
 

@@ -4,13 +4,21 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.linalg import lsqr
 
-from tests.oracles import gap, stacked
+from tests.oracles import ar_correlation, gap, stacked
 
 EXACT, ITERATED = 1e-6, 1e-5  # in the coefficients
 OPTIMAL, ADMM = 1e-5, 1e-2  # in the objective and the constraints
+
+
+def whitener(covariance, weights):
+    """The inverse Cholesky factor for the rows of positive weight, and zero elsewhere."""
+    rows, matrix = np.ix_(weights > 0, weights > 0), np.zeros(covariance.shape)
+    matrix[rows] = np.linalg.inv(np.linalg.cholesky(covariance[rows]))
+    return matrix * np.sqrt(weights)
 
 
 class Target:
@@ -21,18 +29,31 @@ class Target:
         self.X, self.y = case.dense, case.y.reshape(len(case.y), -1)[:, index]
         ones = np.ones(len(self.y))
         self.weights = case.fit_arguments.get("sample_weight", ones)
-        self.sigma = case.fit_arguments.get("sigma", ones)
-        self.precision = self.weights / self.sigma**2
         self.has_intercept = fitted.fit_intercept
+        self.coef, self.intercept = self.own("coef_"), self.own("intercept_")
+        self.whitener = whitener(self.covariance(), self.weights)
+        level = self.whitener @ ones
         self.x_mean, self.y_mean = (
-            np.average(each, axis=0, weights=self.precision) * self.has_intercept
+            level @ self.whitener @ each / (level @ level) * self.has_intercept
             for each in (self.X, self.y)
         )
-        self.A = np.sqrt(self.precision)[:, None] * (self.X - self.x_mean)
-        self.b = np.sqrt(self.precision) * (self.y - self.y_mean)
+        self.A = self.whitener @ (self.X - self.x_mean)
+        self.b = self.whitener @ (self.y - self.y_mean)
         prior = getattr(fitted, "prior", None)
         self.prior = np.zeros(self.X.shape[1]) + (0 if prior is None else prior)
-        self.coef, self.intercept = self.own("coef_"), self.own("intercept_")
+        # What a loss sees, before the weights multiply it.
+        self.standardizer = self.whitener / np.sqrt(self.weights + (self.weights == 0))[:, None]
+
+    def covariance(self):
+        noise, sigma = self.fitted.noise, self.case.fit_arguments.get("sigma", np.ones(len(self.y)))
+        if sigma.shape == (len(self.y),) * 2:
+            return sigma.toarray() if sparse.issparse(sigma) else sigma
+        sigma = sigma if sigma.ndim == 1 else sigma[:, self.index]
+        if isinstance(noise, str):
+            values = np.abs(self.X @ self.coef + self.intercept)
+            return np.diag(values ** (1 if noise == "poisson" else 2))
+        coef = [] if noise is None else self.own("noise_").coef_
+        return sigma[:, None] * ar_correlation(coef, len(sigma)) * sigma
 
     def own(self, name):
         value = getattr(self.fitted, name)
@@ -56,6 +77,7 @@ class Target:
     def expect(self, coef):
         tolerance = ITERATED if self.fitted.solver_ in ("krylov", "lsqr") else EXACT
         tolerance = ADMM if self.fitted.solver_ in ("admm", "primal-dual") else tolerance
+        tolerance = max(tolerance, ITERATED * isinstance(self.fitted.noise, str))
         actual = np.append(self.coef, self.intercept)
         error = gap(actual, np.append(coef, self.y_mean - self.x_mean @ coef))
         assert error <= tolerance, f"the solution is off by {error:.1e}"
@@ -119,13 +141,13 @@ def expect_optimal(t, loss, terms, basis=None):
         excess = np.maximum(low - C @ t.coef, C @ t.coef - high).max()
         assert excess <= tolerance * np.abs(C).sum(axis=1).max(), f"infeasible by {excess:.1e}"
         conditions += [C @ w >= low] + ([C @ w <= high] if np.isfinite(high).all() else [])
-    residual = cp.multiply(t.X @ w + level - t.y, 1 / t.sigma)
+    residual = t.standardizer @ (t.X @ w + level - t.y)
     objective = total(cp, loss, residual, t.weights, conditions)
     for alpha, penalty, L in terms:
         objective += alpha * total(cp, penalty, L @ (w - t.prior), 1.0, conditions)
 
     def value(coef, intercept):
-        misfit = np.sum(t.weights * pointwise(loss, (t.X @ coef + intercept - t.y) / t.sigma))
+        misfit = np.sum(t.weights * pointwise(loss, t.standardizer @ (t.X @ coef + intercept - t.y)))
         return misfit + sum(a * pointwise(f, L @ (coef - t.prior)).sum() for a, f, L in terms)
 
     with warnings.catch_warnings():
@@ -149,7 +171,7 @@ def check_penalized(t):
     if limits(t.fitted, len(t.coef)) or any(name_of(f) != "L2" for f in (loss, *penalties)):
         return expect_optimal(t, loss, list(zip(alphas, penalties, matrices, strict=True)))
     L = np.vstack([np.sqrt(alpha) * L for alpha, L in zip(alphas, matrices, strict=True)])
-    t.expect(stacked(t.X, t.y, 1.0, L, t.precision, t.prior, t.has_intercept)[0])
+    t.expect(stacked(t.A, t.b, 1.0, L, None, t.prior, False)[0])
 
 
 def check_modified(t):

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skreg import AccuracyWarning, ArgumentWarning, SelectionWarning
 from skreg.plan import REFUSALS, ROUTES
-from tests.crossing.draws import NOISE, draw, parameter_name
+from tests.crossing.draws import NOISE, draw, draw_with_noise_model, parameter_name
 from tests.crossing.oracle import check_solution
 
 IS_THOROUGH = "SKREG_CROSSING_DRAWS" in os.environ
@@ -97,4 +97,13 @@ def test_a_draw_is_solved_or_refused(seed):
     if is_slow(case.names) and not IS_THOROUGH:
         pytest.skip("slow; set SKREG_CROSSING_DRAWS to run it")
     print(case)  # shown if the test fails
+    cross(case)
+
+
+@pytest.mark.parametrize("seed", range(DRAWS if IS_THOROUGH else 40))
+def test_a_draw_with_a_noise_model_is_solved_or_refused(seed):
+    case = draw_with_noise_model(seed)
+    if is_slow(case.names) and not IS_THOROUGH:
+        pytest.skip("slow; set SKREG_CROSSING_DRAWS to run it")
+    print(case)
     cross(case)
