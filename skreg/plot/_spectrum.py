@@ -13,6 +13,7 @@ from skreg.iterative.bases import GolubKahan, basis_cap
 from skreg.iterative.matrix_free import intercept_direction, operator_form
 from skreg.iterative.projected import Projector
 from skreg.iterative.quadrature import is_bounded
+from skreg.operators.adapters import has_adjoint
 from skreg.plan import engine_for
 from skreg.problem.problem import Problem
 from skreg.selection import Auto
@@ -48,6 +49,8 @@ def spectral_family(problem: Problem) -> FilteredFamily:
         except SingularError:
             pass  # the projection needs no factorization
     data = problem.data
+    if not has_adjoint(data.X):
+        raise ValueError("The Picard plot of a large X needs its adjoint. Give X an rmatvec.")
     form = operator_form(data, problem.regularizer, problem.prior)
     projector = Projector(form, intercept_direction(data))
     for size in _SIZES:

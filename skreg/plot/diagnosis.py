@@ -1,5 +1,6 @@
 """One figure with all that there is to see of a fit."""
 
+from collections.abc import Callable
 from textwrap import fill
 from typing import Any
 
@@ -35,7 +36,7 @@ def diagnose(
     """Draw a fit's solution, its residuals, its Picard plot and its rule's curve.
 
     If the parameter was given and no rule ran, the last panel is the L-curve where the
-    fit has a spectrum, and otherwise a note.
+    fit has a spectrum. A panel that cannot be drawn says why.
 
     Parameters
     ----------
@@ -74,8 +75,6 @@ def diagnose(
     if data_shape is None and data_x is None and len(rows.by_sample()[0]) == fit.coef.size:
         data_shape = shape
     residuals = ResidualDisplay._from_rows(rows, data_shape, data_x, "data_")
-    picard = PicardDisplay._from_fit(fit, rows)
-    choice = _choice(fit.regularized())
 
     figure = pyplot().figure(**({"figsize": (11, 8.5), "layout": "constrained"} | kwargs))
     grid = figure.add_gridspec(3, 2, height_ratios=(2, 0.9, 2.7))
@@ -84,30 +83,27 @@ def diagnose(
     )
     solution.plot(first).ax_.set_title("Solution")
     residuals.plot((upper, lower)).ax_.set_title("Residuals")
-    _draw_or_explain(picard, third, "Picard plot")
-    _draw_or_explain(choice, last, "Choice of the parameter")
+    _draw_or_explain(lambda: PicardDisplay._from_fit(fit, rows), third, "Picard plot")
+    _draw_or_explain(lambda: _choice(fit.regularized()), last, "Choice of the parameter")
     return figure
 
 
-def _choice(fit: FittedTarget) -> Display | str:
-    """The curve from which the parameter was or could be chosen, or why there is none."""
+def _choice(fit: FittedTarget) -> Display:
+    """The curve from which the parameter was or could be chosen."""
     if fit.get("inner_") is not None and not fit.results:
         return _choice(FittedTarget(fit.get("inner_"), 0).regularized())
     if fit.results and not (isinstance(fit.rule, LCurve) and "parameter" in fit.results):
         return CriterionDisplay._from_fit(fit)
     if fit.results or (fit.has_spectrum and fit.get("unexplained_norm_") is not None):
         return LCurveDisplay._from_fit(fit)
-    return f"No rule's curve was kept for {fit.label}."
+    raise ValueError(f"No rule's curve was kept for {fit.label}.")
 
 
-def _draw_or_explain(display: Display | str, ax: Any, title: str) -> None:
+def _draw_or_explain(make: Callable[[], Display], ax: Any, title: str) -> None:
     """An empty panel gives its reason, so that the other panels can still be seen."""
-    if isinstance(display, Display):
-        try:
-            display.plot(ax)
-        except ValueError as error:
-            display = str(error)
-    if isinstance(display, str):
-        ax.text(0.5, 0.5, fill(display, 50), ha="center", va="center", transform=ax.transAxes)
+    try:
+        make().plot(ax)
+    except ValueError as error:
+        ax.text(0.5, 0.5, fill(str(error), 50), ha="center", va="center", transform=ax.transAxes)
         ax.set_axis_off()
     ax.set_title(title)

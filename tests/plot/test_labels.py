@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import LinearOperator
 from sklearn.datasets import load_diabetes
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -131,6 +132,13 @@ def test_diagnose(problem, model, last):
     assert_allclose(residuals.lines[0].get_ydata(), (y - model.predict(X)).real / scale, atol=1e-9)
     assert np.all(np.diff(picard.lines[0].get_ydata()) <= 0)
     assert last in (choice.get_ylabel() or choice.texts[0].get_text())
+
+
+def test_diagnose_explains_a_panel_that_it_cannot_draw(rng):
+    X = LinearOperator((1200, 1200), matvec=lambda w: w + np.roll(w, 1) / 2, dtype=float)
+    y = rng.normal(size=1200)
+    model = IterativeRegressor(3, method="gmres", **PLAIN).fit(X, y)
+    assert "rmatvec" in plot.diagnose(model, X, y).axes[3].texts[0].get_text()
 
 
 def test_diagnose_refuses_before_it_opens_a_figure(problem, model):
