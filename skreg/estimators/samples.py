@@ -13,6 +13,7 @@ from skreg._progress import silent
 from skreg._typing import Array
 from skreg.engines.sampling import Sampler
 from skreg.estimators.base import LinearEstimator
+from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.iterative import IterativeRegressor
 from skreg.estimators.refined import RefinedRegressor
@@ -82,6 +83,10 @@ def sample_solutions(
     >>> samples.shape, bool(low.min() >= 0)
     ((50, 40), True)
     """
+    if isinstance(fitted, ComplexRegressor):
+        real = fitted._real_arguments(X, y, sample_weight, sigma, groups)
+        real |= {"n_samples": n_samples, "random_state": random_state, "n_jobs": n_jobs}
+        return fitted._complex_coef(sample_solutions(fitted.estimator_, **real))
     if not isinstance(fitted, LinearEstimator):
         raise ValueError(
             f"fitted must be a skreg estimator; got {type(fitted).__name__}. From a search, pass "

@@ -21,6 +21,7 @@ from skreg import (
     RobustPenaltyRegressor,
     TikhonovRegressor,
     TSVDRegressor,
+    sample_solutions,
 )
 from skreg.operators import Convolution, Gradient
 from skreg.selection import GCV, LOOCV, CrossValidation
@@ -255,6 +256,16 @@ def test_uncertainty_is_the_complex_posterior():
     assert model.noise_std_ == pytest.approx(noise)
     assert gap(model.coef_std_, noise * np.sqrt(np.diag(inverse).real[:N])) < 1e-9
     assert gap(model.predict(X, return_std=True)[1], noise * np.sqrt(1 + leverage)) < 1e-9
+
+
+@pytest.mark.parametrize("coef", ["complex", "real"])
+def test_samples_spread_as_the_posterior_does(coef):
+    X, y = problem()
+    model = ComplexRegressor(GeneralFormTikhonov(2.0, store_covariance=True), coef).fit(X, y)
+    samples = sample_solutions(model, X, y, 1000, random_state=0)
+    assert samples.dtype == model.coef_.dtype
+    assert gap(samples.mean(axis=0), model.coef_) < 0.05
+    assert gap(samples.real.std(axis=0), model.coef_std_) < 0.1
 
 
 def test_real_data_give_the_real_fit():
