@@ -155,7 +155,10 @@ def test_refusals(model, message):
 
 def test_a_list_is_still_one_alpha_for_each_target():
     X, Y = data(targets=(2,))
-    assert gap(TikhonovRegressor([1, 9]).fit(X, Y).coef_, Ridge([1, 9]).fit(X, Y).coef_) < 1e-9
+    assert (
+        gap(TikhonovRegressor([1, 9]).fit(X, Y).coef_, Ridge(np.array([1, 9])).fit(X, Y).coef_)
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize("kind", [Huber, Fair, Logistic])
