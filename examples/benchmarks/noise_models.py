@@ -23,13 +23,13 @@ def regression(rng):
 
 
 def smoothing(rng):
-    t = np.linspace(0, 1, 400)
-    return sparse.identity(400, format="csr"), np.exp(2 * np.sin(9 * t)), 2
+    t = np.linspace(0, 1, 200)
+    return sparse.identity(200, format="csr"), np.exp(2 * np.sin(9 * t)), 2
 
 
 def ill_posed(make):
     def problem(rng):
-        made = make(200)
+        made = make(160)
         return made.X, made.coef + 0.01, 0
 
     return problem

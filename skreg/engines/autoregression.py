@@ -8,7 +8,7 @@ no such bias. It is that of the problem's quadratic form, at the best α for eac
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 from skreg._typing import Array
 from skreg.engines.base import Request
@@ -27,6 +27,10 @@ from skreg.spectral.standard_form import StandardForm
 
 # Taking the noise for signal can be a local optimum, so the first lag is scanned.
 _STARTS = (0.0, 0.5, 0.8, 0.95)
+# The first power is Tikhonov's prior. Alone, it lets a smoother signal explain part of the
+# noise (examples/benchmarks/noise_models.py, smoothing).
+_POWERS = (1.0, 1.5, 2.0, 3.0, 5.0)
+_MARGIN, _N_ALPHAS = 30.0, 60  # the scan of log α, which reaches this far beyond the spectrum
 _LARGEST = 0.999  # of a partial correlation: a memory of a thousand rows
 # The search counts in standard errors: its difference step, and where it stops.
 _STEP, _CLOSE, _MOST_STEPS = 0.5, 0.05, 20
@@ -55,7 +59,7 @@ def estimate_ar(problem: Problem, request: Request, order: int) -> tuple[Array, 
         white, volume = _under(quadratic, from_partial_correlations(np.tanh(unit * point)))
         family = plain.engine(white, rule).family()
         assert isinstance(family, FilteredFamily)
-        return _least_deviance(family, rule) + volume
+        return _least_deviance(family) + volume
 
     def with_gradient(point: Array) -> tuple[float, Array]:
         steps = _STEP * np.eye(order)
@@ -109,11 +113,23 @@ def _middle_rows(problem: Problem) -> Problem:
     return Problem(replace(data, X=X, Y=form.unexplained, kept=rows), (Term(L),))
 
 
-def _least_deviance(family: FilteredFamily, rule: REML) -> float:
-    """REML's criterion at its best α, with the terms that whitening changes and α does not."""
-    spectrum, targets = family.spectrum, family.all_targets
-    if not (np.any(spectrum.beta) or np.any(spectrum.outside)):
+def _least_deviance(family: FilteredFamily) -> float:
+    """−2 log-likelihood for the best signal, whose variance over the noise's is (s²/α)^power."""
+    spectrum, profile = family.spectrum, family.spectrum.profile
+    energy, outside = profile.energy[:, 0], profile.outside[0]
+    if not (energy.any() or outside):
         return -np.inf
-    best = rule.criterion(family.path(rule.select(family).params, targets))[0, 0]
+    logs, n_left = 2 * np.log(profile.values), profile.n_observations - profile.n_free
+
+    def at(log_alpha: Array, power: float) -> Array:
+        excess = np.logaddexp(0, power * (logs - np.asarray(log_alpha)[..., None]))
+        return n_left * np.log(np.exp(-excess) @ energy + outside) + excess @ profile.counts
+
+    grid = np.linspace(logs.min() - _MARGIN, logs.max() + _MARGIN, _N_ALPHAS) if logs.size else np.arange(2.0)
+    best = np.inf
+    for power in _POWERS:
+        nearest = grid[at(grid, power).argmin()] + (grid[1] - grid[0]) * np.array([-1, 1])
+        best = min(best, minimize_scalar(at, bounds=nearest, args=(power,), method="bounded").fun)
+    # Whitening also changes the volume of the unpenalized directions.
     free = np.linalg.svd(spectrum.free_basis, compute_uv=False) if spectrum.free_basis.size else 1
     return best + spectrum.centered * np.log(spectrum.tally.precision) - 2 * np.sum(np.log(free))
