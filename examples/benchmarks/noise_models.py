@@ -23,8 +23,8 @@ def regression(rng):
 
 
 def smoothing(rng):
-    t = np.linspace(0, 1, 200)
-    return sparse.identity(200, format="csr"), np.exp(2 * np.sin(9 * t)), 2
+    t = np.linspace(0, 1, 1200)
+    return sparse.identity(1200, format="csr"), np.exp(2 * np.sin(9 * t)), 2
 
 
 def ill_posed(make):
