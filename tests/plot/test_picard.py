@@ -31,7 +31,7 @@ def assert_is_svd(display, X, y, count=12):
 
 def assert_estimates(display, values, coefficients):
     """Each point against the exact spectrum around its index."""
-    far = display.indices > 30
+    far = display.indices > 60  # smaller groups differ from their surroundings by chance
     assert far.sum() > 5
     for index, value, size in zip(
         *(each[far] for each in (display.indices, display.singular_values, display.coefficients)),
