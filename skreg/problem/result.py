@@ -8,6 +8,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.exceptions import Doubts
+from skreg.noise import Model
 from skreg.penalties import Penalty
 from skreg.spectral.covariance import Covariance
 
@@ -66,6 +67,15 @@ class Outliers:
 
 
 @dataclass(frozen=True)
+class Validation:
+    """How well the chosen fit predicts rows that were held out."""
+
+    best_score: Array
+    loo_predictions: Array | None = None  # (n_targets, n_samples)
+    cv_predictions: Array | None = None  # (n_targets, n_samples, n_grid)
+
+
+@dataclass(frozen=True)
 class Result:
     """The fit of every target."""
 
@@ -80,11 +90,13 @@ class Result:
     spectral: Spectral | None = None
     convergence: Convergence | None = None
     outliers: Outliers | None = None
+    validation: Validation | None = None
     covariance: list[Covariance] | None = None
     components: list[Array] | None = None
     inner: list[Any] | None = None  # the estimators that a hybrid or a refinement fitted
     residual_correlation: Array | None = None
     noise: NoiseModel | None = None
+    noise_models: list[Model] | None = None
     table: Table | None = field(default=None, metadata=COMMON)
     doubts: Doubts = field(default_factory=list, metadata=COMMON)
 

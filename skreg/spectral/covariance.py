@@ -142,15 +142,12 @@ def spread_covariance(spectrum: Spectrum, spreads: list[Spread]) -> list[Covaria
     def covariance(spread: Spread) -> Covariance:
         rest = np.repeat([spread.free, spread.unseen], [free.shape[1], unseen.shape[1]])
         other = float(spread.unseen * (has_unseen and regularizer.is_identity))
-        new = np.hypot(
-            spread.noise * np.sqrt(tally.n_observations), spread.free * spectrum.centered
-        )
-        parts = directions, np.append(spread.seen, rest), other, spectrum.x_mean
+        level = spread.free * spectrum.centered / np.sqrt(tally.precision)
+        new = float(np.hypot(spread.noise * np.sqrt(tally.new_variance), level))
+        parts = directions, np.append(spread.seen, rest), other, spectrum.x_mean, new
         if spread.shifts is None:
-            return Covariance(*parts, float(new / np.sqrt(tally.precision)))
-        return ShiftedCovariance(
-            *parts, float(new / np.sqrt(tally.precision)), basis @ spread.shifts
-        )
+            return Covariance(*parts)
+        return ShiftedCovariance(*parts, basis @ spread.shifts)
 
     return list(map(covariance, spreads))
 
