@@ -72,7 +72,7 @@ def measure(problem, add_noise, model, seed):
     return [*errors, getattr(fits[1].noise_, "coef_", [np.nan])[0]]
 
 
-def main(draws=20):
+def main(draws=10):
     warnings.simplefilter("ignore")
     print("| noise | problem | auto, none | auto, model | gcv, none | gcv, model | coefficient |")
     print("| --- " * 7 + "|")

@@ -5,10 +5,11 @@ and refitting with that makes it worse. The likelihood with the coefficients int
 no such bias. It is that of the problem's quadratic form, at the best α for each correlation.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from skreg._typing import Array
 from skreg.engines.base import Request
@@ -17,6 +18,7 @@ from skreg.engines.sizes import SMALL_ENTRIES
 from skreg.exceptions import AccuracyWarning, Doubts
 from skreg.noise import Noise, from_partial_correlations
 from skreg.operators.regularizer import Diagonal
+from skreg.operators.svd import EPS
 from skreg.problem.problem import Problem, Term
 from skreg.problem.whitening import ar_whitener, whitened
 from skreg.selection.filtered import FilteredFamily
@@ -32,8 +34,9 @@ _STARTS = (0.0, 0.5, 0.8, 0.95)
 _POWERS = (1.0, 1.5, 2.0, 3.0, 5.0)
 _MARGIN, _N_ALPHAS = 30.0, 60  # the scan of log α, which reaches this far beyond the spectrum
 _LARGEST = 0.999  # of a partial correlation: a memory of a thousand rows
-# The search counts in standard errors: its difference step, and where it stops.
-_STEP, _CLOSE, _MOST_STEPS = 0.5, 0.05, 20
+# The search is in artanh of the partial correlations, whose standard errors are 1/√n. Its
+# parabolas span enough to ignore the roughness of an approximate spectrum.
+_SPAN, _LONGEST_STEP, _MOST_SWEEPS = 0.06, 0.5, 10
 # The rows that stand for a large problem, as memory allows: a standard error of 0.04 to 0.07.
 _STRETCH = 200, 600
 
@@ -51,40 +54,47 @@ def estimate_ar(problem: Problem, request: Request, order: int) -> tuple[Array, 
     quadratic = replace(problem.quadratic().combined(problem.balance), filter=Tikhonov())
     rule = REML()
     plain = Request(rule, request.planner)
-    if isinstance(plain.engine(_under(quadratic, np.full(order, 0.5 / order))[0], rule), KrylovEngine):
+    if isinstance(
+        plain.engine(_under(quadratic, np.full(order, 0.5 / order))[0], rule), KrylovEngine
+    ):
         quadratic = _middle_rows(quadratic)
-    unit = len(quadratic.data.Y) ** -0.5  # the standard error of artanh of a partial correlation
 
     def deviance(point: Array) -> float:
-        white, volume = _under(quadratic, from_partial_correlations(np.tanh(unit * point)))
+        white, volume = _under(quadratic, from_partial_correlations(np.tanh(point)))
         family = plain.engine(white, rule).family()
         assert isinstance(family, FilteredFamily)
         return _least_deviance(family) + volume
 
-    def with_gradient(point: Array) -> tuple[float, Array]:
-        steps = _STEP * np.eye(order)
-        rises = np.array([deviance(point + step) - deviance(point - step) for step in steps])
-        return (deviance(point) - lowest) / 2, rises / (4 * _STEP)
-
-    starts = np.outer(np.arctanh(_STARTS) / unit, np.arange(order) == 0)
-    values = np.array([deviance(start) for start in starts])
-    lowest, reach = values.min(), np.arctanh(_LARGEST) / unit
+    starts = np.outer(np.arctanh(_STARTS), np.arange(order) == 0)
+    values, reach = np.array([deviance(start) for start in starts]), np.arctanh(_LARGEST)
     if not np.isfinite(values).all():  # an exact fit leaves no noise to look at
         return np.zeros(order), []
-    found = minimize(
-        with_gradient,
-        starts[values.argmin()],
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-reach, reach)] * order,
-        options={"gtol": _CLOSE, "maxfun": _MOST_STEPS, "maxls": 6},
-    )
+    found = _descend(deviance, starts[values.argmin()], values.min(), reach)
     message = (
         "The estimated noise is close to a random walk, so it cannot be told from a trend, and "
         "may have taken up signal. Add the trend to X, or give noise as AR(coef=...)."
     )
-    doubts: Doubts = [(message, AccuracyWarning)] if np.abs(found.x).max() > reach - 1 else []
-    return from_partial_correlations(np.tanh(unit * found.x)), doubts
+    doubts: Doubts = [(message, AccuracyWarning)] if np.abs(found).max() >= reach else []
+    return from_partial_correlations(np.tanh(found)), doubts
+
+
+def _descend(function: Callable[[Array], float], point: Array, value: float, reach: float) -> Array:
+    """Parabolic steps along each axis in turn, since partial correlations hardly interact."""
+    for _ in range(_MOST_SWEEPS):
+        start = point
+        for axis in np.eye(len(point)):
+            above, below = function(point + _SPAN * axis), function(point - _SPAN * axis)
+            step = _SPAN * (below - above) / max(2 * (above + below - 2 * value), EPS)
+            step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+            while True:
+                trial = np.clip(point + step * axis, -reach, reach)
+                if (reached := function(trial)) < value or abs(step) <= _SPAN:
+                    break
+                step /= 2
+            point, value = trial, reached
+        if np.abs(point - start).max() < _SPAN / 2:
+            break
+    return point
 
 
 def _under(problem: Problem, coef: Array) -> tuple[Problem, float]:
@@ -125,7 +135,11 @@ def _least_deviance(family: FilteredFamily) -> float:
         excess = np.logaddexp(0, power * (logs - np.asarray(log_alpha)[..., None]))
         return n_left * np.log(np.exp(-excess) @ energy + outside) + excess @ profile.counts
 
-    grid = np.linspace(logs.min() - _MARGIN, logs.max() + _MARGIN, _N_ALPHAS) if logs.size else np.arange(2.0)
+    grid = (
+        np.linspace(logs.min() - _MARGIN, logs.max() + _MARGIN, _N_ALPHAS)
+        if logs.size
+        else np.arange(2.0)
+    )
     best = np.inf
     for power in _POWERS:
         nearest = grid[at(grid, power).argmin()] + (grid[1] - grid[0]) * np.array([-1, 1])

@@ -27,7 +27,9 @@ def attributes(result: Result, renamed: dict[str, str], is_flat: bool) -> dict[s
                 value = (
                     value.item() if isinstance(value, np.generic) and name != "intercept" else value
                 )
-            found[({"table": "cv_results", "noise_models": "noise"} | renamed).get(name, name) + "_"] = value
+            found[
+                ({"table": "cv_results", "noise_models": "noise"} | renamed).get(name, name) + "_"
+            ] = value
     return found
 
 

@@ -30,7 +30,9 @@ def check_noise(noise: Any) -> Model | None:
             "Pass a known noise level to fit, as sigma."
         )
     order: Any = noise.order
-    if order is not None and (isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 0):
+    if order is not None and (
+        isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 0
+    ):
         raise ValueError(
             f"The order of noise must be a whole number ≥ 0; got {order!r}. Give known "
             "coefficients as AR(coef=...)."
@@ -72,7 +74,9 @@ def with_sigma_matrix(noise: Noise, sigma: Matrix, y_shape: tuple[int, ...]) -> 
             "the rows, as in cross-validation, cut a covariance along both axes."
         )
     sigma = sigma.reshape(y_shape)
-    return replace(noise, sigma=sigma[:, 0]) if y_shape[1] == 1 else replace(noise, target_sigma=sigma)
+    return (
+        replace(noise, sigma=sigma[:, 0]) if y_shape[1] == 1 else replace(noise, target_sigma=sigma)
+    )
 
 
 def checked_sigma(noise: Noise) -> Noise:
@@ -86,7 +90,9 @@ def checked_sigma(noise: Noise) -> Noise:
         return noise
     check_finite(covariance, "sigma")
     if np.any(covariance.diagonal() <= 0):
-        raise ValueError("sigma must be positive definite, as a covariance; its diagonal is not > 0.")
+        raise ValueError(
+            "sigma must be positive definite, as a covariance; its diagonal is not > 0."
+        )
     sigma = np.sqrt(covariance.diagonal())
     correlation = scale_rows(1 / sigma, scale_rows(1 / sigma, covariance).T)
     if abs(correlation - correlation.T).max() > _ASYMMETRY:

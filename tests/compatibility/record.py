@@ -26,7 +26,16 @@ from skreg.selection import GCV
 from tests.oracles import regression
 
 FOLDER = Path(__file__).parent
-MODULES = ["", ".datasets", ".noise", ".operators", ".penalties", ".plot", ".selection", ".spectral"]
+MODULES = [
+    "",
+    ".datasets",
+    ".noise",
+    ".operators",
+    ".penalties",
+    ".plot",
+    ".selection",
+    ".spectral",
+]
 
 
 def public_objects():

@@ -147,7 +147,9 @@ def expect_optimal(t, loss, terms, basis=None):
         objective += alpha * total(cp, penalty, L @ (w - t.prior), 1.0, conditions)
 
     def value(coef, intercept):
-        misfit = np.sum(t.weights * pointwise(loss, t.standardizer @ (t.X @ coef + intercept - t.y)))
+        misfit = np.sum(
+            t.weights * pointwise(loss, t.standardizer @ (t.X @ coef + intercept - t.y))
+        )
         return misfit + sum(a * pointwise(f, L @ (coef - t.prior)).sum() for a, f, L in terms)
 
     with warnings.catch_warnings():

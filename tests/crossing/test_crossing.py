@@ -100,7 +100,7 @@ def test_a_draw_is_solved_or_refused(seed):
     cross(case)
 
 
-@pytest.mark.parametrize("seed", range(DRAWS if IS_THOROUGH else 40))
+@pytest.mark.parametrize("seed", range(DRAWS if IS_THOROUGH else 24))
 def test_a_draw_with_a_noise_model_is_solved_or_refused(seed):
     case = draw_with_noise_model(seed)
     if is_slow(case.names) and not IS_THOROUGH:
