@@ -20,7 +20,7 @@ from skreg.noise import Noise, from_partial_correlations
 from skreg.operators.regularizer import Diagonal
 from skreg.operators.svd import EPS
 from skreg.problem.problem import Problem, Term
-from skreg.problem.whitening import ar_whitener, whitened
+from skreg.engines.whitening import ar_whitener, whitened
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.reml import REML
 from skreg.spectral.factor import row_factor
@@ -114,7 +114,7 @@ def _middle_rows(problem: Problem) -> Problem:
     data = problem.data.take((n_rows - count) // 2 + np.arange(count))
     factor = row_factor(replace(data, fit_intercept=False, noise=Noise(count)))
     form = StandardForm(factor, problem.regularizer, problem.prior, factor.scales)
-    columns = np.hstack([form.free_image, np.linalg.qr(form.matrix.T, "r").T])
+    columns = np.hstack([form.free_image, np.transpose(np.linalg.qr(form.matrix.T, "r"))])
     assert data.kept is not None
     rows = data.kept - data.kept[0]
     X = np.zeros((rows[-1] + 1, columns.shape[1]))

@@ -14,7 +14,7 @@ from skreg.exceptions import Doubts, collected_warnings
 from skreg.noise import AR, Model, VarianceModel
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
-from skreg.problem.whitening import ar_whitener, covariance_whitener, whitened
+from skreg.engines.whitening import ar_whitener, covariance_whitener, whitened
 from skreg.spectral.data import Data
 from skreg.spectral.whiteness import autocorrelation
 
@@ -106,8 +106,10 @@ def joined(results: list[Result], problem: Problem) -> Result:
 def _part(problem: Problem, request: Request, model: Model | None, fit: Fit) -> Part:
     if isinstance(model, VarianceModel):
         return Part(problem, request, model._for_values(problem.data.Y[:, 0]), [])
-    if model is None or model.coef is not None:
-        return Part(problem, request, model and model._with_coef(model.coef), [])
+    if model is None:
+        return Part(problem, request, None, [])
+    if model.coef is not None:
+        return Part(problem, request, model._with_coef(model.coef), [])
     inliers = _inliers(problem, request, fit) if problem.is_robust else problem
     coef, doubts = estimate_ar(inliers, request, 1 if model.order is None else model.order)
     return Part(problem, request, model._with_coef(coef), doubts)

@@ -136,8 +136,9 @@ class LinearEstimator(_Regressor):
         functions: list[Any] = [partial(_linear, self.coef_, self.intercept_)]
         if return_std:
             functions.append(partial(_spread, self.covariance_))
-            if isinstance(np.ravel(getattr(self, "noise_", None))[0], VarianceModel):
-                functions[1] = partial(_with_own_noise, *functions, self.noise_, self.noise_std_)
+            if isinstance(np.ravel(getattr(self, "noise_", [None]))[0], VarianceModel):
+                mean, spread = functions
+                functions[1] = partial(_with_own_noise, mean, spread, self.noise_, self.noise_std_)
         lazy = as_dask(X)
         design = check_design(X, check_size=False) if lazy is None else lazy
         self._check_features(X, design, reset=False)

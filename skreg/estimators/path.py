@@ -77,8 +77,8 @@ def regularization_path(
     request = replace(request, store_covariance=False)
     if model._models_noise(data):
         found = model._parts(problem, request)
-        own = np.split(np.array(steps), len(found), axis=1)
-        paths = [path_of_part(*pair, model._fit_posed) for pair in zip(found, own, strict=True)]
+        shares = np.split(np.array(steps), len(found), axis=1)
+        paths = [path_of_part(*pair, model._fit_posed) for pair in zip(found, shares, strict=True)]
         results = [joined(list(each), problem) for each in zip(*paths, strict=True)]
     else:
         results = list(map(start(problem, request).solve, steps))

@@ -77,7 +77,7 @@ def test_a_robust_loss_with_a_covariance(name, options):
 
 
 def test_a_sparse_covariance_that_is_reordered(monkeypatch):
-    monkeypatch.setattr("skreg.problem.whitening._LARGEST_ENVELOPE", 0)
+    monkeypatch.setattr("skreg.engines.whitening._LARGEST_ENVELOPE", 0)
     (X, y), covariance = sample(), np.eye(N)
     covariance[0, 1:] = covariance[1:, 0] = 0.1
     model = TikhonovRegressor(0.3, solver="krylov")
@@ -110,13 +110,15 @@ def test_estimated_ar_agrees_with_statsmodels():
     assert abs(model.residual_correlation_) < 0.05
 
 
-def test_smoothing_stays_banded_and_the_estimate_unbiased():
+def test_smoothing_stays_banded_and_finds_the_correlation():
     n = 3000
     truth = np.sin(np.linspace(0, 100, n))
     model = GeneralFormTikhonov("gcv", L=2, noise=AR(1))
-    model.fit(sparse.identity(n), truth + 0.1 * ar_noise([0.8], n))
+    noise = 0.1 * ar_noise([0.8], n)
+    model.fit(sparse.identity(n), truth + noise)
     assert model.solver_ == "banded"
-    assert model.noise_.coef_[0] == pytest.approx(0.8, abs=0.04)
+    drawn = noise[1:] @ noise[:-1] / (noise @ noise)
+    assert model.noise_.coef_[0] == pytest.approx(drawn, abs=0.04)
     assert np.std(model.coef_ + model.intercept_ - truth) < 0.13
 
 
