@@ -15,12 +15,12 @@ from skreg._typing import Array
 from skreg.engines.base import Request
 from skreg.engines.krylov import KrylovEngine
 from skreg.engines.sizes import SMALL_ENTRIES
+from skreg.engines.whitening import ar_whitener, whitened
 from skreg.exceptions import AccuracyWarning, Doubts
 from skreg.noise import Noise, from_partial_correlations
 from skreg.operators.regularizer import Diagonal
 from skreg.operators.svd import EPS
 from skreg.problem.problem import Problem, Term
-from skreg.engines.whitening import ar_whitener, whitened
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.reml import REML
 from skreg.spectral.factor import row_factor

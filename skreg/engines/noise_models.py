@@ -10,11 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from skreg._typing import Array
 from skreg.engines.autoregression import estimate_ar
 from skreg.engines.base import Request
+from skreg.engines.whitening import ar_whitener, covariance_whitener, whitened
 from skreg.exceptions import Doubts, collected_warnings
 from skreg.noise import AR, Model, VarianceModel
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
-from skreg.engines.whitening import ar_whitener, covariance_whitener, whitened
 from skreg.spectral.data import Data
 from skreg.spectral.whiteness import autocorrelation
 
