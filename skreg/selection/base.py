@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -132,12 +133,14 @@ class Rule(BaseEstimator):
             outcomes = [scan_and_refine(score, goal, self._default_grid(family), columns)]
 
         params, tables, doubts = np.empty(len(targets), outcomes[0].params.dtype), [], []
+        reached = np.empty(len(targets))
         for outcome, group in zip(self._settled(family, score, outcomes), groups, strict=True):
             params[group] = outcome.params
             tables.append(_tabulate(family, score, outcome, group))
+            reached[group] = _reached(outcome, tables[-1])
             doubts += self._doubts(family, outcome, group)
         results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-        validation = self._validation(family, score, params)
+        validation = self._validation(family, score, params, reached)
         return Selection(params, results, doubts, validation=validation)
 
     @property
@@ -170,7 +173,9 @@ class Rule(BaseEstimator):
         """The final choices, for a rule that does not take the points that it searched for."""
         return outcomes
 
-    def _validation(self, family: Family, score: Score, params: Array) -> Validation | None:
+    def _validation(
+        self, family: Family, score: Score, params: Array, reached: Array
+    ) -> Validation | None:
         """How well the choice predicts, for a rule that holds rows out."""
         return None
 
@@ -267,6 +272,13 @@ class Rule(BaseEstimator):
         ):
             limit = f" and at most {high:g}" if np.isfinite(high) else ""
             raise ValueError(f"{name} must be a number above {low:g}{limit}; got {value!r}.")
+
+
+def _reached(outcome: Outcome, table: Table) -> Any:
+    """The criterion at the choice, without another pass over the data; only one is in the table."""
+    if len(outcome.params) > 1:
+        return outcome.reached
+    return table["criterion"][np.argmax(table["parameter"] == outcome.params[0])]
 
 
 def _tabulate(family: Family, score: Score, outcome: Outcome, targets: Array) -> dict[str, Array]:

@@ -84,9 +84,11 @@ class LOOCV(HeldOutRule):
             return residuals.mean_square
         return partial(_by_scorer, self._scorer(family.data), residuals)
 
-    def _validation(self, family: Family, score: Score, params: Array) -> Validation:
+    def _validation(
+        self, family: Family, score: Score, params: Array, reached: Array
+    ) -> Validation:
         assert isinstance(family, FilteredFamily)
-        found = super()._validation(family, score, params)
+        found = super()._validation(family, score, params, reached)
         if not self.store_cv_results:
             return found
         data, residuals = family.data, _Residuals(family)

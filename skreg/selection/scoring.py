@@ -20,12 +20,14 @@ class HeldOutRule(Rule):
 
     scoring: Any = None  # rules stored by 0.1.0 lack it
 
-    def _validation(self, family: Family, score: Score, params: Array) -> Validation:
-        best, count = np.empty(len(params)), family.n_targets if self.shared else 1
-        for param in np.unique(params):
-            targets = np.flatnonzero(params == param)
-            best[targets] = -score(np.array([param]), targets)[0] / count
-        return Validation(best)
+    def _validation(
+        self, family: Family, score: Score, params: Array, reached: Array
+    ) -> Validation:
+        if self.scoring is not None and not self.shared:  # a scorer may be too rough to interpolate
+            reached = np.array(
+                [score(params[[j]], np.array([j]))[0, 0] for j in family.all_targets]
+            )
+        return Validation(-reached / (family.n_targets if self.shared else 1))
 
     def _scorer(self, data: Data) -> Callable[..., float]:
         is_name = isinstance(self.scoring, str) and self.scoring in get_scorer_names()

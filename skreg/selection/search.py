@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
 
 from skreg._typing import Array
@@ -27,13 +28,14 @@ class Outcome:
     found: Array  # (n_targets,), whether the goal was met
     tried: Array  # (n_params,), ascending
     values: Array  # (n_params, n_targets)
+    reached: Array | None = None  # after a scan, the score at each target's own choice
 
 
 def scan(score: Score, goal: Goal, grid: Array, targets: Array, discrete: bool) -> Outcome:
     """Choose among the points of a grid."""
     values = score(grid, targets)
     index, found = goal.locate(values, discrete)
-    return Outcome(grid[index], found, grid, values)
+    return Outcome(grid[index], found, grid, values, values[index, np.arange(len(index))])
 
 
 def scan_and_refine(score: Score, goal: Goal, grid: Array, targets: Array) -> Outcome:
@@ -41,19 +43,20 @@ def scan_and_refine(score: Score, goal: Goal, grid: Array, targets: Array) -> Ou
     coarse = scan(score, goal, grid, targets, discrete=False)
     index, params = np.searchsorted(grid, coarse.params), coarse.params.copy()
     inside = coarse.found & (index < len(grid) - 1) & ((index > 0) | (goal.order == 0))
+    reached = np.array(coarse.reached)
     # Targets that chose the same point share one finer grid.
     for point in np.unique(index[inside]):
         members = np.flatnonzero(inside & (index == point))
         low, high = np.log(grid[[point - goal.order, point + 1]])
         fine = np.linspace(low, high, _ZOOM_POINTS)
         values = score(np.exp(fine), targets if len(members) == len(index) else targets[members])
-        position = _interpolate(values, goal.order)
+        position, reached[members] = _interpolate(values, goal.order)
         params[members] = np.exp(low + position * (fine[1] - fine[0]))
-    return Outcome(params, coarse.found, grid, coarse.values)
+    return Outcome(params, coarse.found, grid, coarse.values, reached)
 
 
-def _interpolate(values: Array, order: int) -> Array:
-    """The fractional row at which each column, or its derivative, is zero."""
+def _interpolate(values: Array, order: int) -> tuple[Array, Array]:
+    """The fractional row at which each column, or its derivative, is zero, and its value there."""
     best = (values if order else np.abs(values)).argmin(axis=0)
     middle = np.clip(best, 2, len(values) - 3)
     window = np.take_along_axis(values, middle + np.arange(-2, 3)[:, None], axis=0)
@@ -67,7 +70,9 @@ def _interpolate(values: Array, order: int) -> Array:
             monomials = position ** np.arange(len(curve))[:, None]
             step = np.sum(curve * monomials, axis=0) / np.sum(slope * monomials[:-1], axis=0)
             position = position - step
-    return middle + np.where(np.abs(position - start) <= 1, position, start)
+        value = polyval(position, terms, tensor=False) + order * window[2]
+    is_near, at_best = np.abs(position - start) <= 1, values[best, np.arange(len(best))]
+    return middle + np.where(is_near, position, start), np.where(is_near, value, at_best)
 
 
 def in_step(

@@ -55,6 +55,14 @@ def test_several_targets_score_as_ridgecv(scoring, shared):
     np.testing.assert_allclose(ours.best_score_, theirs.best_score_)
 
 
+@pytest.mark.parametrize("scoring", [None, MAE])
+def test_each_target_has_the_score_of_its_own_choice(scoring):
+    X, Y = data(targets=(3,))
+    ours = TikhonovRegressor(LOOCV(scoring=scoring)).fit(X, Y)
+    for alpha, score, y in zip(ours.alpha_, ours.best_score_, Y.T, strict=True):
+        assert score == pytest.approx(RidgeCV([alpha], scoring=scoring).fit(X, y).best_score_, 1e-8)
+
+
 def test_stored_predictions_are_those_of_ridgecv():
     X, Y = data(targets=(2,))
     theirs = RidgeCV(GRID, store_cv_results=True).fit(X, Y)
