@@ -165,7 +165,8 @@ def _reweighted(
             chosen, request = result, replace(request, parameter=result.params)
             sizes, previous = sizes[-1:], None
     if chosen is not None:
-        result = replace(result, table=chosen.table, doubts=chosen.doubts + result.doubts)
+        result = replace(result, table=chosen.table, validation=chosen.validation)
+        result = replace(result, doubts=chosen.doubts + result.doubts)
     if sizes[-1] > _UNSETTLED:
         result = result.doubted(
             ConvergenceWarning,

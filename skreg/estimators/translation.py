@@ -21,10 +21,11 @@ from skreg.estimators.arguments import (
 )
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.modified import ModifiedTikhonovRegressor
+from skreg.estimators.noise import as_fitted, check_noise
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.stacking import Layout, as_complex, as_real
 from skreg.estimators.tikhonov import TikhonovRegressor
-from skreg.noise import Noise
+from skreg.noise import Noise, VarianceModel
 from skreg.operators.base import is_operator
 from skreg.operators.gradient import Gradient
 from skreg.operators.real_form import PartGradients, assemble, is_complex, real_form, stacked
@@ -52,9 +53,14 @@ class ModifiedWithConstants(ModifiedTikhonovRegressor):
 class RefinedWithConstants(RefinedRegressor):
     """A refinement in which the last two columns act as the intercept does."""
 
-    def _fit_one(self, data: Data, report: Report) -> Result:
-        result = super()._fit_one(data, report)
+    def _fit_one(self, raw: Data, report: Report) -> Result:
+        result = super()._fit_one(raw, report)
         assert result.inner is not None
+        (data,) = (
+            as_fitted(result.inner[0], raw)
+            if raw.noise.is_structured or result.noise_models
+            else [raw]
+        )
         coef, n_features = result.coef[0].copy(), data.shape[1]
         # The new part moves the fit a little; the constants take up what they can of that.
         steps = np.column_stack(
@@ -94,7 +100,7 @@ def check_defined(estimator: Any, complex_coef: bool) -> None:
     """Refuse what needs numbers that have an order."""
     for name, value in estimator.get_params().items():
         last = name.rpartition("__")[2]
-        if last == "noise" and isinstance(value, str) and value in ("poisson", "relative"):
+        if last == "noise" and isinstance(check_noise(value), VarianceModel):
             raise ValueError(
                 f"noise={value!r} needs positive real data. For complex data whose noise grows "
                 "with the signal, pass sigma to fit, such as sigma=0.01 * abs(y)."

@@ -46,6 +46,11 @@ def check_plain_rows(data: Data, name: str) -> None:
     """Refuse an option that needs each row's own prediction, where there is none at hand."""
     if not data.in_memory:
         raise ValueError(f"{name} needs the rows in memory. Compute the Dask input, or omit it.")
+    if data.noise.new_variance:  # which only whitening sets above zero
+        raise ValueError(
+            f"{name} needs each row's own prediction, and correlated noise mixes the rows. Omit "
+            "it, or use scikit-learn's GridSearchCV or cross_val_predict."
+        )
 
 
 class LinearFit(RegressorMixin, BaseEstimator):

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import optimize, signal, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
@@ -23,6 +23,7 @@ from skreg import (
     TSVDRegressor,
     sample_solutions,
 )
+from skreg.noise import AR, Relative
 from skreg.operators import Convolution, Gradient
 from skreg.selection import GCV, LOOCV, CrossValidation
 from tests.oracles import gap
@@ -268,6 +269,36 @@ def test_samples_spread_as_the_posterior_does(coef):
     assert gap(samples.real.std(axis=0), model.coef_std_) < 0.1
 
 
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_a_hermitian_covariance_gives_generalized_least_squares(form):
+    X, y = problem()
+    root = normal(np.random.default_rng(1), M, 2 * M)
+    covariance, design = root @ root.conj().T / M, np.column_stack([X, np.ones(M)])
+    left = np.linalg.solve(covariance, design).conj().T
+    w = np.linalg.solve(left @ design + np.diag([2.0] * N + [0]), left @ y)
+    model = ComplexRegressor(TikhonovRegressor(2.0)).fit(X, y, sigma=form(covariance))
+    assert gap(np.append(model.coef_, model.intercept_), w) < 1e-9
+    refined = ComplexRegressor(RefinedRegressor(TSVDRegressor(3), penalty="l2"))
+    residual = y - refined.fit(X, y, sigma=form(covariance)).predict(X)
+    assert abs(left[-1] @ residual) < 1e-8
+
+
+def test_each_target_can_have_its_own_sigma():
+    X, y = problem()
+    Y, sigma = np.column_stack([y, y[::-1]]), np.random.default_rng(1).uniform(1, 3, (M, 2))
+    model = ComplexRegressor(TikhonovRegressor(2.0)).fit(X, Y, sigma=sigma)
+    for coef, y, own in zip(model.coef_, Y.T, sigma.T, strict=True):
+        assert gap(coef, normal_equations(X, y, 2 * np.eye(N), own**-2)[0]) < 1e-9
+
+
+def test_autoregressive_noise_is_found_along_the_samples():
+    rng = np.random.default_rng(0)
+    X = normal(rng, 500, 3)
+    y = X.sum(axis=1) + 5 - 5j + signal.lfilter([1], [1, -0.7], normal(rng, 500))
+    model = ComplexRegressor(TikhonovRegressor(0.0, noise=AR(1))).fit(X, y)
+    assert model.noise_.coef_ == pytest.approx([0.7], abs=0.05)
+
+
 def test_real_data_give_the_real_fit():
     X, y = (values.real for values in problem())
     model, plain = ComplexRegressor().fit(X, y + 0j), TikhonovRegressor().fit(X, y)
@@ -329,6 +360,9 @@ UNCONJUGATED = LinearOperator(X0.shape, X0.dot, X0.T.dot, dtype=complex)
         ({"estimator": GeneralFormTikhonov(L=1j * np.eye(3))}, {}, f"each of the {N} features"),
         ({"estimator": GeneralFormTikhonov(L=-1)}, {}, "difference order"),
         ({"estimator": TSVDRegressor(N + 1)}, {}, f"from 0 to {N}"),
+        ({"estimator": TikhonovRegressor(noise="poisson")}, {}, "positive real data.*sigma"),
+        ({"estimator": TikhonovRegressor(noise=Relative())}, {}, "positive real data.*sigma"),
+        ({}, {"sigma": np.eye(M) + 0.1j}, "Hermitian"),
         ({}, {"y": Y0[1:]}, rf"y must have shape \({M},\)"),
         ({}, {"y": np.ma.masked_array(Y0, np.arange(M) == 2)}, "y has masked"),
         ({}, {"y": Y0 + complex(0, np.nan)}, "y contains NaN"),

@@ -16,6 +16,7 @@ from skreg import (
     TikhonovRegressor,
     TSVDRegressor,
 )
+from skreg.noise import AR
 from skreg.penalties import Fair, Huber, Logistic
 from skreg.selection import LOOCV, CrossValidation
 from tests.oracles import differences, gap, stacked
@@ -150,6 +151,8 @@ def test_folds_score_as_a_grid_search(estimator, name, grid):
         (TikhonovRegressor(LOOCV(scoring=worst_error)), "must accept sample_weight"),
         (TikhonovRegressor(LOOCV(store_cv_results="yes")), "True or False"),
         (RobustPenaltyRegressor(LOOCV(store_cv_results=True)), "cross_val_predict"),
+        (TikhonovRegressor(LOOCV(scoring="r2"), noise=AR(coef=[0.5])), "mixes the rows"),
+        (TikhonovRegressor(LOOCV(store_cv_results=True), noise=AR(1)), "mixes the rows"),
         (TikhonovRegressor([0.1, 1, 10]), r"LOOCV\(grid=\.\.\.\)"),
         (GeneralFormTikhonov(np.array(GRID), L=(0, 1)), r"2 penalties.*LOOCV\(grid="),
         (RobustPenaltyRegressor(loss=Huber(1.0, epsilon=2)), "not both"),
@@ -159,6 +162,15 @@ def test_folds_score_as_a_grid_search(estimator, name, grid):
 def test_refusals(model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(*data(), sample_weight=np.linspace(1, 2, 40))
+
+
+def test_counts_keep_their_score():
+    X = np.random.default_rng(0).uniform(size=(40, 3))
+    y = np.random.default_rng(1).poisson(20 + X @ [50, 10, 30])
+    rule = LOOCV(scoring=MAE, store_cv_results=True)
+    model = TikhonovRegressor(rule, noise="poisson").fit(X, y)
+    error = np.average(abs(y - model.loo_predictions_), weights=1 / model.predict(X))
+    assert model.best_score_ == pytest.approx(-error, rel=0.02)
 
 
 def test_a_list_is_still_one_alpha_for_each_target():
