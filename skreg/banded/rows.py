@@ -31,7 +31,8 @@ def as_sparse(matrix: Matrix) -> Matrix:
         # No two teeth of a comb reach the same row, so each product shows whole columns.
         n, width = matrix.shape[1], int(bandwidth(matrix)) + 1
         images = matrix @ (np.arange(n)[:, None] % width == np.arange(width)).astype(float)
-        columns = np.arange(n)[:, None] + np.arange(width) - width // 2
+        centres = np.arange(len(images)) + (n - len(images)) // 2  # "valid" drops the end rows
+        columns = centres[:, None] + np.arange(width) - width // 2
         rows, places = np.nonzero((columns >= 0) & (columns < n))
         columns = columns[rows, places]
         return sparse.csr_array((images[rows, columns % width], (rows, columns)), matrix.shape)

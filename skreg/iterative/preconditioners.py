@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from skreg._typing import Array, Matrix
+from skreg.iterative.cropped import cropped_inverse_root, is_cropped
 from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import (
     explicit,
@@ -57,9 +58,11 @@ def for_least_squares(
         shape = getattr(data.X, "image_shape", (n_features,))
         return _deflation(matrix, cosine_basis(shape, min(_SUBSPACE_DIMENSION, n_features)))
     if choice == "tikhonov":
+        precision = data.tally.precision / data.X.shape[0]
+        if is_cropped(data.X):
+            return Preconditioner(cropped_inverse_root(data.X, regularizer, precision, alpha))
         inverse = SpectralInverse.of(data.X, [regularizer], required=True)
         assert inverse is not None
-        precision = data.tally.precision / data.X.shape[0]
         return Preconditioner(inverse.power([precision, alpha], -0.5))
 
     X = data.noise.whiten(data.matrix)

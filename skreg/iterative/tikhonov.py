@@ -40,6 +40,7 @@ class StackedSolver:
         operator, rng = self.preconditioner.operator, np.random.default_rng(0)
         probe = rng.standard_normal(operator.shape[1])
         self.curvature = float(np.sum((penalty @ (operator @ probe)) ** 2) / (probe @ probe))
+        probe = probe[: operator.shape[0]]  # P may be wide
         self.plain_curvature = float(np.sum((penalty @ probe) ** 2) / (probe @ probe))
         if self.preconditioner.basis is not None:
             self.curvature = self.plain_curvature

@@ -23,11 +23,11 @@ from skreg.operators.kronecker import MAX_DENSE_SIDE, Kronecker
 from skreg.operators.svd import EPS
 from skreg.operators.transforms import offsets, periodic_svd, reflecting_svd, wrap
 
-_BOUNDARIES = ("zero", "periodic", "reflect")
+_BOUNDARIES = ("zero", "periodic", "reflect", "valid")
 
 
 class Convolution(StructuredOperator):
-    """Convolution with a kernel, giving an image of the same shape.
+    """Convolution of a signal, an image or a volume with a kernel.
 
     Along each axis, (Xw)[i] = Σⱼ kernel[j] · w[i + c − j] with the origin at
     c = len(kernel) // 2. For an even length that is the later of the two middle
@@ -38,12 +38,14 @@ class Convolution(StructuredOperator):
     ----------
     kernel : array-like
         The point spread function, with as many axes as the image. It may be larger
-        than the image. It is copied, and not normalized.
+        than the image, unless `boundary` is "valid". It is copied, and not normalized.
     shape : int or tuple of int
         The shape of the signal, image or volume.
-    boundary : {"zero", "periodic", "reflect"}, default="zero"
+    boundary : {"zero", "periodic", "reflect", "valid"}, default="zero"
         How the image ``a b c`` continues: ``0 0 | a b c | 0 0``,
-        ``b c | a b c | a b`` or ``b a | a b c | c b``.
+        ``b c | a b c | a b`` or ``b a | a b c | c b``. With "valid" nothing is assumed:
+        `shape` is the whole scene, and the output is the part that the kernel covers
+        fully, as in ``scipy.signal.convolve``. That is what a photograph records.
 
     Attributes
     ----------
@@ -51,10 +53,13 @@ class Convolution(StructuredOperator):
         The kernel as given.
     image_shape : tuple of int
         The `shape` argument.
+    output_shape : tuple of int
+        The shape of the result: `image_shape`, or for "valid" that less the kernel's
+        shape plus one.
     boundary : str
         The `boundary` argument.
     shape : tuple of int
-        (N, N) for an image of N pixels.
+        (M, N) for an image of N pixels and a result of M.
 
     Notes
     -----
@@ -68,6 +73,8 @@ class Convolution(StructuredOperator):
     >>> X = Convolution([1, 2, 3], 4, boundary="periodic")
     >>> (X @ [10, 1, 1, 1]).round(9)
     array([24., 33.,  6., 15.])
+    >>> (Convolution([1, 2, 3], 4, boundary="valid") @ [10, 1, 1, 1]).round(9)
+    array([33.,  6.])
     """
 
     def __init__(
@@ -83,7 +90,26 @@ class Convolution(StructuredOperator):
             )
         if not isinstance(boundary, str) or boundary not in _BOUNDARIES:
             raise ValueError(f"boundary must be one of {_BOUNDARIES}; got {boundary!r}.")
-        super().__init__((prod(self.image_shape), prod(self.image_shape)))
+        if min(self.output_shape) < 1:
+            raise ValueError(
+                f"With boundary='valid', kernel must fit inside shape {self.image_shape}; got a "
+                f"kernel of shape {self.kernel.shape}. Give the whole scene's shape, which is "
+                "the picture's plus the kernel's less one."
+            )
+        super().__init__((prod(self.output_shape), prod(self.image_shape)))
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        """The shape of the convolved image."""
+        return tuple(part.stop - part.start for part in self._window)
+
+    @cached_property
+    def _window(self) -> tuple[slice, ...]:
+        """The pixels at which the result is kept."""
+        if self.boundary != "valid":
+            return tuple(slice(0, length) for length in self.image_shape)
+        sizes = zip(self.image_shape, self.kernel.shape, strict=True)
+        return tuple(slice((width - 1) // 2, length - width // 2) for length, width in sizes)
 
     @cached_property
     def _centred(self) -> Array:
@@ -100,7 +126,7 @@ class Convolution(StructuredOperator):
         """A periodic grid with room for the image and for what lies beyond it."""
         if self.boundary == "periodic":
             return self.image_shape
-        margins = 1 if self.boundary == "zero" else 2  # zeros serve both ends at once
+        margins = {"valid": 0, "zero": 1, "reflect": 2}[self.boundary]  # zeros serve both ends
         return tuple(
             fft.next_fast_len(length + margins * (width // 2), real=True)
             for length, width in zip(self.image_shape, self._centred.shape, strict=True)
@@ -128,23 +154,22 @@ class Convolution(StructuredOperator):
         images = as_images(columns, self.image_shape)
         for axis, mirror in enumerate(self._mirrors, start=1):
             images = along_axis(mirror, images, axis)
-        return self._cropped(self._circulate(images, self._transfer))
+        return as_columns(self._circulate(images, self._transfer)[(..., *self._window)])
 
     def _apply_transpose(self, columns: Array) -> Array:
-        images = as_images(columns, self.image_shape)
+        images = as_images(columns, self.output_shape)
+        if self.boundary == "valid":
+            images = np.pad(images, [(0, 0), *((part.start, 0) for part in self._window)])
         images = self._circulate(images, self._transfer.conj())
         for axis, mirror in enumerate(self._mirrors, start=1):
             images = along_axis(mirror.T, images, axis)
-        return self._cropped(images)
+        return as_columns(images[(..., *map(slice, self.image_shape))])
 
     def _circulate(self, images: Array, transfer: Array) -> Array:
         axes = image_axes(images)
         spectrum = fft.rfftn(images, self._periods, axes)
         spectrum *= transfer
         return fft.irfftn(spectrum, self._periods, axes, overwrite_x=True)
-
-    def _cropped(self, images: Array) -> Array:
-        return as_columns(images[(slice(None), *map(slice, self.image_shape))])
 
     def _scaled(self, factor: float) -> "Convolution":
         return Convolution(factor * self.kernel, self.image_shape, self.boundary)
@@ -157,7 +182,8 @@ class Convolution(StructuredOperator):
             return reflecting_svd(kernel, shape)
         profiles = _profiles(kernel)
         if max(shape) <= MAX_DENSE_SIDE and _agree(kernel, reduce(np.multiply.outer, profiles)):
-            return Kronecker(*map(self._axis_matrix, profiles, shape)).svd()
+            squares = zip(map(self._axis_matrix, profiles, shape), self._window, strict=True)
+            return Kronecker(*(square[rows] for square, rows in squares)).svd()
         return None
 
     @cached_property
