@@ -2,6 +2,7 @@
 
 Each ``make_<name>(n, noise=0.0, random_state=None)`` returns a
 :class:`~sklearn.utils.Bunch` with `X`, `y`, `coef`, `y_exact` and `noise_norm`.
+With ``return_X_y=True`` it returns only ``(X, y)``.
 """
 
 from skreg.datasets.blur import (

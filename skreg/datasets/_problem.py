@@ -10,6 +10,8 @@ from skreg._docstrings import Paragraphs
 from skreg._typing import Array, Matrix
 
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+# A Bunch, or (X, y). A union would make type checkers reject every use of either.
+Dataset: TypeAlias = Any
 
 _SHARED_SECTIONS = {
     "noise": """\
@@ -17,6 +19,9 @@ noise : float, default=0.0
     Norm of the Gaussian white noise in `y`, as a share of ‖y_exact‖.
 random_state : int, RandomState, Generator or None, default=None
     Source of randomness. None is a fresh generator, not NumPy's global one.""",
+    "return_X_y": """\
+return_X_y : bool, default=False
+    Return only the pair ``(X, y)``, in place of the Bunch.""",
     "fields": """\
 Holds `X`, the true solution `coef`, `y_exact` (equal to ``X @ coef``),
 its noisy version `y`, and `noise_norm` (equal to ‖y − y_exact‖).""",
@@ -61,11 +66,17 @@ def midpoints(n: int, start: float = 0.0, stop: float = 1.0) -> tuple[Array, flo
     return start + (np.arange(n) + 0.5) * width, width
 
 
-def problem(X: Matrix, coef: Array, noise: float, random_state: Seed, **extra: Any) -> Bunch:
+def problem(
+    X: Matrix, coef: Array, noise: float, random_state: Seed, return_X_y: bool, **extra: Any
+) -> Dataset:
     """Observe ``X @ coef`` with white noise of exactly the given relative norm."""
     noise = check_number(noise, "noise", allow_zero=True)
+    if not isinstance(return_X_y, bool | np.bool_):
+        raise ValueError(f"return_X_y must be True or False; got {return_X_y!r}.")
     y_exact = X @ coef
     noise_norm = noise * float(np.linalg.norm(y_exact))
     error = as_generator(random_state).standard_normal(y_exact.size)
     y = y_exact + error * (noise_norm / np.linalg.norm(error))
+    if return_X_y:
+        return X, y
     return Bunch(X=X, y=y, coef=coef, y_exact=y_exact, noise_norm=noise_norm, **extra)

@@ -8,10 +8,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
-from sklearn.utils import Bunch
 
 from skreg._typing import Array
-from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
+from skreg.datasets._problem import (
+    Dataset,
+    Seed,
+    check_count,
+    check_number,
+    documented,
+    midpoints,
+    problem,
+)
 from skreg.operators import Convolution, Kronecker
 from skreg.operators.checks import check_real
 
@@ -24,7 +31,8 @@ def make_gaussian_blur(
     *,
     sigma: float = 2.0,
     image: ArrayLike | None = None,
-) -> Bunch:
+    return_X_y: bool = False,
+) -> Dataset:
     """Remove the blur of a turbulent atmosphere; severely ill-posed.
 
     The kernel is proportional to exp(−(x² + y²)/(2σ²)) and sums to 1.
@@ -38,6 +46,7 @@ def make_gaussian_blur(
         The kernel's standard deviation σ, in pixels.
     image : array-like of shape (height, width), default=None
         The sharp image, in place of the built-in one.
+    {return_X_y}
 
     Returns
     -------
@@ -64,7 +73,7 @@ def make_gaussian_blur(
     reach = np.ceil(9 * sigma)
     total = bell(np.arange(-reach, reach + 1)).sum()
     X = _separable_blur(lambda lag: bell(lag) / total, scene.shape)
-    return problem(X, scene.ravel(), noise, random_state, shape=scene.shape)
+    return problem(X, scene.ravel(), noise, random_state, return_X_y, shape=scene.shape)
 
 
 @documented
@@ -75,7 +84,8 @@ def make_out_of_focus_blur(
     *,
     radius: float = 4.0,
     image: ArrayLike | None = None,
-) -> Bunch:
+    return_X_y: bool = False,
+) -> Dataset:
     """Remove the blur of a badly focused lens.
 
     The kernel is constant on the disc x² + y² ≤ radius² and sums to 1. It is not
@@ -90,6 +100,7 @@ def make_out_of_focus_blur(
         The disc's radius, in pixels.
     image : array-like of shape (height, width), default=None
         The sharp image, in place of the built-in one.
+    {return_X_y}
 
     Returns
     -------
@@ -107,7 +118,7 @@ def make_out_of_focus_blur(
     lag = _lags(radius)
     disc = np.add.outer(lag**2, lag**2) <= radius**2
     X = Convolution(disc / disc.sum(), scene.shape)
-    return problem(X, scene.ravel(), noise, random_state, shape=scene.shape)
+    return problem(X, scene.ravel(), noise, random_state, return_X_y, shape=scene.shape)
 
 
 @documented
@@ -118,7 +129,8 @@ def make_motion_blur(
     *,
     radius: float = 4.0,
     image: ArrayLike | None = None,
-) -> Bunch:
+    return_X_y: bool = False,
+) -> Dataset:
     """Remove the blur of a steady horizontal movement.
 
     Each pixel becomes the mean of those in its row with |x| ≤ radius.
@@ -132,6 +144,7 @@ def make_motion_blur(
         Half the length of the movement, in pixels.
     image : array-like of shape (height, width), default=None
         The sharp image, in place of the built-in one.
+    {return_X_y}
 
     Returns
     -------
@@ -148,7 +161,7 @@ def make_motion_blur(
     scene = _scene(n, image)
     width = _lags(radius).size
     X = Convolution(np.full((1, width), 1 / width), scene.shape)
-    return problem(X, scene.ravel(), noise, random_state, shape=scene.shape)
+    return problem(X, scene.ravel(), noise, random_state, return_X_y, shape=scene.shape)
 
 
 @documented
@@ -159,7 +172,8 @@ def make_confocal_blur(
     *,
     bandwidth: float = 0.25,
     image: ArrayLike | None = None,
-) -> Bunch:
+    return_X_y: bool = False,
+) -> Dataset:
     """Restore an image from a band-limited microscope; severely ill-posed.
 
     The kernel is k(x)k(y) with k(x) = sin(πdx)/(πx), an ideal low-pass filter. Along
@@ -174,6 +188,7 @@ def make_confocal_blur(
         The cut-off d in (0, 1], as a share of the Nyquist frequency.
     image : array-like of shape (height, width), default=None
         The sharp image, in place of the built-in one.
+    {return_X_y}
 
     Returns
     -------
@@ -191,7 +206,7 @@ def make_confocal_blur(
     if check_number(bandwidth, "bandwidth") > 1:
         raise ValueError(f"bandwidth must be in (0, 1]; got {bandwidth!r}.")
     X = _separable_blur(lambda lag: bandwidth * np.sinc(bandwidth * lag), scene.shape)
-    return problem(X, scene.ravel(), noise, random_state, shape=scene.shape)
+    return problem(X, scene.ravel(), noise, random_state, return_X_y, shape=scene.shape)
 
 
 def _separable_blur(profile: Callable[[Array], Array], shape: tuple[int, ...]) -> Kronecker:

@@ -9,15 +9,16 @@ the customary ones, from P. C. Hansen's Regularization Tools (Numerical Algorith
 import numpy as np
 from scipy.linalg import hilbert, toeplitz
 from scipy.special import exprel
-from sklearn.utils import Bunch
 
 from skreg._typing import Array
-from skreg.datasets._problem import Seed, check_count, documented, midpoints, problem
+from skreg.datasets._problem import Dataset, Seed, check_count, documented, midpoints, problem
 from skreg.datasets._quadrature import gauss_laguerre, integrate
 
 
 @documented
-def make_shaw(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_shaw(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Restore two light sources seen through a slit; severely ill-posed.
 
     K(s, t) = (cos s + cos t)² (sin u / u)² with u = π(sin s + sin t), by the
@@ -28,6 +29,7 @@ def make_shaw(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bu
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -47,11 +49,13 @@ def make_shaw(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bu
     cos, sin = np.cos(t), np.sin(t)
     X = h * (np.add.outer(cos, cos) * np.sinc(np.add.outer(sin, sin))) ** 2
     coef = 2 * np.exp(-6 * (t - 0.8) ** 2) + np.exp(-2 * (t + 0.5) ** 2)
-    return problem(X, coef, noise, random_state)
+    return problem(X, coef, noise, random_state, return_X_y)
 
 
 @documented
-def make_phillips(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_phillips(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Deconvolve a cosine bump from itself; moderately ill-posed.
 
     K(s, t) = φ(s − t) and f = φ, where φ(z) = 1 + cos(πz/3) for |z| < 3 and 0
@@ -62,6 +66,7 @@ def make_phillips(n: int = 200, noise: float = 0.0, random_state: Seed = None) -
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -91,11 +96,13 @@ def make_phillips(n: int = 200, noise: float = 0.0, random_state: Seed = None) -
     rising = integrate(weighted, support(lag - h), support(lag))
     falling = integrate(weighted, support(lag), support(lag + h))
     coef = integrate(bump, support(t - h / 2), support(t + h / 2)) / np.sqrt(h)
-    return problem(toeplitz(rising + falling), coef, noise, random_state)
+    return problem(toeplitz(rising + falling), coef, noise, random_state, return_X_y)
 
 
 @documented
-def make_baart(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_baart(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Recover a sine from an exponential kernel; severely ill-posed.
 
     K(s, t) = exp(s cos t) and f(t) = sin t for s in [0, π/2] and t in [0, π].
@@ -106,6 +113,7 @@ def make_baart(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> B
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -129,11 +137,13 @@ def make_baart(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> B
     simpson = over_s_cells(t - h / 2) + 4 * over_s_cells(t) + over_s_cells(t + h / 2)
     X = simpson * (h / 6 / np.sqrt(h * h_s))
     coef = 2 * np.sin(t) * np.sin(h / 2) / np.sqrt(h)
-    return problem(X, coef, noise, random_state)
+    return problem(X, coef, noise, random_state, return_X_y)
 
 
 @documented
-def make_deriv2(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_deriv2(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Differentiate noisy data twice; mildly ill-posed.
 
     K(s, t) = min(s, t)(max(s, t) − 1), the Green's function of the second
@@ -144,6 +154,7 @@ def make_deriv2(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> 
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -160,11 +171,13 @@ def make_deriv2(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> 
     t, h = midpoints(check_count(n))
     X = h * np.minimum.outer(t, t) * (np.maximum.outer(t, t) - 1)
     X[np.diag_indices(n)] += h**2 / 6  # the kernel's kink crosses these cells
-    return problem(X, np.sqrt(h) * t, noise, random_state)
+    return problem(X, np.sqrt(h) * t, noise, random_state, return_X_y)
 
 
 @documented
-def make_inverse_laplace(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_inverse_laplace(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Invert the Laplace transform; severely ill-posed.
 
     K(s, t) = exp(−st) and f(t) = exp(−t/2) on [0, ∞), by the Gauss–Laguerre rule,
@@ -175,6 +188,7 @@ def make_inverse_laplace(n: int = 200, noise: float = 0.0, random_state: Seed = 
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -191,11 +205,13 @@ def make_inverse_laplace(n: int = 200, noise: float = 0.0, random_state: Seed = 
     t, log_weights = gauss_laguerre(check_count(n))
     s = 10 * np.arange(1, n + 1) / n
     X = np.exp(log_weights + np.outer(1 - s, t))
-    return problem(X, np.exp(-t / 2), noise, random_state)
+    return problem(X, np.exp(-t / 2), noise, random_state, return_X_y)
 
 
 @documented
-def make_gravity(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_gravity(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Find a buried mass density from the field above it; severely ill-posed.
 
     K(s, t) = d (d² + (s − t)²)^(−3/2) at depth d = 0.25, and
@@ -206,6 +222,7 @@ def make_gravity(n: int = 200, noise: float = 0.0, random_state: Seed = None) ->
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -223,11 +240,13 @@ def make_gravity(n: int = 200, noise: float = 0.0, random_state: Seed = None) ->
     depth = 0.25
     X = toeplitz(h * depth / (depth**2 + (t - t[0]) ** 2) ** 1.5)
     coef = np.sin(np.pi * t) + 0.5 * np.sin(2 * np.pi * t)
-    return problem(X, coef, noise, random_state)
+    return problem(X, coef, noise, random_state, return_X_y)
 
 
 @documented
-def make_foxgood(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_foxgood(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Solve Fox and Goodwin's equation; severely ill-posed.
 
     K(s, t) = √(s² + t²) and f(t) = t, by the midpoint rule on [0, 1].
@@ -237,6 +256,7 @@ def make_foxgood(n: int = 200, noise: float = 0.0, random_state: Seed = None) ->
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -251,11 +271,13 @@ def make_foxgood(n: int = 200, noise: float = 0.0, random_state: Seed = None) ->
     (32, 32)
     """
     t, h = midpoints(check_count(n))
-    return problem(h * np.hypot.outer(t, t), t, noise, random_state)
+    return problem(h * np.hypot.outer(t, t), t, noise, random_state, return_X_y)
 
 
 @documented
-def make_wing(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_wing(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Recover a solution with two jumps; severely ill-posed.
 
     K(s, t) = t exp(−st²), and f is 1 on (1/3, 2/3) and 0 elsewhere. Galerkin
@@ -266,6 +288,7 @@ def make_wing(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bu
     n : int, default=200
         Number of unknowns and of observations, at least 3.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -282,11 +305,13 @@ def make_wing(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bu
     t, h = midpoints(check_count(n, minimum=3))
     X = h * t * np.exp(-np.outer(t, t**2))
     coef = np.sqrt(h) * ((t > 1 / 3) & (t < 2 / 3))
-    return problem(X, coef, noise, random_state)
+    return problem(X, coef, noise, random_state, return_X_y)
 
 
 @documented
-def make_hilbert(n: int = 12, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_hilbert(
+    n: int = 12, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Solve a system with the Hilbert matrix; severely ill-conditioned.
 
     Xᵢⱼ = 1/(i + j − 1), counting from 1, and the solution is all ones.
@@ -296,6 +321,7 @@ def make_hilbert(n: int = 12, noise: float = 0.0, random_state: Seed = None) -> 
     n : int, default=12
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -309,11 +335,13 @@ def make_hilbert(n: int = 12, noise: float = 0.0, random_state: Seed = None) -> 
     >>> make_hilbert(2).X.round(2).tolist()
     [[1.0, 0.5], [0.5, 0.33]]
     """
-    return problem(hilbert(check_count(n)), np.ones(n), noise, random_state)
+    return problem(hilbert(check_count(n)), np.ones(n), noise, random_state, return_X_y)
 
 
 @documented
-def make_exponential_kernel(n: int = 17, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_exponential_kernel(
+    n: int = 17, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Recover a constant from an exponential kernel; severely ill-posed.
 
     K(s, t) = exp((s + 1)t) and f = 1, by the trapezoidal rule on n equally spaced
@@ -324,6 +352,7 @@ def make_exponential_kernel(n: int = 17, noise: float = 0.0, random_state: Seed 
     n : int, default=17
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -345,4 +374,4 @@ def make_exponential_kernel(n: int = 17, noise: float = 0.0, random_state: Seed 
     t, h = np.linspace(0.0, 1.0, check_count(n), retstep=True)
     X = h * np.exp(np.outer(t + 1, t))
     X[:, [0, -1]] /= 2
-    return problem(X, np.ones(n), noise, random_state)
+    return problem(X, np.ones(n), noise, random_state, return_X_y)

@@ -2,15 +2,19 @@
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import Bunch
 
-from skreg.datasets._problem import Seed, as_generator, check_count, documented, problem
+from skreg.datasets._problem import Dataset, Seed, as_generator, check_count, documented, problem
 
 
 @documented
 def make_inverse_interpolation(
-    n: int = 32, noise: float = 0.0, random_state: Seed = None, *, n_points: int | None = None
-) -> Bunch:
+    n: int = 32,
+    noise: float = 0.0,
+    random_state: Seed = None,
+    *,
+    n_points: int | None = None,
+    return_X_y: bool = False,
+) -> Dataset:
     """Recover a surface on a grid from its heights at random points.
 
     X interpolates bilinearly from a regular grid on the unit square to uniformly
@@ -25,6 +29,7 @@ def make_inverse_interpolation(
     {noise}
     n_points : int, default=None
         Number of measurements; None means n².
+    {return_X_y}
 
     Returns
     -------
@@ -56,4 +61,4 @@ def make_inverse_interpolation(
     hill = np.exp(-((x - 0.3) ** 2 + (y - 0.35) ** 2) / 0.04)
     hollow = np.exp(-((x - 0.7) ** 2 + (y - 0.7) ** 2) / 0.02)
     coef = (hill - 0.6 * hollow + 0.5 * x).ravel()
-    return problem(X, coef, noise, generator, shape=(n, n), points=points)
+    return problem(X, coef, noise, generator, return_X_y, shape=(n, n), points=points)

@@ -1,22 +1,35 @@
 """Inverse problems of potential theory: a harmonic field seen from afar."""
 
 import numpy as np
-from sklearn.utils import Bunch
 
 from skreg._typing import Array
-from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
+from skreg.datasets._finite_elements import hole_to_rim
+from skreg.datasets._problem import (
+    Dataset,
+    Seed,
+    check_count,
+    check_number,
+    documented,
+    midpoints,
+    problem,
+)
 
 
 @documented
 def make_steady_heat(
-    n: int = 64, noise: float = 0.0, random_state: Seed = None, *, radius: float = 0.25
-) -> Bunch:
+    n: int = 64,
+    noise: float = 0.0,
+    random_state: Seed = None,
+    *,
+    radius: float = 0.25,
+    method: str = "bem",
+    return_X_y: bool = False,
+) -> Dataset:
     """Find the temperature around a hole from that on an insulated rim.
 
     The plate is the square [−½, ½]² with a round hole at its centre. Its temperature
     satisfies ∇²t = 0, with ∂t/∂n = 0 on the rim. X maps t on the hole's edge to t on
-    the rim, by boundary elements that are straight and carry constant values. The
-    problem is severely ill-posed. The solution at the angle φ is
+    the rim. The problem is severely ill-posed. The solution at the angle φ is
     1 + ½ sin φ + exp(4(cos φ − 1)).
 
     Parameters
@@ -26,6 +39,11 @@ def make_steady_heat(
     {noise}
     radius : float, default=0.25
         The hole's radius, below 0.5. A smaller hole is harder to see.
+    method : {"bem", "fem"}, default="bem"
+        Boundary elements that are straight and carry constant values, or finite
+        elements on linear triangles, whose mesh is refined with n. Both have the same
+        unknowns and measurements, so one can make data for the other to invert.
+    {return_X_y}
 
     Returns
     -------
@@ -43,24 +61,36 @@ def make_steady_heat(
     n = check_count(n, minimum=3)
     if check_number(radius, "radius") >= 0.5:
         raise ValueError(f"radius must be in (0, 0.5); got {radius!r}.")
+    if not isinstance(method, str) or method not in ("bem", "fem"):
+        raise ValueError(f"method must be 'bem' or 'fem'; got {method!r}.")
 
-    # Points are complex numbers, and each element has the plate on its left.
-    hole = radius * np.exp(2j * np.pi * np.arange(n) / n)
+    # Points are complex numbers.
     side = 0.5 + 1j * np.linspace(-0.5, 0.5, (n + 3) // 4, endpoint=False)
     rim = np.concatenate([side, 1j * side, -side, -1j * side])
+    sensors = (rim + np.roll(rim, -1)) / 2
+    angles, _ = midpoints(n, 0.0, 2 * np.pi)
+    if method == "bem":
+        X = _by_boundary_elements(radius * np.exp(2j * np.pi * np.arange(n) / n), rim)
+    else:
+        nodes = np.column_stack([rim[:: len(side)], sensors.reshape(4, -1)])  # corners first
+        X = hole_to_rim(angles, radius, nodes.ravel()).reshape(4, -1, n)[:, 1:].reshape(-1, n)
+
+    coef = 1 + 0.5 * np.sin(angles) + np.exp(4 * (np.cos(angles) - 1))
+    points = np.column_stack([sensors.real, sensors.imag])
+    return problem(X, coef, noise, random_state, return_X_y, angles=angles, points=points)
+
+
+def _by_boundary_elements(hole: Array, rim: Array) -> Array:
+    """The map between the temperatures on the sides of two polygons."""
+    n = len(hole)
+    # Each element has the plate on its left.
     starts = np.concatenate([np.roll(hole, -1), rim])
     stops = np.concatenate([hole, np.roll(rim, -1)])
     of_temperature, of_flux = _boundary_equations(starts, stops)
 
     # Unknown are the flux through the hole's edge and the temperature on the rim.
     system = np.hstack([-of_flux[:, :n], of_temperature[:, n:]])
-    X = np.linalg.solve(system, -of_temperature[:, :n])[n:]
-
-    angles, _ = midpoints(n, 0.0, 2 * np.pi)
-    coef = 1 + 0.5 * np.sin(angles) + np.exp(4 * (np.cos(angles) - 1))
-    sensors = (starts[n:] + stops[n:]) / 2
-    points = np.column_stack([sensors.real, sensors.imag])
-    return problem(X, coef, noise, random_state, angles=angles, points=points)
+    return np.linalg.solve(system, -of_temperature[:, :n])[n:]
 
 
 def _boundary_equations(starts: Array, stops: Array) -> tuple[Array, Array]:
@@ -86,8 +116,13 @@ def _boundary_equations(starts: Array, stops: Array) -> tuple[Array, Array]:
 
 @documented
 def make_geomagnetic(
-    n: int = 12, noise: float = 0.0, random_state: Seed = None, *, layers: int | None = None
-) -> Bunch:
+    n: int = 12,
+    noise: float = 0.0,
+    random_state: Seed = None,
+    *,
+    layers: int | None = None,
+    return_X_y: bool = False,
+) -> Dataset:
     """Find buried magnetization from the field above it; severely ill-posed.
 
     K = 3(z − z′)²/r⁵ − 1/r³ is the vertical field of a vertical dipole at distance r.
@@ -102,6 +137,7 @@ def make_geomagnetic(
     {noise}
     layers : int, default=None
         Number of heights with n² measurements each; None means n + 1.
+    {return_X_y}
 
     Returns
     -------
@@ -128,4 +164,4 @@ def make_geomagnetic(
 
     shallow = np.exp(-((depth - 0.25) ** 2 + (y - 0.3) ** 2 + (x - 0.35) ** 2) / 0.03)
     deep = np.exp(-((depth - 0.55) ** 2 + (y - 0.7) ** 2 + (x - 0.65) ** 2) / 0.05)
-    return problem(X, (shallow + deep).ravel(), noise, random_state, shape=(n, n, n))
+    return problem(X, (shallow + deep).ravel(), noise, random_state, return_X_y, shape=(n, n, n))

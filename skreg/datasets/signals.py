@@ -3,13 +3,22 @@
 import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import gamma
-from sklearn.utils import Bunch
 
-from skreg.datasets._problem import Seed, check_count, check_number, documented, midpoints, problem
+from skreg.datasets._problem import (
+    Dataset,
+    Seed,
+    check_count,
+    check_number,
+    documented,
+    midpoints,
+    problem,
+)
 
 
 @documented
-def make_heat(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_heat(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Find a surface's temperature history from an interior sensor; ill-posed.
 
     The Volterra equation ∫₀ˢ k(s − t) f(t) dt = g(s) with
@@ -21,6 +30,7 @@ def make_heat(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bu
     n : int, default=200
         Number of unknowns and of observations, at least 2.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -41,13 +51,18 @@ def make_heat(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bu
         [u < 2, u < 3, u <= 10],
         [0.1875 * u**2, 0.75 + (u - 2) * (3 - u), 0.75 * np.exp(-2 * (u - 3))],
     )
-    return problem(toeplitz(h * kernel, np.zeros(n)), coef, noise, random_state)
+    return problem(toeplitz(h * kernel, np.zeros(n)), coef, noise, random_state, return_X_y)
 
 
 @documented
 def make_fractional_integration(
-    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, order: float = 0.5
-) -> Bunch:
+    n: int = 200,
+    noise: float = 0.0,
+    random_state: Seed = None,
+    *,
+    order: float = 0.5,
+    return_X_y: bool = False,
+) -> Dataset:
     """Invert Abel's integral operator; mildly ill-posed.
 
     ∫₀ˢ (s − t)^(ν − 1) f(t) dt / Γ(ν) = g(s) on [0, 1], with f(t) = sin πt + t. The
@@ -61,6 +76,7 @@ def make_fractional_integration(
     {noise}
     order : float, default=0.5
         The order ν > 0 of the integral; 1 is the ordinary running integral.
+    {return_X_y}
 
     Returns
     -------
@@ -78,11 +94,13 @@ def make_fractional_integration(
     order = check_number(order, "order")
     column = np.diff(np.linspace(0.0, 1.0, n + 1) ** order) / gamma(order + 1)
     X = toeplitz(column, np.zeros(n))
-    return problem(X, np.sin(np.pi * t) + t, noise, random_state)
+    return problem(X, np.sin(np.pi * t) + t, noise, random_state, return_X_y)
 
 
 @documented
-def make_deconvolution(n: int = 200, noise: float = 0.0, random_state: Seed = None) -> Bunch:
+def make_deconvolution(
+    n: int = 200, noise: float = 0.0, random_state: Seed = None, *, return_X_y: bool = False
+) -> Dataset:
     """Deblur a box, a ramp and a cosine dip; the exercise of Ratti's lecture.
 
     X is the convolution with [1, 4, 8, 16, 19, 15, 10, 7, 1]/81, for a signal that is
@@ -93,6 +111,7 @@ def make_deconvolution(n: int = 200, noise: float = 0.0, random_state: Seed = No
     n : int, default=200
         Number of unknowns and of observations, at least 15.
     {noise}
+    {return_X_y}
 
     Returns
     -------
@@ -117,4 +136,4 @@ def make_deconvolution(n: int = 200, noise: float = 0.0, random_state: Seed = No
         [(u >= 2) & (u <= 3), (u >= 4) & (u <= 8), (u >= 10) & (u <= 14)],
         [np.ones(n), 0.75 * (u - 4), -1 - np.cos(np.pi * u / 2)],
     )
-    return problem(X, coef, noise, random_state)
+    return problem(X, coef, noise, random_state, return_X_y)

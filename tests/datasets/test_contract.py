@@ -62,6 +62,17 @@ def test_bad_arguments_are_named(make):
 
 
 @every_problem
+def test_return_X_y(make):
+    data = make(small(make), 0.1, 3)
+    X, y = make(small(make), 0.1, 3, return_X_y=True)
+    assert_array_equal(X @ data.coef, data.y_exact)
+    assert_array_equal(y, data.y)
+    with pytest.raises(ValueError, match="return_X_y must be True or False"):
+        make(small(make), return_X_y="no")
+
+
+@every_problem
 def test_docstring_is_complete(make):
     assert "random_state : " in make.__doc__
+    assert "return_X_y : " in make.__doc__
     assert "noise_norm" in make.__doc__

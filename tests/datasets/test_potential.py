@@ -11,10 +11,11 @@ def insulated_dipole(z):
 
 
 @pytest.mark.parametrize("radius", [0.1, 0.25, 0.4])
-def test_steady_heat_converges_to_a_harmonic_function(radius):
+@pytest.mark.parametrize("method", ["bem", "fem"])
+def test_steady_heat_converges_to_a_harmonic_function(radius, method):
     errors = []
     for n in (50, 200):
-        data = make_steady_heat(n, radius=radius)
+        data = make_steady_heat(n, radius=radius, method=method)
         # The plate is symmetric under quarter turns, so a turned dipole fits it too.
         hole, rim = (
             2 + insulated_dipole(z) + 0.5 * insulated_dipole(1j * z)
@@ -22,6 +23,17 @@ def test_steady_heat_converges_to_a_harmonic_function(radius):
         )
         errors.append(np.abs(data.X @ hole - rim).max())
     assert errors[1] < min(5e-3, errors[0] / 3)
+
+
+def test_finite_and_boundary_elements_approach_each_other():
+    gaps = []
+    for n in (16, 32, 64, 128):
+        bem, fem = make_steady_heat(n), make_steady_heat(n, method="fem")
+        assert_allclose(fem.X.sum(axis=1), 1)
+        gaps.append(np.abs(fem.y - bem.y).max())
+    # The boundary elements are of first order only, so the gap about halves each time.
+    assert np.all(np.array(gaps[1:]) < 0.6 * np.array(gaps[:-1]))
+    assert gaps[-1] < 2e-3 * bem.y.max()
 
 
 def test_geomagnetic_kernel_is_the_second_derivative_of_the_potential():
@@ -44,5 +56,7 @@ def test_geomagnetic_has_the_published_size():
 def test_bad_options():
     with pytest.raises(ValueError, match=r"radius must be in \(0, 0.5\)"):
         make_steady_heat(radius=0.5)
+    with pytest.raises(ValueError, match="method must be 'bem' or 'fem'"):
+        make_steady_heat(method="fdm")
     with pytest.raises(ValueError, match="layers must be an integer of at least 1"):
         make_geomagnetic(layers=0)
