@@ -37,6 +37,7 @@ from skreg.problem.problem import Problem
 from skreg.selection.family import Needs
 from skreg.spectral.data import Data
 from skreg.spectral.dense import Factored, Factoring
+from skreg.spectral.seamless import can_join_ends
 from skreg.spectral.structured import is_diagonal
 
 # The thresholds are where two ways took about as long, on two cores.
@@ -74,6 +75,7 @@ def _wants_stack(t: Traits) -> bool:
         helps = (t.nearby_svd or t.storage == "sparse") and not t.unregularized
         return t.preconditioner == "named" or (t.preconditioner == "auto" and helps)
     crawls = (t.nearby_svd and not t.identity) or (t.unlike_columns and t.solver == "auto")
+    crawls |= t.cropped and t.needs.stand_in
     return t.needs.refits or (crawls and not t.needs.likelihood)
 
 
@@ -215,6 +217,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         factored=problem.factored is not None,
         diagonal=may_diagonalize and is_diagonal(data, L),
         nearby_svd=may_iterate and approximate_svd(data.X) is not None,
+        cropped=may_iterate and can_join_ends(data, L),
         projected=data.spectrum is not None,
         unlike_columns=may_iterate and storage == "sparse" and has_unlike_columns(data),
         banded=may_band and not is_unregularized and _is_banded(problem),

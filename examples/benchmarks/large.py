@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import zoom
@@ -17,7 +18,7 @@ from skreg import (
     regularization_path,
 )
 from skreg.datasets import make_gaussian_blur, make_heat
-from skreg.operators import Convolution, Gradient
+from skreg.operators import Convolution, Gradient, daubechies_basis
 
 PLAIN = {"fit_intercept": False}
 
@@ -85,6 +86,38 @@ def gradient():
         print(f"512² with L=Gradient, alpha={alpha}: {model.n_iter_} iterations, {time:.3g} s")
 
 
+def cropped():
+    from skimage.data import camera
+
+    lags, steps = np.arange(-8, 9), np.linspace(0, 1, 200)
+    squares = np.add.outer(lags**2, lags**2)
+    path = np.rint([14 * steps, 7 + 7 * steps * np.sin(5 * steps)]).astype(int)
+    shake = np.zeros((15, 15))
+    np.add.at(shake, tuple(path), 1)
+    kernels = {
+        "Gaussian": np.exp(-squares / 8),
+        "disc": squares[4:-4, 4:-4] <= 16,
+        "diagonal motion": np.eye(11),
+        "camera shake": shake,
+    }
+    for (name, kernel), noise in product(kernels.items(), (0.01, 0.001)):
+        width = len(kernel)
+        scene = camera()[80:, 130:][: 255 + width, : 255 + width] / 255
+        frame = (slice(width // 2, width // 2 + 256),) * 2
+        X = Convolution(kernel / kernel.sum(), scene.shape, "valid")
+        y, sharp = X @ scene.ravel(), scene[frame].ravel()
+        y += noise * y.std() * np.random.default_rng(0).normal(size=len(y))
+        for L in (0, Gradient(scene.shape)):
+            model = GeneralFormTikhonov(L=L, **PLAIN)
+            time = seconds(lambda model=model, X=X, y=y: model.fit(X, y))[0]
+            found = model.coef_.reshape(scene.shape)[frame].ravel()
+            print(
+                f"256² crop, {name}, {noise:.1%} noise, L={'Gradient' if L else 0}: {time:.3g} s, "
+                f"{model.n_iter_} iterations; error {error(found, sharp) / error(y, sharp):.2f} "
+                "of the blurred picture's"
+            )
+
+
 def subspace():
     heat = make_heat(1024)
     exact = TikhonovRegressor(1e-10, **PLAIN).fit(heat.X, heat.y).coef_
@@ -104,6 +137,9 @@ def subspace():
         f"heat(1024) to 1e-3: {ours} iterations with the subspace, {plain} for LSQR, "
         f"{plain / ours:.1f} times fewer"
     )
+    model.set_params(preconditioner=daubechies_basis(1024, 32))
+    ours = first_close(lambda count: model.set_params(max_iter=count).fit(heat.X, heat.y).coef_)
+    print(f"  with 32 Daubechies wavelets: {ours} iterations")
 
 
 def total_variation():
@@ -172,4 +208,4 @@ def periodic():
 
 
 if __name__ == "__main__":
-    run(kronecker, gradient, subspace, total_variation, periodic)
+    run(kronecker, gradient, cropped, subspace, total_variation, periodic)

@@ -19,6 +19,7 @@ from skreg.selection import Auto
 from skreg.selection.base import Rule
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.solved import Hint, SolvedFamily, Solver
+from skreg.spectral.seamless import can_join_ends, join_ends
 from skreg.spectral.structured import has_own_svd, structured_spectrum
 
 TOL, MAX_ITER = 1e-8, 20_000
@@ -78,6 +79,9 @@ class StackedEngine(Engine):
         selection, targets = rule.select(stand_in), self.problem.targets()
         result = self.solve(selection.params[:, None])
         selection = selection.retraced(result, lambda j, a: self._roughly(targets[j], a, False))
+        assert selection.table is not None
+        # A stand-in may have fewer rows, and keeps the same share of them.
+        selection.table["effective_dof"] *= self.problem.data.shape[0] / stand_in.data.shape[0]
         return chosen(result, selection)
 
     def _roughly(self, problem: Problem, alpha: float, with_dof: bool) -> Result:
@@ -87,6 +91,9 @@ class StackedEngine(Engine):
     def _stand_in(self) -> FilteredFamily | None:
         """A spectrum that is close enough to choose α by, though not to solve."""
         problem = self.problem
+        if can_join_ends(problem.data, problem.regularizer):
+            data, L = join_ends(problem.data, problem.regularizer, problem.prior)
+            return FilteredFamily(structured_spectrum(data, L, None), problem.filter, data)
         if not has_own_svd(problem.data):
             return None
         spectrum = structured_spectrum(problem.data, problem.regularizer, problem.prior)

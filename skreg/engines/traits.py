@@ -20,6 +20,7 @@ class Traits:
     factored: bool = False  # whether the rows are, or will be, compressed to a dense factor
     diagonal: bool = False  # an operator's own SVD also fits L, the weights and the intercept
     nearby_svd: bool = False  # the SVD of X, or of an operator close to it, is at hand
+    cropped: bool = False  # X is a valid convolution, for which a periodic one can stand in
     projected: bool = False  # X is a hybrid's projection, and brings the whole problem's spectrum
     unlike_columns: bool = False
     banded: bool = False  # each row of X and of every L spans a few columns

@@ -18,22 +18,17 @@ from scipy import fft
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import linear_map
-from skreg.operators.base import as_columns, as_images, image_axes
 from skreg.operators.convolution import Convolution
 from skreg.operators.regularizer import Regularizer
 from skreg.operators.structure import penalty_diagonal
 
-import os
-_GAP = int(os.environ.get("GAP",4))
+# Free pixels between opposite edges, which L would otherwise tie together. On the benchmark's
+# photographs, three times as many save about a tenth of the steps.
+_GAP = 4
 # G's eigenvalues lie in [0, 1]; this is above the rounding in its Cholesky factor.
 _RIDGE = 1e-12
 # A strip is left out if its factors would take more than 270 MB.
 _MOST_ENTRIES = 2**24
-
-
-def is_cropped(X: Matrix) -> bool:
-    """Whether X is a convolution that sees only part of its scene."""
-    return isinstance(X, Convolution) and X.boundary == "valid"
 
 
 def cropped_inverse_root(X: Convolution, L: Regularizer, precision: float, alpha: float) -> Matrix:

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from skreg._typing import Array, Matrix
-from skreg.iterative.cropped import cropped_inverse_root, is_cropped
+from skreg.iterative.cropped import cropped_inverse_root
 from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import (
     explicit,
@@ -17,6 +17,7 @@ from skreg.operators.adapters import (
     squared_column_norms,
     to_dense,
 )
+from skreg.operators.convolution import is_cropped
 from skreg.operators.cosine import cosine_basis
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.regularizer import Diagonal, Regularizer

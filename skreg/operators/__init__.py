@@ -5,9 +5,12 @@ are flattened row-major.
 """
 
 from skreg.operators.block import block
+from skreg.operators.columns import on_columns
 from skreg.operators.convolution import Convolution
 from skreg.operators.cosine import cosine_basis
+from skreg.operators.daubechies import daubechies_basis
 from skreg.operators.decomposition import Decomposition
+from skreg.operators.derivative import derivative
 from skreg.operators.factorize import Factorized, factorize
 from skreg.operators.gradient import Gradient
 from skreg.operators.kronecker import Kronecker
@@ -21,6 +24,9 @@ __all__ = [
     "Kronecker",
     "block",
     "cosine_basis",
+    "daubechies_basis",
+    "derivative",
     "factorize",
+    "on_columns",
     "weighted_pseudoinverse",
 ]

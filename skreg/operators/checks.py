@@ -16,6 +16,13 @@ def is_positive_integer(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
 
 
+def check_order(order: Any, name: str) -> int:
+    """Return the order of a derivative or a difference."""
+    if not isinstance(order, Integral) or isinstance(order, bool) or int(order) < 0:
+        raise ValueError(f"{name} must be an order, a whole number ≥ 0; got {order!r}.")
+    return int(order)
+
+
 def check_shape(shape: Any) -> tuple[int, ...]:
     """Return an image's shape as a tuple; one integer is a 1-D signal's length."""
     lengths = tuple(shape) if np.iterable(shape) else (shape,)

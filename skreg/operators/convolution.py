@@ -154,7 +154,7 @@ class Convolution(StructuredOperator):
         images = as_images(columns, self.image_shape)
         for axis, mirror in enumerate(self._mirrors, start=1):
             images = along_axis(mirror, images, axis)
-        return as_columns(self._circulate(images, self._transfer)[(..., *self._window)])
+        return as_columns(self._circulate(images, self._transfer)[(slice(None), *self._window)])
 
     def _apply_transpose(self, columns: Array) -> Array:
         images = as_images(columns, self.output_shape)
@@ -163,7 +163,7 @@ class Convolution(StructuredOperator):
         images = self._circulate(images, self._transfer.conj())
         for axis, mirror in enumerate(self._mirrors, start=1):
             images = along_axis(mirror.T, images, axis)
-        return as_columns(images[(..., *map(slice, self.image_shape))])
+        return as_columns(images[(slice(None), *map(slice, self.image_shape))])
 
     def _circulate(self, images: Array, transfer: Array) -> Array:
         axes = image_axes(images)
@@ -223,6 +223,11 @@ class Convolution(StructuredOperator):
             f"Convolution({describe(self.kernel)}, shape={self.image_shape}, "
             f"boundary={self.boundary!r})"
         )
+
+
+def is_cropped(X: Matrix) -> bool:
+    """Whether X is a convolution that gives only the valid part of its scene."""
+    return isinstance(X, Convolution) and X.boundary == "valid"
 
 
 def _reflected(positions: Array, length: int) -> Array:

@@ -3,7 +3,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from skreg.operators import Convolution
 from skreg.operators.structure import exact_svd
@@ -89,6 +89,21 @@ def test_svd(widths, shape, boundary, kind, rng, check_svd):
     check_svd((-X / 4).svd(), -dense / 4)
 
 
+@pytest.mark.parametrize(
+    ("widths", "shape"),
+    [((5,), (11,)), ((4,), (7,)), ((6,), (6,)), ((3, 2), (7, 13)), ((2, 1, 4), (4, 3, 5))],
+)
+def test_valid_equals_scipy(widths, shape, rng, check_operator, check_svd):
+    separable = reduce(np.multiply.outer, map(rng.standard_normal, widths))
+    for kernel in (rng.standard_normal(widths), separable):
+        units = np.eye(np.prod(shape)).reshape(-1, *shape)
+        images = np.array([signal.convolve(unit, kernel, "valid") for unit in units])
+        X, dense = Convolution(kernel, shape, "valid"), images.reshape(len(units), -1).T
+        assert X.output_shape == images.shape[1:]
+        check_operator(X, dense)
+    check_svd(X.svd(), dense)
+
+
 def shifted_gaussian(radius):
     y, x = np.ogrid[-radius : radius + 1, -radius : radius + 1]
     return np.exp(-((x - 0.3) ** 2 + (y + 0.4) ** 2) / 18)
@@ -137,6 +152,7 @@ def test_keeps_its_own_copy():
         (([1], (4, 4)), "one axis for each axis"),
         (([1], 0), "shape must be"),
         (([1], (4.0,)), "shape must be"),
+        (([1, 1, 1], 2, "valid"), "kernel must fit inside shape"),
         (([1], 4, "wrap"), "boundary must be one of"),
     ],
 )
