@@ -30,8 +30,11 @@ def _mesh(radius: float, rim: Array) -> tuple[Array, Array]:
     nodes = rim * growth ** np.linspace(-1, 0, n_layers + 1)[:, None]
     here = np.arange(nodes.size).reshape(nodes.shape)
     ahead = np.roll(here, -1, axis=1)
-    halves = [[here[:-1], here[1:], ahead[1:]], [here[:-1], ahead[1:], ahead[:-1]]]
-    return nodes.ravel(), np.moveaxis(np.array(halves), 1, -1).reshape(-1, 3)
+    a, b, c, d = (part.ravel() for part in (here[:-1], here[1:], ahead[1:], ahead[:-1]))
+    nodes = nodes.ravel()
+    # Cells near the corners are sheared, and the longer diagonal would leave flat triangles.
+    is_shorter = np.abs(nodes[a] - nodes[c]) <= np.abs(nodes[b] - nodes[d])
+    return nodes, np.where(is_shorter, [a, b, c, a, c, d], [a, b, d, b, c, d]).T.reshape(-1, 3)
 
 
 def _stiffness(nodes: Array, triangles: Array) -> Matrix:

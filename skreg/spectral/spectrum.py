@@ -172,7 +172,8 @@ class Spectrum:
             counts = np.concatenate([node_counts, 0 * counts])[order]
             values = np.concatenate([nodes, values])[order]
         rank = len(self.offset) - self.free_basis.shape[1]
-        if self.density is None or self.regularizer.has_quick_inverse:
+        has_factored_L = self.density is None and self.route != "structured"
+        if has_factored_L or self.regularizer.has_quick_inverse:
             rank = self.regularizer.rank  # also without what neither X nor L sees
         n_hidden = max(rank - round(counts.sum()), 0)
         n_observations = self.tally.n_observations

@@ -31,9 +31,8 @@ def test_finite_and_boundary_elements_approach_each_other():
         bem, fem = make_steady_heat(n), make_steady_heat(n, method="fem")
         assert_allclose(fem.X.sum(axis=1), 1)
         gaps.append(np.abs(fem.y - bem.y).max())
-    # The boundary elements are of first order only, so the gap about halves each time.
-    assert np.all(np.array(gaps[1:]) < 0.6 * np.array(gaps[:-1]))
-    assert gaps[-1] < 2e-3 * bem.y.max()
+    assert np.all(np.array(gaps[1:]) < np.array(gaps[:-1]) / 3)  # both are of second order
+    assert gaps[-1] < 1e-3
 
 
 def test_geomagnetic_kernel_is_the_second_derivative_of_the_potential():

@@ -55,6 +55,14 @@ def test_early_stopping_takes_the_preconditioner(rng):
     assert np.linalg.norm(model.predict(X) - y) < 0.01 * np.linalg.norm(y)
 
 
+def test_the_default_rule_takes_a_penalty_too_large_to_factor(rng):
+    scene = np.add.outer(*np.sin(np.linspace(0, [9, 14], 116)).T)
+    X = Convolution(DISC / DISC.sum(), scene.shape, "valid")
+    y = X @ scene.ravel() + 0.1 * rng.standard_normal(X.shape[0])
+    model = GeneralFormTikhonov(L=Gradient(scene.shape, 2), fit_intercept=False).fit(X, y)
+    assert np.std(model.coef_ - scene.ravel()) < 0.05
+
+
 def test_fading_keeps_white_noise_white():
     fade = _faded(np.eye(20))
     assert_allclose(fade.T @ fade, np.eye(14), atol=1e-15)
