@@ -23,7 +23,7 @@ from skreg.operators.regularizer import Regularizer
 from skreg.operators.structure import penalty_diagonal
 
 # Free pixels between opposite edges, which L would otherwise tie together. On the benchmark's
-# photographs, three times as many save about a tenth of the steps.
+# photographs, three times as many save at most a tenth of the steps.
 _GAP = 4
 # G's eigenvalues lie in [0, 1]; this is above the rounding in its Cholesky factor.
 _RIDGE = 1e-12
