@@ -16,10 +16,11 @@ from skreg.estimators.base import LinearEstimator
 from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.iterative import IterativeRegressor
+from skreg.estimators.noise import as_fitted
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import warn
-from skreg.problem.problem import Term
+from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
 from skreg.spectral.data import Data
 
@@ -132,21 +133,26 @@ def _samplers(fitted: Any, data: Data) -> list[Sampler]:
     if isinstance(fitted, IterativeRegressor | RefinedRegressor):
         model = GeneralFormTikhonov(L=0 if fitted.L is None else fitted.L)
     problem, parameter = model._pose(data)
-    count, samplers = data.n_targets, []
+    count, samplers, seen = data.n_targets, [], as_fitted(fitted, data)
+    coefs = np.atleast_2d(fitted.coef_)
     alphas = np.reshape(getattr(fitted, "alpha_", np.zeros(count)), (count, -1))
-    for j, (own, coef) in enumerate(
-        zip(problem.targets(), np.atleast_2d(fitted.coef_), strict=True)
-    ):
-        if hasattr(fitted, "penalty_"):  # the thresholds stay where the fit put them
-            loss, kept = (
-                x[j] if fitted.coef_.ndim > 1 else x for x in (fitted.loss_, fitted.penalty_)
-            )
-            pairs = zip(own.terms, kept if isinstance(kept, tuple) else (kept,), strict=True)
-            terms = tuple(Term(term.regularizer, penalty) for term, penalty in pairs)
-            own = own if own.is_ridge else replace(own, terms=terms, loss=loss)
-        rule = parameter.for_target(j, count) if isinstance(parameter, Rule) else None
-        request = model._request(rule or parameter[[j]], data.shape[1], silent)
-        if not request.believed_bands and not own.filter.discrete and hasattr(fitted, "alpha_"):
+    for j, own in enumerate(problem.targets()):
+        own = replace(own, data=seen[j] if len(seen) == count else seen[0].target(j))
+        rule = parameter.for_target(j, count) if isinstance(parameter, Rule) else parameter[[j]]
+        request = model._request(rule, data.shape[1], silent)
+        if not request.believed_bands and hasattr(fitted, "alpha_"):
             request = replace(request, parameter=alphas[[j]])
-        samplers.append(Sampler.of(own, request, coef, alphas[j]))
+        samplers.append(Sampler.of(_with_thresholds(own, fitted, j), request, coefs[j], alphas[j]))
     return samplers
+
+
+def _with_thresholds(problem: Problem, fitted: Any, target: int) -> Problem:
+    """For refits, the loss and the penalties with their thresholds where the fit put them."""
+    if problem.is_ridge or not hasattr(fitted, "penalty_"):
+        return problem
+    loss, kept = fitted.loss_, fitted.penalty_
+    if fitted.coef_.ndim > 1:
+        loss, kept = loss[target], kept[target]
+    pairs = zip(problem.terms, kept if isinstance(kept, tuple) else (kept,), strict=True)
+    terms = tuple(Term(term.regularizer, penalty) for term, penalty in pairs)
+    return replace(problem, terms=terms, loss=loss)

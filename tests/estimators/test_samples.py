@@ -20,6 +20,7 @@ from skreg import (
     sample_solutions,
 )
 from skreg.datasets import make_phillips, make_shaw, make_wing
+from skreg.noise import AR
 from tests.oracles import regression
 
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
@@ -132,3 +133,15 @@ def test_default_bands_cover_and_are_narrow(make, correlation):
     assert np.mean(np.abs(errors) < 1.96 * model.coef_std_) > 0.8
     widths = 1.96 * np.linalg.norm(model.coef_std_, axis=1) / np.linalg.norm(errors, axis=1)
     assert np.median(widths) < 7
+
+
+@pytest.mark.parametrize("is_model", [False, True])
+def test_samples_follow_correlated_noise(is_model):
+    X, y = regression(40, 4)
+    X, covariance = np.cumsum(X, axis=0), 0.9 ** np.abs(np.subtract.outer(*[np.arange(40)] * 2))
+    noise, sigma = (AR(coef=[0.9]), None) if is_model else (None, covariance)
+    model = TikhonovRegressor(2.0, noise=noise, **PLAIN).fit(X, y, sigma=sigma)
+    samples = sample_solutions(model, X, y, 1000, 0, sigma=sigma)
+    root = np.linalg.cholesky(X.T @ np.linalg.solve(covariance, X) + 2 * np.eye(4))
+    white = (samples - model.coef_) @ root / model.noise_std_
+    assert_allclose(white.T @ white / 1000, np.eye(4), atol=0.2)
