@@ -131,6 +131,15 @@ def _with_sigma(data: Data, model: VarianceModel, sigma: Array) -> Data:
     return replace(data, noise=noise)
 
 
+def _choice(result: Result, request: Request) -> Array:
+    """What the rule chose, as a given parameter. An iteration reports it as its count."""
+    if request.method:
+        assert result.convergence is not None
+        return result.convergence.n_iter[:, None]
+    assert result.params is not None
+    return result.params
+
+
 def _reweighted(
     problem: Problem, request: Request, model: VarianceModel, fit: Fit
 ) -> tuple[Result, Data]:
@@ -148,8 +157,7 @@ def _reweighted(
         variance = np.average(model.std(raw.Y[:, 0]) ** 2, weights=raw.noise.weights)
         even = _with_sigma(raw, model, np.full(len(logs), np.sqrt(variance)))
         chosen = fit(replace(problem, data=even), request)
-        assert chosen.params is not None
-        request = replace(request, parameter=chosen.params)
+        request = replace(request, parameter=_choice(chosen, request))
     for count in range(1, _MOST_ROUNDS + 1):
         data = _with_sigma(raw, model, np.exp(logs))
         result = fit(replace(problem, data=data), request)
@@ -163,8 +171,7 @@ def _reweighted(
             step = np.clip(-step * (previous @ turn) / (turn @ turn or 1.0), _LEAST_STEP, 1)
         logs, previous = logs + step * change, change
         if request.rule and (sizes[-1] < _ROUGH or count >= _MOST_CHOICES):
-            assert result.params is not None
-            chosen, request = result, replace(request, parameter=result.params)
+            chosen, request = result, replace(request, parameter=_choice(result, request))
             sizes, previous = sizes[-1:], None
     if chosen is not None:
         result = replace(result, table=chosen.table, validation=chosen.validation)

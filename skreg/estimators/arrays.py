@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skreg._typing import Array, Matrix
+from skreg.operators.base import is_operator
 from skreg.operators.base import as_operator, is_operator
 from skreg.operators.checks import check_adjoint
 
@@ -101,6 +102,8 @@ def _without_sparse_columns(frame: Any) -> Any:
 
 
 def _refuse_non_numbers(value: Any, name: str) -> None:
+    if is_operator(value):
+        raise ValueError(f"{name} cannot be an operator. Pass its entries as an array.")
     if hasattr(value, "columns") and hasattr(value, "dtypes"):
         dtypes = dict(zip(value.columns, value.dtypes, strict=False))
     else:

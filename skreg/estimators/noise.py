@@ -16,6 +16,9 @@ from skreg.spectral.data import Data
 
 _NAMED: dict[str, type[VarianceModel]] = {"poisson": Poisson, "relative": Relative}
 _ASYMMETRY = 1e-6  # of the correlations: ten times the rounding of single precision
+# The training data give the fit's residual norm to this share of it, or of the norm of y.
+# The first is loose because a noise model's weights may stop short of convergence.
+SAME_RESIDUAL, SAME_FIT = 0.1, 1e-5
 
 
 def check_noise(noise: Any) -> Model | None:

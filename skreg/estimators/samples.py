@@ -16,10 +16,11 @@ from skreg.estimators.base import LinearEstimator
 from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.iterative import IterativeRegressor
-from skreg.estimators.noise import as_fitted
+from skreg.estimators.noise import SAME_FIT, SAME_RESIDUAL, as_fitted
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.regularized import RegularizedEstimator
-from skreg.exceptions import warn
+from skreg.exceptions import ArgumentWarning, Doubts, warn
+from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
 from skreg.spectral.data import Data
@@ -104,11 +105,14 @@ def sample_solutions(
         raise ValueError(
             "sample_solutions needs X in memory. For Dask input, fit with store_covariance=True."
         )
+    seen = as_fitted(fitted, data)
+    seen = seen if len(seen) == len(coefs) else [seen[0].target(j) for j in range(len(coefs))]
+    warn(_other_data(fitted, seen))
     counts = np.diff([*range(0, n_samples, _BATCH), n_samples])
     seeds = iter(_seeds(random_state, len(counts) * len(coefs)))
     batches = Parallel(n_jobs)(
         delayed(sampler.draw)(count, np.random.default_rng(next(seeds)))
-        for sampler in _samplers(fitted, data)
+        for sampler in _samplers(fitted, data, seen)
         for count in counts
     )
     warn([doubt for _, doubts in batches for doubt in doubts])
@@ -127,17 +131,36 @@ def _seeds(random_state: Any, count: int) -> Array:
         ) from None
 
 
-def _samplers(fitted: Any, data: Data) -> list[Sampler]:
-    """One for each target."""
+def _other_data(fitted: Any, seen: list[Data]) -> Doubts:
+    """A warning if a least-squares fit was not made from these targets, with these weights."""
+    message = (
+        "These data do not give the residuals that the fit was left with, so the spread of the "
+        "samples does not belong to it. Pass the X, y, sample_weight and sigma that fit was given."
+    )
+    coefs, intercepts = np.atleast_2d(fitted.coef_), np.atleast_1d(fitted.intercept_)
+    norms = np.atleast_1d(fitted.residual_norm_)
+    losses = np.ravel(np.array(getattr(fitted, "loss_", []), dtype=object))
+    if not all(loss.is_quadratic for loss in losses):  # whose norm is that of the inliers
+        return []
+    for own, coef, intercept, norm in zip(seen, coefs, intercepts, norms, strict=True):
+        residuals = own.Y - own.image(coef[:, None]) - intercept
+        found, size = safe_norms(own.noise.whiten(np.hstack([residuals, own.Y])))
+        if abs(found - norm) > SAME_RESIDUAL * norm + SAME_FIT * size:
+            return [(message, ArgumentWarning)]
+    return []
+
+
+def _samplers(fitted: Any, data: Data, seen: list[Data]) -> list[Sampler]:
+    """One for each target, given its data as the fit saw them."""
     model: RegularizedEstimator = clone(fitted)
     if isinstance(fitted, IterativeRegressor | RefinedRegressor):
         model = GeneralFormTikhonov(L=0 if fitted.L is None else fitted.L)
     problem, parameter = model._pose(data)
-    count, samplers, seen = data.n_targets, [], as_fitted(fitted, data)
+    count, samplers = data.n_targets, []
     coefs = np.atleast_2d(fitted.coef_)
     alphas = np.reshape(getattr(fitted, "alpha_", np.zeros(count)), (count, -1))
     for j, own in enumerate(problem.targets()):
-        own = replace(own, data=seen[j] if len(seen) == count else seen[0].target(j))
+        own = replace(own, data=seen[j])
         rule = parameter.for_target(j, count) if isinstance(parameter, Rule) else parameter[[j]]
         request = model._request(rule, data.shape[1], silent)
         if not request.believed_bands and hasattr(fitted, "alpha_"):

@@ -119,7 +119,7 @@ def as_real(value: Any, name: str, remedy: str = "") -> Array:
 
 def real_sigma(sigma: Any, y: Array, weights: Array | None, layout: Layout) -> Any:
     """Standard deviations for both parts of each sample, or the real form of a covariance."""
-    if sigma is None or not layout.complex_rows:
+    if sigma is None or is_operator(sigma) or not layout.complex_rows:
         return sigma
     sigma, n = as_complex(sigma, "sigma", None if weights is None else weights == 0), len(y)
     if sigma.shape == (n, n) == y.shape and not sparse.issparse(sigma):
@@ -128,10 +128,12 @@ def real_sigma(sigma: Any, y: Array, weights: Array | None, layout: Layout) -> A
             "Pass a covariance as a sparse matrix, or standard deviations as sigma[:, :, None]."
         )
     if sigma.shape == (n, n):
-        if abs(sigma - sigma.conj().T).max() > _HERMITIAN * abs(sigma).max():
+        rows = np.arange(n) if weights is None else np.flatnonzero(weights)
+        used = sigma[rows][:, rows]
+        if len(rows) and abs(used - used.conj().T).max() > _HERMITIAN * abs(used).max():
             raise ValueError("sigma, as a covariance, must be Hermitian and positive definite.")
         return real_form(sigma, "sigma")
-    if sigma.shape not in ((), (n,), y.shape, (*y.shape, 1)):
+    if sparse.issparse(sigma) or sigma.shape not in ((), (n,), y.shape, (*y.shape, 1)):
         raise ValueError(
             f"sigma must be a number, have shape ({n},) or that of y, or be a covariance of "
             f"shape ({n}, {n}); got {sigma.shape}."

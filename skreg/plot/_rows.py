@@ -12,6 +12,7 @@ from skreg._typing import Array
 from skreg.engines.noise_models import independent
 from skreg.engines.target import OUTLIER_SCALES
 from skreg.estimators.complex import ComplexRegressor
+from skreg.estimators.noise import SAME_FIT, SAME_RESIDUAL
 from skreg.exceptions import ArgumentWarning, warn
 from skreg.operators.real_form import unstacked
 from skreg.operators.svd import safe_norm
@@ -19,9 +20,6 @@ from skreg.plot._fitted import FittedTarget
 from skreg.problem.problem import Problem
 from skreg.spectral.data import Data
 
-# The training data give the fit's residual norm to this share of it, or of the norm of y.
-# The first is loose because a noise model's weights may stop short of convergence.
-_SAME_RESIDUAL, _SAME_FIT = 0.1, 1e-5
 # A robust fit's norm is its inliers', scaled up. They are at least a quarter of the rows.
 _SCALED_UP = 2.0
 
@@ -77,12 +75,12 @@ class Rows:
         if not self.data.in_memory:
             return
         found, expected = safe_norm(self._residuals), self.fit.get("residual_norm_")
-        slack = _SAME_FIT * safe_norm(self._whitened(self._own.Y))
+        slack = SAME_FIT * safe_norm(self._whitened(self._own.Y))
         if self._is_robust:
             differing = np.mean(self._outliers != self._in_use(self.fit.get("outliers_")))
-            is_same = expected <= _SCALED_UP * found + slack and differing <= _SAME_RESIDUAL
+            is_same = expected <= _SCALED_UP * found + slack and differing <= SAME_RESIDUAL
         else:
-            is_same = abs(found - expected) <= _SAME_RESIDUAL * expected + slack
+            is_same = abs(found - expected) <= SAME_RESIDUAL * expected + slack
         if not is_same:
             message = (
                 "These data do not give the residuals that the fit was left with, so its noise "
