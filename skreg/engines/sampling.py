@@ -18,6 +18,9 @@ from skreg.spectral.filters import Tikhonov
 # Refits at one α all share its bias, so α is drawn evenly in its logarithm between these
 # multiples. They were set on examples/benchmarks/intervals.py.
 _WEAKEST, _STRONGEST = 0.1, 2.0
+# A target without any noise, such as all zeros, gets the least level that floating point can
+# square. Changes below this stand for none, and the solvers would refuse them.
+_NO_NOISE = 1e-140
 
 Samples = tuple[Array, Doubts]  # (count, n_features), and the warnings of any refits
 
@@ -93,6 +96,8 @@ class Sampler:
             if not problem.constraints:
                 return self.coef + errors, doubts
             change, prior = data.image(errors.T), prior + errors.T
+        if 0 < np.abs(change).max() < _NO_NOISE:
+            return np.tile(self.coef, (count, 1)), doubts
         moved = replace(problem, data=replace(data, Y=data.Y + change), prior=prior)
         result = self.request.engine(moved, alphas).fit()
         return result.coef, doubts + result.doubts

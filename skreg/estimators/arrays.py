@@ -7,7 +7,6 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skreg._typing import Array, Matrix
-from skreg.operators.base import is_operator
 from skreg.operators.base import as_operator, is_operator
 from skreg.operators.checks import check_adjoint
 

@@ -105,6 +105,8 @@ def sample_solutions(
         raise ValueError(
             "sample_solutions needs X in memory. For Dask input, fit with store_covariance=True."
         )
+    if not len(data.Y):
+        raise ValueError("sample_weight is zero for every row; at least one must be above zero.")
     seen = as_fitted(fitted, data)
     seen = seen if len(seen) == len(coefs) else [seen[0].target(j) for j in range(len(coefs))]
     warn(_other_data(fitted, seen))

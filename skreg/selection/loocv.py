@@ -139,6 +139,8 @@ def _by_scorer(scorer: Any, residuals: _Residuals, params: Array, targets: Array
             for row, values in enumerate(predictions.T, start):
                 if np.isfinite(values).all():  # a row of leverage 1 has no prediction
                     losses[row, column] = -scored(scorer, Predictions(), values, data, target)
+    if np.isnan(losses).any():
+        raise ValueError("scoring gave NaN for the left-out predictions. Choose another scorer.")
     return losses
 
 

@@ -9,9 +9,11 @@ from skreg import (
     ArgumentWarning,
     ComplexRegressor,
     IterativeRegressor,
+    RobustPenaltyRegressor,
     TikhonovRegressor,
     sample_solutions,
 )
+from skreg.selection import LOOCV
 from tests.oracles import gap
 
 N = 40
@@ -58,3 +60,23 @@ def test_samples_warn_of_data_that_the_fit_did_not_see(positive):
     for target, sigma in ((y, None), (y[::-1], COVARIANCE)):
         with pytest.warns(ArgumentWarning, match="that fit was given"):
             sample_solutions(model, X, target, 2, sigma=sigma)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [TikhonovRegressor(positive=True), RobustPenaltyRegressor(1.0, loss="l2", penalty="l1")],
+)
+def test_samples_of_an_empty_target_are_zero(model):
+    Y = np.c_[y, np.zeros(N)]
+    samples = sample_solutions(model.fit(X, Y), X, Y, 3, random_state=0)
+    assert samples[:, 0].std(axis=0).min() > 0 and not samples[:, 1].any()
+
+
+def test_samples_need_a_row():
+    with pytest.raises(ValueError, match="sample_weight is zero"):
+        sample_solutions(TikhonovRegressor().fit(X, y), X, y, sample_weight=np.zeros(N))
+
+
+def test_a_score_of_nan_chooses_nothing():
+    with pytest.raises(ValueError, match="scoring gave NaN"):
+        TikhonovRegressor(LOOCV(scoring=lambda model, X, y: np.nan)).fit(X, y)
