@@ -155,8 +155,11 @@ def _projector(problem: Problem) -> Projector:
 def _signal_goes_on(family: FilteredFamily, alphas: Array) -> bool:
     """Whether the damped components are clearly larger than those beyond the basis."""
     profile = family.spectrum.profile
-    damped = profile.values <= np.sqrt(_DAMPED * alphas)[:, None]
+    # The probes may have stopped before the basis did, and have counted nothing further down.
+    is_reached = profile.values >= profile.values[profile.counts > 0].min(initial=np.inf)
+    damped = is_reached & (profile.values <= np.sqrt(_DAMPED * alphas)[:, None])
     counts, beyond = damped @ profile.counts, profile.n_observations - profile.counts.sum()
     energy = np.sum(damped * profile.energy.T, axis=1)
-    is_larger = energy * beyond > _CLEARLY_LARGER * counts * profile.outside
+    outside = profile.outside + ~is_reached @ profile.energy
+    is_larger = energy * beyond > _CLEARLY_LARGER * counts * outside
     return bool(np.any((np.minimum(counts, beyond) > _ENOUGH_COMPONENTS) & is_larger))
