@@ -4,10 +4,30 @@ import skreg
 
 project = "skreg"
 release = skreg.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
+    "sphinx_gallery.gen_gallery",
+]
 exclude_patterns = ["_build"]
 default_role = "literal"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
+myst_enable_extensions = ["deflist"]
+
+plot_formats = [("png", 110)]
+plot_html_show_formats = plot_html_show_source_link = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "ignore_pattern": r"(^|/)(?!plot_)[^/]*\.py$",
+    "backreferences_dir": "gallery/uses",
+    "doc_module": ("skreg",),
+}
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
