@@ -1,7 +1,7 @@
-"""A regression on real data and an ill-posed problem, with nothing to tune."""
+"""A regression on real data and a blurred signal, with nothing to tune."""
 
+import matplotlib.pyplot as plt
 import numpy as np
-from reporting import panels, relative_error, save
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import r2_score
@@ -10,55 +10,54 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from skreg import TikhonovRegressor
-from skreg.datasets import make_shaw
-from skreg.plot import SolutionDisplay
 
 
-def predict_diabetes(ax):
+def predict_diabetes():
     """Held-out R² with all products of two features, which least squares overfits."""
     X, y = load_diabetes(return_X_y=True)
     folds = KFold(5, shuffle=True, random_state=0)
     regressors = {"least squares": LinearRegression(), "skreg": TikhonovRegressor()}
     print("Diabetes data with quadratic features: held-out R²")
     scores = {}
-    for (name, regressor), color in zip(regressors.items(), ["C1", "C0"], strict=True):
+    for name, regressor in regressors.items():
         pipeline = make_pipeline(PolynomialFeatures(2), StandardScaler(), regressor)
         predicted = cross_val_predict(pipeline, X, y, cv=folds)
         scores[name] = r2_score(y, predicted)
         print(f"  {name:<15}{scores[name]:.3f}")
-        ax.scatter(y, predicted, 6, color, label=f"{name}, R² = {scores[name]:.2f}")
-    ax.axline((150, 150), slope=1, color="0.35", linestyle="--", linewidth=1)
-    ax.set(title="Diabetes data", xlabel="observed", ylabel="predicted, held out")
-    ax.legend(fontsize="small")
     return scores
 
 
-def restore_image(plain_ax, ax, n):
-    """Relative errors on Shaw's one-dimensional image, from data with 0.1 % noise."""
-    shaw = make_shaw(n, noise=1e-3, random_state=0)
-    plain = np.linalg.lstsq(shaw.X, shaw.y, rcond=None)[0]
-    model = TikhonovRegressor(fit_intercept=False).fit(shaw.X, shaw.y)
-    errors = {
-        "least squares": relative_error(plain, shaw.coef),
-        "skreg": relative_error(model.coef_, shaw.coef),
+def sharpen_peaks(n):
+    """Relative errors in two simulated peaks, from a blurred and noisy measurement."""
+    t = np.linspace(0, 1, n)
+    truth = np.exp(-(((t - 0.43) / 0.05) ** 2)) + 0.7 * np.exp(-(((t - 0.57) / 0.05) ** 2))
+    blur = np.exp(-(((t[:, None] - t) / 0.08) ** 2))
+    blur /= blur.sum(axis=1).max()
+    measured = blur @ truth + 0.002 * np.random.default_rng(0).normal(size=n)
+    model = TikhonovRegressor(positive=True, fit_intercept=False).fit(blur, measured)
+    curves = {
+        "measured": measured,
+        "least squares": np.linalg.lstsq(blur, measured, rcond=None)[0],
+        "skreg": model.coef_,
     }
-    print("\nShaw's problem with 0.1 % noise: relative error")
-    for name, error in errors.items():
-        print(f"  {name:<15}{error:.3g}")
-    print(f"\n{model.summary()}\n")
-
-    plain_ax.plot(plain, "C1", linewidth=1)
-    plain_ax.set(title="Shaw: least squares", xlabel="feature", ylabel="coefficient")
-    SolutionDisplay.from_estimator(model, ax=ax, truth=shaw.coef)
-    ax.set_title("Shaw: TikhonovRegressor")
+    print("\nTwo blurred peaks: relative error")
+    errors = {}
+    figure, axes = plt.subplots(1, 3, figsize=(10, 2.8), layout="constrained")
+    for ax, (name, curve) in zip(axes, curves.items(), strict=True):
+        errors[name] = np.linalg.norm(curve - truth) / np.linalg.norm(truth)
+        print(f"  {name:<15}{errors[name]:.3g}")
+        ax.plot(t, curve)
+        ax.plot(t, truth, "k--", linewidth=1, label="truth")
+        ax.set(title=name, xlabel="t")
+    axes[0].legend()
+    figure.savefig("quickstart.png", dpi=100)
+    plt.close(figure)
+    print(f"\n{model.summary()}\n\nSaved quickstart.png")
     return errors
 
 
-def main(n=200):
-    figure, axes = panels(3)
-    results = predict_diabetes(axes[0]), restore_image(axes[1], axes[2], n)
-    save(figure, "quickstart")
-    return results
+def main(n=100):
+    return predict_diabetes(), sharpen_peaks(n)
 
 
 if __name__ == "__main__":

@@ -140,7 +140,8 @@ def _other_data(fitted: Any, seen: list[Data]) -> Doubts:
         "samples does not belong to it. Pass the X, y, sample_weight and sigma that fit was given."
     )
     coefs, intercepts = np.atleast_2d(fitted.coef_), np.atleast_1d(fitted.intercept_)
-    norms = np.atleast_1d(fitted.residual_norm_)
+    # Some models stored by 0.1.0 have no norm, and then nothing is compared.
+    norms = np.atleast_1d(getattr(fitted, "residual_norm_", np.nan * intercepts))
     losses = np.ravel(np.array(getattr(fitted, "loss_", []), dtype=object))
     if not all(loss.is_quadratic for loss in losses):  # whose norm is that of the inliers
         return []

@@ -2,8 +2,8 @@
 
     python -m tests.compatibility.record signatures   # after adding to the interface
     python -m tests.compatibility.record models       # once for each new release
-
     python -m tests.compatibility.record operators    # likewise
+    python -m tests.compatibility.record features     # likewise
 
 Store models under the oldest supported NumPy, whose pickles every later one reads.
 """
@@ -20,9 +20,19 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import skreg
-from skreg.operators import Convolution, Factorized, Gradient, Kronecker, block, factorize
-from skreg.penalties import Fair
-from skreg.selection import GCV
+from skreg.noise import AR
+from skreg.operators import (
+    Convolution,
+    Factorized,
+    Gradient,
+    Kronecker,
+    block,
+    derivative,
+    factorize,
+    on_columns,
+)
+from skreg.penalties import Fair, Huber
+from skreg.selection import GCV, LOOCV, CrossValidation
 from tests.oracles import regression
 
 FOLDER = Path(__file__).parent
@@ -86,6 +96,36 @@ def models():
     }
 
 
+def features():
+    """Models that hold error bars, noise models, complex data and the newer arguments."""
+    X, y = regression(24, 6)
+    bars, long = {"store_covariance": True}, sparse.identity(2600, format="csr")[::100]
+    grid = np.array([0.0, 1.0, 1.5, 3.0, 4.0, 7.0])
+    cases = [
+        (skreg.TikhonovRegressor(**bars), X, y),
+        (skreg.TikhonovRegressor(noise=AR(1), **bars), X, np.c_[y, y**2]),
+        (skreg.TikhonovRegressor(1.0, noise="poisson", **bars), X, y**2 + 100),
+        (skreg.TikhonovRegressor(1.0, noise="relative"), X, y + 100),
+        (skreg.TikhonovRegressor(LOOCV(grid=[1e-6, 1, 1e6], store_cv_results=True)), X, y),
+        (skreg.TikhonovRegressor(CrossValidation(3, scoring="r2")), X, y),
+        (skreg.RobustPenaltyRegressor(loss=Huber(epsilon=1.5), **bars), X, y),
+        (skreg.GeneralFormTikhonov(1.0, L=derivative(grid, 2)), X, y),
+        (skreg.GeneralFormTikhonov(1.0, L=on_columns(1, slice(2, 6), 6)), X, y),
+        (skreg.GeneralFormTikhonov(1.0, L=Convolution([1.0, -2.0], 6, "valid")), X, y),
+        (skreg.GeneralFormTikhonov(1.0, **bars), sparse.vstack([long] * 100), np.resize(y, 2600)),
+        (skreg.ComplexRegressor(skreg.TikhonovRegressor(**bars)), X + 1j * X**2, y * (1 + 2j)),
+    ]
+    return [(model, A, b, outputs(model.fit(A, b), A)) for model, A, b in cases]
+
+
+def outputs(model, X):
+    """The predictions for the first rows, with all error bars if the model has any."""
+    X = X[:24]
+    if not hasattr(model, "coef_std_"):
+        return [model.predict(X)]
+    return [*model.predict(X, return_std=True), model.coef_std_]
+
+
 def operators():
     """Every kind of operator, used once so that its caches are full, and a model that holds it."""
     rng = np.random.default_rng(0)
@@ -129,6 +169,6 @@ if __name__ == "__main__":
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in signatures().items()]
         (FOLDER / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     else:
-        stored = {"models": models, "operators": operators}[sys.argv[1]]()
+        stored = {"models": models, "operators": operators, "features": features}[sys.argv[1]]()
         path = FOLDER / f"{sys.argv[1]}-{skreg.__version__}.pickle"
         path.write_bytes(pickle.dumps(stored, protocol=4))

@@ -15,7 +15,14 @@ import pytest
 from sklearn.base import clone
 
 import skreg
-from tests.compatibility.record import FOLDER, models, operators, public_objects, signatures
+from tests.compatibility.record import (
+    FOLDER,
+    models,
+    operators,
+    outputs,
+    public_objects,
+    signatures,
+)
 from tests.oracles import gap, regression, stacked
 
 
@@ -44,6 +51,15 @@ def test_stored_operators_load_whole(path, check_operator):
         check_operator(L, dense)
         np.testing.assert_allclose(model.predict(X), predictions, rtol=1e-12, err_msg=name)
         assert gap(clone(model).fit(X, y).coef_, stacked(X, y, 2.0, dense)[0]) < 1e-9, name
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("features-*.pickle")), ids=lambda p: p.stem)
+def test_stored_features_load_whole(path):
+    for model, X, y, stored in pickle.loads(path.read_bytes()):
+        for now, then in zip(outputs(model, X), stored, strict=True):
+            np.testing.assert_allclose(now, then, rtol=1e-9, err_msg=repr(model))
+        assert model.summary()["route"] == model.solver_
+        assert gap(clone(model).fit(X, y).predict(X), model.predict(X)) < 0.1
 
 
 def test_operators_are_stored_without_caches_or_scipys_fields():
