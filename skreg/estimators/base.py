@@ -279,10 +279,15 @@ class LinearEstimator(_Regressor):
 
 def _with_correlation(result: Result, data: Data) -> Result:
     """Add the residuals' correlation from row to row, unless the rule has found it."""
-    if not data.in_memory or result.residual_correlation is not None:
+    if not data.in_memory:
         return result
-    residuals = data.residuals(result.coef.T, result.intercept)
-    return replace(result, residual_correlation=autocorrelation(residuals))
+    known = result.residual_correlation
+    correlation = np.full(data.n_targets, np.nan) if known is None else known.copy()
+    if (missing := np.isnan(correlation)).any():
+        own = data if missing.all() else data.select(missing)
+        residuals = own.residuals(result.coef[missing].T, result.intercept[missing])
+        correlation[missing] = autocorrelation(residuals)
+    return replace(result, residual_correlation=correlation)
 
 
 def _linear(coef: Array, intercept: Any, X: Matrix) -> Array:

@@ -54,7 +54,7 @@ class Belief:
     is_coloured: Array
     has_pattern: Array
     outside: Array  # the whitened share of the squared residual that X cannot reach
-    correlation: Array | None = None  # of the residuals, where a product with X has shown it
+    correlation: Array | None = None  # of the residuals; NaN where they may have changed since
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Belief":
@@ -109,8 +109,8 @@ def believe(spectrum: Spectrum, data: Data | None, prior: Prior | None = None) -
         dof = profile.counts @ belief.kept + profile.n_free
         is_suspect |= dof > _THIN_SHARE * len(residuals)
     is_suspect |= len(residuals) < _FEW_ROWS
-    if spectrum.left is None and not (is_suspect | is_uneven).any():
-        belief.correlation = autocorrelation(residuals)
+    if spectrum.left is None:
+        belief.correlation = np.where(is_suspect | is_uneven, np.nan, autocorrelation(residuals))
     if is_suspect.any() or is_uneven.any():
         variances = {
             j: row_variances(residuals[:, j], fitted[:, j]) for j in np.flatnonzero(is_uneven)

@@ -91,7 +91,9 @@ class Data:
 
     def residuals(self, coef: Array, intercept: Array) -> Array:
         """Weighted y − Xw − b, with a column for each column of ``coef``."""
-        return self.noise.whiten(self.Y - self.image(coef) - intercept)
+        residuals = self.Y - self.image(coef)
+        residuals -= intercept
+        return self.noise.whiten(residuals)
 
     def standardized_residuals(self, coef: Array, intercept: Array) -> Array:
         """(Xw + b − y)/σ, which is what a loss sees."""

@@ -230,8 +230,10 @@ def log_odds_of_stated(misfit: Array, count: float, stated: Array) -> Array:
 
 def normalized(log_weights: Array) -> Array:
     """Probabilities along the first axis."""
-    weights = np.exp(log_weights - log_weights.max(axis=0))
-    return weights / weights.sum(axis=0)
+    weights = log_weights - log_weights.max(axis=0)
+    np.exp(weights, out=weights)
+    weights /= weights.sum(axis=0)
+    return weights
 
 
 def log_shapes(values: Array, ranks: Array, lengths: Array) -> Array:
