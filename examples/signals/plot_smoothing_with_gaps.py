@@ -1,0 +1,77 @@
+"""
+Smooth a record and fill its gaps
+=================================
+
+To smooth a signal, we look for a curve that is close to the measurements and bends little.
+Where measurements are missing, the same curve fills the gap.
+
+The data are weekly measurements of carbon dioxide in the air at Mauna Loa, by C. D. Keeling and
+T. P. Whorf (2004). They are in the public domain, and are installed with statsmodels.
+"""
+
+# %%
+# The record
+# ----------
+# We take the first ten years, in which many weeks are missing. We also hide two stretches of
+# five months, so that we can check the result against real measurements.
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import sparse
+from statsmodels.datasets import co2
+
+from skreg import GeneralFormTikhonov
+
+record = co2.load_pandas().data["co2"].iloc[:520]
+dates, measured = record.index, record.to_numpy()
+missing = np.isnan(measured)
+hidden = np.zeros(520, dtype=bool)
+hidden[150:172] = hidden[380:402] = True
+hidden &= ~missing
+known = ~missing & ~hidden
+print(f"{known.sum()} weeks are known, {missing.sum()} are missing and {hidden.sum()} are hidden.")
+
+# %%
+# Smooth it
+# ---------
+# There is one coefficient for each week, so ``X`` is the identity matrix and ``coef_`` is the
+# smooth curve. ``L=2`` penalizes bending. A ``sample_weight`` of zero marks a gap. The value of
+# ``y`` is ignored there, but it must not be NaN.
+X, y = sparse.identity(520), np.where(known, measured, 0)
+smoother = GeneralFormTikhonov(L=2, fit_intercept=False).fit(X, y, sample_weight=known)
+print(f"alpha: {smoother.alpha_:.3g}, estimated noise: {smoother.noise_std_:.2f} ppm")
+
+fig, ax = plt.subplots(figsize=(9, 3.5), layout="constrained")
+ax.plot(dates[known], measured[known], ".", color="gray", markersize=4, label="known")
+ax.plot(dates[hidden], measured[hidden], "C3.", markersize=4, label="hidden")
+ax.plot(dates, smoother.coef_, label="smooth curve")
+ax.set(xlabel="year", ylabel="CO₂ (ppm)")
+ax.legend()
+plt.show()
+
+# %%
+# Check the gaps
+# --------------
+# A straight line across a gap cuts off the yearly peak or trough. The smooth curve carries on
+# the slopes at both sides, and comes much closer to the hidden measurements.
+weeks = np.arange(520)
+fills = {
+    "smooth curve": smoother.coef_,
+    "straight line": np.interp(weeks, weeks[known], measured[known]),
+}
+errors = {name: np.sqrt(np.mean((fill - measured)[hidden] ** 2)) for name, fill in fills.items()}
+for name, error in errors.items():
+    print(f"{name:13} error on the hidden weeks: {error:.2f} ppm")
+
+fig, axes = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
+for ax, gap in zip(axes, [weeks[150:172], weeks[380:402]], strict=True):
+    near = np.abs(weeks - gap.mean()) < 25
+    ax.plot(weeks[near & known], measured[near & known], ".", color="gray", label="known")
+    ax.plot(gap, measured[gap], "C3.", label="hidden")
+    ax.plot(weeks[near], fills["smooth curve"][near], label="smooth curve")
+    ax.plot(gap, fills["straight line"][gap], "--", label="straight line")
+    ax.set(xlabel="week", ylabel="CO₂ (ppm)")
+axes[0].legend()
+plt.show()
+
+# %%
+# The smoother knows nothing about seasons. It cannot restore a whole year that is missing.
