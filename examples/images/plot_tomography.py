@@ -13,7 +13,7 @@ installed with scikit-image.
 # %%
 # The scan
 # --------
-# We take 24 views of a slice of 80 × 80 pixels, and add noise. The table of measurements is
+# We take 30 views of a slice of 100 × 100 pixels, and add noise. The table of measurements is
 # called a sinogram.
 import matplotlib.pyplot as plt
 import numpy as np
@@ -21,14 +21,14 @@ from scipy import sparse
 from skimage.data import shepp_logan_phantom
 from skimage.transform import iradon, radon, resize
 
-from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
+from skreg import RobustPenaltyRegressor
 from skreg.operators import Gradient
 
-n = 80
+n = 100
 truth = resize(shepp_logan_phantom(), (n, n), anti_aliasing=True)
-angles = np.linspace(0, 180, 24, endpoint=False)
+angles = np.linspace(0, 180, 30, endpoint=False)
 sinogram = radon(truth, angles)
-sinogram += np.random.default_rng(0).normal(0, 0.1, sinogram.shape)
+sinogram += np.random.default_rng(0).normal(0, 0.3, sinogram.shape)
 print(f"{sinogram.size} measurements for {truth.size} pixels")
 
 fig, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
@@ -51,29 +51,30 @@ X, y = sparse.vstack(views), sinogram.T.ravel()
 # %%
 # Reconstruct
 # -----------
-# Both fits penalize the differences between neighbouring pixels, and both choose their own
-# ``alpha``. The first squares the differences, which favours smooth pictures. The second adds up
-# their absolute values. That is called total variation, and it favours flat regions with sharp
-# edges. The second fit also knows that absorption cannot be negative.
-L = Gradient((n, n))
-smooth = GeneralFormTikhonov(L=L, fit_intercept=False).fit(X, y)
-edges = RobustPenaltyRegressor(loss="l2", penalty="l1", L=L, positive=True, fit_intercept=False)
-edges.fit(X, y)
+# :class:`~skreg.operators.Gradient` takes the differences between neighbouring pixels, and
+# ``penalty="l1"`` adds up their absolute values. That sum is called total variation, and it
+# favours flat regions with sharp edges. We also know that absorption cannot be negative.
+#
+# We give ``alpha`` here to keep the example quick. If you leave it out, the estimator chooses it
+# by trying several values, which takes a few times as long.
+model = RobustPenaltyRegressor(
+    alpha=0.5, loss="l2", penalty="l1", L=Gradient((n, n)), positive=True, fit_intercept=False
+)
+model.fit(X, y)
 
 # %%
-# We compare them with filtered back-projection, the classical method, which leaves streaks when
-# there are so few views. Total variation removes the streaks, and has less than half the error.
+# The classical method is filtered back-projection. With so few views it leaves streaks and
+# grain. Total variation removes most of both, and has about half the error.
 pictures = {
     "Back-projection": iradon(sinogram, angles),
-    "Smooth": smooth.coef_.reshape(n, n),
-    "Total variation": edges.coef_.reshape(n, n),
+    "Total variation": model.coef_.reshape(n, n),
 }
 errors = {}
 for name, picture in pictures.items():
     errors[name] = np.linalg.norm(picture - truth) / np.linalg.norm(truth)
-    print(f"{name:15} error: {errors[name]:.0%}")
+    print(f"{name} error: {errors[name]:.0%}")
 
-fig, axes = plt.subplots(1, 4, figsize=(10, 2.9), layout="constrained")
+fig, axes = plt.subplots(1, 3, figsize=(10, 3.7), layout="constrained")
 for ax, (name, picture) in zip(axes, {"Truth": truth, **pictures}.items(), strict=True):
     ax.imshow(picture, cmap="gray", vmin=0, vmax=0.6)
     ax.set_title(name)

@@ -31,7 +31,7 @@ centres = np.array([[1500], [1420], [1590], [1800]])
 bands = np.exp(-0.5 * ((wavelength - centres) / 70) ** 2)
 concentrations = rng.uniform(size=(540, 4))
 baselines = rng.normal(0, 0.2, (540, 2)) @ [np.ones(200), np.linspace(-1, 1, 200)]
-X = concentrations @ bands + baselines + rng.normal(0, 0.05, (540, 200))
+X = concentrations @ bands + baselines + rng.normal(0, 0.1, (540, 200))
 y = concentrations[:, 0]
 X_train, X_test, y_train, y_test = train_test_split(X, y, train_size=40, random_state=0)
 
@@ -69,9 +69,9 @@ for name, regressor in regressors.items():
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for name, colour in [("RidgeCV", "C1"), ("skreg, L=2", "C0")]:
     left.plot(wavelength, pipelines[name][-1].coef_, color=colour, label=name)
-    right.plot(y_test, pipelines[name].predict(X_test) - y_test, ".", color=colour, markersize=4)
 left.set(title="Coefficients", xlabel="wavelength (nm)")
 left.legend()
-right.axhline(0, color="black", linewidth=1)
-right.set(title="Errors on new samples", xlabel="concentration", ylabel="predicted − true")
+right.plot(y_test, pipelines["skreg, L=2"].predict(X_test), ".", markersize=4)
+right.plot([0, 1], [0, 1], color="black", linewidth=1)
+right.set(title="The smooth model on new samples", xlabel="concentration", ylabel="predicted")
 plt.show()

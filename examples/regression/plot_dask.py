@@ -59,8 +59,7 @@ plt.show()
 # -------
 # ``predict`` returns a Dask array, which is computed only when you ask for its values.
 predictions = model.predict(X)
-print(predictions)
-print(predictions[:3].compute())
+print("the first three predictions:", predictions[:3].compute().round(1))
 
 # %%
 # This example runs in threads on one machine. To use a cluster, create a

@@ -30,7 +30,9 @@ print(f"The 95 % intervals hold {inside.sum()} of {inside.size} new patients.")
 
 order = np.argsort(mean)
 fig, ax = plt.subplots(figsize=(9, 3.5), layout="constrained")
-ax.errorbar(range(len(order)), mean[order], 1.96 * std[order], ecolor="lightblue", label="predicted")
+ax.errorbar(
+    range(len(order)), mean[order], 1.96 * std[order], ecolor="lightblue", label="predicted"
+)
 ax.plot(y_test[order], "k.", label="measured")
 ax.set(xlabel="new patients, sorted by prediction", ylabel="progress of the disease")
 ax.legend()
@@ -52,7 +54,9 @@ print(f"The 95 % band holds {covered.sum()} of {covered.size} true coefficients.
 
 position = (np.arange(100) + 0.5) / 100
 fig, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
-ax.fill_between(position, smooth.coef_ - margin, smooth.coef_ + margin, alpha=0.3, label="95 % band")
+ax.fill_between(
+    position, smooth.coef_ - margin, smooth.coef_ + margin, alpha=0.3, label="95 % band"
+)
 ax.plot(position, smooth.coef_, label="estimate")
 ax.plot(position, survey.coef, "k--", label="truth")
 ax.set(xlabel="position", ylabel="density")

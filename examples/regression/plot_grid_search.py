@@ -78,7 +78,8 @@ plt.show()
 # The final test
 # --------------
 # The search has never seen the test years. Its forecast is much better than that of the
-# pipeline that we started from, which used only the latest year.
+# pipeline that we started from, which used only the latest year. The winning model is so small
+# that least squares does about as well with it.
 forecasts = {
     "before tuning": pipeline.fit(X[train], y[train]).predict(X[test]),
     "tuned least squares": plain.predict(X[test]),

@@ -21,9 +21,8 @@ from skreg import GeneralFormTikhonov
 
 time = np.linspace(0, 10, 300)
 speed = 1 - np.cos(0.4 * np.pi * time) * np.exp(-time / 10)
-# This is the exact integral of the speed, plus an unknown starting point.
 rate = -0.1 + 0.4j * np.pi
-position = 3 + time - np.real((np.exp(rate * time) - 1) / rate)
+position = 3 + time - np.real((np.exp(rate * time) - 1) / rate)  # the exact integral of speed
 measured = position + np.random.default_rng(0).normal(0, 0.05, 300)
 
 # %%
