@@ -56,7 +56,7 @@ X, y = sparse.vstack(views), sinogram.T.ravel()
 # favours flat regions with sharp edges. We also know that absorption cannot be negative.
 #
 # We give ``alpha`` here to keep the example quick. If you leave it out, the estimator chooses it
-# by trying several values, which takes a few times as long.
+# by trying several values, which takes several times as long.
 model = RobustPenaltyRegressor(
     alpha=0.5, loss="l2", penalty="l1", L=Gradient((n, n)), positive=True, fit_intercept=False
 )
