@@ -376,6 +376,10 @@ def _is_factored(t: Traits) -> bool:
     if one_spectrum and t.tikhonov and not t.needs.whole_range:
         side = _RULE_SIDE if t.rule or t.storage == "sparse" else _FIXED_SIDE
     m, n = t.n_rows, t.n_features
+    # A convex search factors an n × n Hessian some two hundred times, however few the rows.
+    is_search = t.rule and not t.ridge and t.simple_constraints and t.n_terms == 1
+    if is_search and n > _OTHER_SIDE and t.storage != "factorized":
+        return False
     if t.storage == "factorized" or (min(m, n) <= side and m * n <= SMALL_ENTRIES):
         return True
     # Only a factorization is indifferent to the columns' units.

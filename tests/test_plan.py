@@ -59,6 +59,8 @@ def traits(shape=SMALL, rule="auto", **more):
         (traits(ridge=False, n_terms=2), "DenseConvex"),
         (traits((50, 9000), ridge=False, solver="interior-point"), "DenseConvex"),
         (traits((50, 9000), ridge=False), "OperatorConvex"),
+        (traits((1500, 4096), storage="sparse", ridge=False), "OperatorConvex"),
+        (traits((1500, 4096), None, storage="sparse", ridge=False), "DenseConvex"),
         (traits(LARGE, robust=True, storage="operator"), "OperatorConvex"),
         (traits(LARGE, storage="sparse", banded=True), "Banded"),
         (traits(LARGE, "loo", storage="sparse", banded=True), "Banded"),
