@@ -13,6 +13,15 @@ __all__ = ["AccuracyWarning", "ArgumentWarning", "SelectionWarning"]
 class SelectionWarning(UserWarning):
     """A rule's choice of the regularization parameter is doubtful.
 
+    The fit is complete, but it may be regularized too much or too little. The message says why,
+    and what to try. :func:`skreg.plot.diagnose` shows how the choice was made.
+
+    See Also
+    --------
+    skreg.selection.Auto : The default rule.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
+    skreg.AccuracyWarning : A request cannot be met accurately.
+
     Examples
     --------
     >>> import warnings
@@ -23,7 +32,15 @@ class SelectionWarning(UserWarning):
 
 
 class AccuracyWarning(UserWarning):
-    """The request cannot be met in floating point, or not by the chosen route.
+    """What was asked for cannot be computed accurately.
+
+    For example, ``n_components`` exceeds the rank of X, or the chosen ``solver`` would lose too
+    many digits. The message says what was done instead, or what to change.
+
+    See Also
+    --------
+    skreg.SelectionWarning : The chosen parameter is doubtful.
+    skreg.ArgumentWarning : An argument has no effect, or not the intended one.
 
     Examples
     --------
@@ -35,6 +52,11 @@ class AccuracyWarning(UserWarning):
 
 class ArgumentWarning(UserWarning):
     """An argument has no effect on this fit, or probably not the one that was meant.
+
+    See Also
+    --------
+    skreg.SelectionWarning : The chosen parameter is doubtful.
+    skreg.AccuracyWarning : A request cannot be met accurately.
 
     Examples
     --------

@@ -18,23 +18,39 @@ _LEAST_VARIANCE = 0.01
 
 
 class AR(BaseEstimator):
-    """Autoregressive noise along the rows: eₜ = φ₁eₜ₋₁ + … + φₚeₜ₋ₚ + white noise.
+    """Autoregressive (AR) noise, which is correlated from one row to the next.
 
-    The loss becomes rᵀR⁻¹r, for the residuals r and the correlation matrix R of such noise.
-    The rows must be in order and evenly spaced. A row of weight zero is a gap.
+    Pass it as an estimator's ``noise`` if the errors drift, as they often do in time series.
+    The rows must be in order and evenly spaced. To mark a missing row, give it a weight of
+    zero.
 
     Parameters
     ----------
     order : int ≥ 0, default=None
-        How many coefficients to estimate; one, unless ``coef`` is given.
+        How many earlier rows the noise depends on. That many coefficients φ are estimated with
+        the fit. The default is 1, unless ``coef`` is given.
     coef : array-like of shape (order,), default=None
-        Known coefficients φ of a stationary process.
+        The coefficients φ, if they are known. The noise must be stationary, which for a single
+        coefficient means that it lies between −1 and 1.
 
     Attributes
     ----------
     coef_ : ndarray of shape (order,)
-        The coefficients that were used, in an estimator's ``noise_``. There ``coef`` holds
-        them too, so that it can be given to another estimator.
+        The coefficients that were used. Read them from a fitted estimator, as ``noise_.coef_``.
+        You can also pass that ``noise_`` to another estimator, which then uses the same
+        coefficients.
+
+    See Also
+    --------
+    skreg.noise.Poisson : The noise of counts.
+    skreg.noise.Relative : Noise in proportion to the signal.
+    skreg.plot.ResidualDisplay : Draws the residuals and their autocorrelation.
+
+    Notes
+    -----
+    The noise in row t is eₜ = φ₁eₜ₋₁ + … + φₚeₜ₋ₚ + white noise, where p is the order. The fit
+    is generalized least squares: its loss is rᵀR⁻¹r, for the residuals r and the correlation
+    matrix R of such noise.
 
     Examples
     --------
@@ -86,15 +102,23 @@ class VarianceModel(BaseEstimator, ABC):
 
 
 class Poisson(VarianceModel):
-    """Counts, whose variance is their mean; the same as ``noise="poisson"``.
+    """The noise of counts, whose variance equals their mean.
 
-    Each squared residual is divided by the fitted value, which maximizes the Poisson
-    likelihood with an identity link. Zero counts are allowed.
+    It is the same as ``noise="poisson"``. Each squared residual is divided by the fitted value,
+    and the fit is repeated until those weights settle. That maximizes the Poisson likelihood.
+    The expected count is Xw plus the intercept, and not its exponential as in
+    ``PoissonRegressor``. Zero counts are allowed.
 
     Attributes
     ----------
     floor_ : float
-        The least variance: a hundredth of the smallest positive y, and at most 0.01.
+        The least variance that a row is given, so that fitted values near zero do not get huge
+        weights. It is a hundredth of the smallest positive y, and at most 0.01.
+
+    See Also
+    --------
+    skreg.noise.Relative : Noise in proportion to the signal.
+    skreg.noise.AR : Noise that is correlated along the rows.
 
     Examples
     --------
@@ -128,7 +152,13 @@ class Relative(VarianceModel):
     Attributes
     ----------
     floor_ : float
-        The least divisor: a tenth of the smallest magnitude in y other than zero.
+        Fitted values smaller than this are treated as this large, so that they do not get huge
+        weights. It is a tenth of the smallest magnitude in y other than zero.
+
+    See Also
+    --------
+    skreg.noise.Poisson : The noise of counts.
+    skreg.noise.AR : Noise that is correlated along the rows.
 
     Examples
     --------
@@ -171,7 +201,7 @@ def is_stationary(coef: Array) -> bool:
 
 @dataclass(frozen=True)
 class Tally:
-    """What decides how many observations a set of weighted rows stands for.
+    """The number of rows and their total weight, as a ``Factor`` keeps them.
 
     Attributes
     ----------
@@ -184,7 +214,12 @@ class Tally:
     count : float or None
         The observations that the rows stand for; None in models stored by 0.1.0.
     variance : float or None
-        A new observation's noise variance, where the precisions do not tell it.
+        The noise variance of a new observation, if it does not follow from the weights.
+
+    See Also
+    --------
+    skreg.spectral.Factor : The summary of the rows that ``partial_fit`` keeps.
+    skreg.spectral.Mean : The means of the columns.
 
     Examples
     --------
@@ -203,7 +238,7 @@ class Tally:
 
     @property
     def n_observations(self) -> float:
-        """Copies of a row, and so its weight, count once, unless they agree by chance."""
+        """The number of independent observations. Exact copies of a row count as one."""
         if self.count is None:
             return self.sample_weight if self.whole else self.n_rows
         return self.count

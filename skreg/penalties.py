@@ -19,9 +19,15 @@ _TINY = 1e-150
 class Penalty(BaseEstimator):
     """Base class of the losses and penalties: a convex function of one number.
 
-    A subclass defines ``value``, ``derivative`` and ``second_derivative``, each
-    acting on every entry of an array. The function may have a kink at zero, if it
-    says so with ``smooth = False``, and nowhere else.
+    To write your own, subclass this and define ``value``, ``derivative`` and
+    ``second_derivative``, each acting on every entry of an array. The function may have a kink
+    at zero, like |z|, but nowhere else. If it has one, set ``smooth = False``.
+
+    See Also
+    --------
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
+    skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
+    skreg.penalties.Lp : Any power from 1 upwards.
 
     Examples
     --------
@@ -86,12 +92,19 @@ class Penalty(BaseEstimator):
 
 
 class Lp(Penalty):
-    """|z|ᵖ/p.
+    """The power |z|ᵖ/p, which lies between ``L1`` and ``L2`` for p from 1 to 2.
 
     Parameters
     ----------
     p : float ≥ 1, default=1.5
-        The power. Below 2 it resists outliers, or favours sparse Lw.
+        The power. Below 2, it resists outliers as a loss, and as a penalty it lets a few
+        entries of Lw be large.
+
+    See Also
+    --------
+    skreg.penalties.L1 : The absolute value.
+    skreg.penalties.L2 : The square.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------
@@ -135,7 +148,13 @@ class Lp(Penalty):
 
 
 class L2(Lp):
-    """z²/2: least squares as a loss, Tikhonov's term as a penalty.
+    """The square z²/2: least squares as a loss, and Ridge as a penalty.
+
+    See Also
+    --------
+    skreg.penalties.L1 : The absolute value.
+    skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
 
     Examples
     --------
@@ -151,7 +170,16 @@ class L2(Lp):
 
 
 class L1(Lp):
-    """|z|: least absolute deviations as a loss; the lasso or total variation.
+    """The absolute value |z|.
+
+    As a loss it gives least absolute deviations, which resists outliers. As a penalty it gives
+    the lasso with ``L=0``, and total variation with ``L=1``.
+
+    See Also
+    --------
+    skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
+    skreg.penalties.Lp : Any power from 1 upwards.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------
@@ -221,14 +249,25 @@ class _Thresholded(Penalty):
 
 
 class Huber(_Thresholded):
-    """z²/2 for |z| ≤ β, and β|z| − β²/2 beyond.
+    """Huber's function, which is quadratic for small z and linear for large z.
+
+    It is z²/2 for |z| ≤ β, and β|z| − β²/2 beyond. As a loss, it limits the pull of outliers.
+    As a penalty, it smooths small wiggles and keeps large steps.
 
     Parameters
     ----------
     beta : float > 0 or "auto", default="auto"
-        The threshold, in the units of z. ``"auto"`` is ``epsilon`` robust scales.
+        The threshold β between small and large, in the units of z. With ``"auto"``, the fit
+        estimates the standard deviation of z without its outliers, and multiplies that by
+        ``epsilon``.
     epsilon : float > 0, default=None
-        The threshold in units of the scale that the fit estimates; 1.345 by default.
+        The threshold in standard deviations, for ``beta="auto"``. The default is 1.345.
+
+    See Also
+    --------
+    skreg.penalties.Fair : A more gradual version of Huber's function.
+    skreg.penalties.Logistic : A smooth version of Huber's function.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------
@@ -254,14 +293,24 @@ class Huber(_Thresholded):
 
 
 class Fair(_Thresholded):
-    """β²(|z|/β − log(1 + |z|/β)).
+    """The Fair function, which turns from quadratic to linear very gradually.
+
+    It is β²(|z|/β − log(1 + |z|/β)), and is used like :class:`Huber`.
 
     Parameters
     ----------
     beta : float > 0 or "auto", default="auto"
-        The threshold, in the units of z. ``"auto"`` is ``epsilon`` robust scales.
+        The threshold β between small and large, in the units of z. With ``"auto"``, the fit
+        estimates the standard deviation of z without its outliers, and multiplies that by
+        ``epsilon``.
     epsilon : float > 0, default=None
-        The threshold in units of the scale that the fit estimates; 1.4 by default.
+        The threshold in standard deviations, for ``beta="auto"``. The default is 1.4.
+
+    See Also
+    --------
+    skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
+    skreg.penalties.Logistic : A smooth version of Huber's function.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------
@@ -293,14 +342,24 @@ class Fair(_Thresholded):
 
 
 class Logistic(_Thresholded):
-    """β² log cosh(z/β).
+    """The logistic function β² log cosh(z/β), a smooth version of Huber's.
+
+    It is a loss or a penalty for regression, and has nothing to do with classification.
 
     Parameters
     ----------
     beta : float > 0 or "auto", default="auto"
-        The threshold, in the units of z. ``"auto"`` is ``epsilon`` robust scales.
+        The threshold β between small and large, in the units of z. With ``"auto"``, the fit
+        estimates the standard deviation of z without its outliers, and multiplies that by
+        ``epsilon``.
     epsilon : float > 0, default=None
-        The threshold in units of the scale that the fit estimates; 1.205 by default.
+        The threshold in standard deviations, for ``beta="auto"``. The default is 1.205.
+
+    See Also
+    --------
+    skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
+    skreg.penalties.Fair : A more gradual version of Huber's function.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------
@@ -327,10 +386,16 @@ class Logistic(_Thresholded):
 
 
 class Entropy(Penalty):
-    """z·log z for z ≥ 0, and infinite below: a penalty that keeps Lw positive.
+    """The maximum-entropy penalty z·log z, which keeps Lw positive.
 
-    Its minimum is at z = 1/e, so it depends on the units of Lw; a diagonal ``L``
-    sets the level that it favours.
+    It is infinite for z < 0, and least at z = 1/e. The result therefore depends on the units of
+    Lw. To draw the coefficients towards a level c instead, pass ``L`` as a 1-D array with the
+    entries 1/(e·c).
+
+    See Also
+    --------
+    skreg.penalties.L2 : The square.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------

@@ -3,6 +3,10 @@
 Each ``make_<name>(n, noise=0.0, random_state=None)`` returns a
 :class:`~sklearn.utils.Bunch` with `X`, `y`, `coef`, `y_exact` and `noise_norm`.
 With ``return_X_y=True`` it returns only ``(X, y)``.
+
+All the data are simulated. The faster the singular values of X fall, the more a problem
+amplifies noise, and it is called mildly, moderately or severely ill-posed accordingly. In the
+formulas, the data are g(s) = ∫ K(s, t) f(t) dt, for a kernel K and the unknown function f.
 """
 
 from skreg.datasets.blur import (

@@ -16,9 +16,10 @@ Dataset: TypeAlias = Any
 _SHARED_SECTIONS = {
     "noise": """\
 noise : float, default=0.0
-    Norm of the Gaussian white noise in `y`, as a share of ‖y_exact‖.
+    The norm of the Gaussian white noise in `y`, as a share of the norm of `y_exact`. For
+    example, 0.01 adds 1 % of noise.
 random_state : int, RandomState, Generator or None, default=None
-    Source of randomness. None is a fresh generator, not NumPy's global one.""",
+    Pass a number for the same data every time. None does not use NumPy's global generator.""",
     "return_X_y": """\
 return_X_y : bool, default=False
     Return only the pair ``(X, y)``, in place of the Bunch.""",

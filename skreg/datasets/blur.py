@@ -54,6 +54,12 @@ def make_gaussian_blur(
         {fields}
         `X` is a `Kronecker` operator, and `shape` is the image's shape.
 
+    See Also
+    --------
+    skreg.datasets.make_motion_blur : An image blurred by movement.
+    skreg.datasets.make_out_of_focus_blur : An image that is out of focus.
+    skreg.operators.Kronecker : A model that acts on each axis separately.
+
     Examples
     --------
     >>> from skreg.datasets import make_gaussian_blur
@@ -108,6 +114,12 @@ def make_out_of_focus_blur(
         {fields}
         `X` is a `Convolution` operator, and `shape` is the image's shape.
 
+    See Also
+    --------
+    skreg.datasets.make_gaussian_blur : An image under a Gaussian blur.
+    skreg.datasets.make_motion_blur : An image blurred by movement.
+    skreg.operators.Convolution : A blur with a given kernel.
+
     Examples
     --------
     >>> from skreg.datasets import make_out_of_focus_blur
@@ -152,6 +164,12 @@ def make_motion_blur(
         {fields}
         `X` is a `Convolution` operator, and `shape` is the image's shape.
 
+    See Also
+    --------
+    skreg.datasets.make_gaussian_blur : An image under a Gaussian blur.
+    skreg.datasets.make_out_of_focus_blur : An image that is out of focus.
+    skreg.operators.Convolution : A blur with a given kernel.
+
     Examples
     --------
     >>> from skreg.datasets import make_motion_blur
@@ -195,6 +213,11 @@ def make_confocal_blur(
     problem : Bunch
         {fields}
         `X` is a `Kronecker` operator, and `shape` is the image's shape.
+
+    See Also
+    --------
+    skreg.datasets.make_gaussian_blur : An image under a Gaussian blur.
+    skreg.operators.Kronecker : A model that acts on each axis separately.
 
     Examples
     --------

@@ -37,6 +37,11 @@ def make_shaw(
         {fields}
         `X` is an array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_phillips : A moderately ill-posed deconvolution.
+    skreg.datasets.make_baart : A smooth solution under an exponential kernel.
+
     Examples
     --------
     >>> from skreg.datasets import make_shaw
@@ -73,6 +78,11 @@ def make_phillips(
     problem : Bunch
         {fields}
         `X` is an array of shape (n, n).
+
+    See Also
+    --------
+    skreg.datasets.make_shaw : A severely ill-posed problem with a smooth solution.
+    skreg.datasets.make_deconvolution : A blurred signal with jumps.
 
     Examples
     --------
@@ -121,6 +131,11 @@ def make_baart(
         {fields}
         `X` is an array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_shaw : A severely ill-posed problem with a smooth solution.
+    skreg.datasets.make_inverse_laplace : The inverse Laplace transform.
+
     Examples
     --------
     >>> from skreg.datasets import make_baart
@@ -162,6 +177,11 @@ def make_deriv2(
         {fields}
         `X` is an array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_fractional_integration : Abel's integral equation.
+    skreg.datasets.make_phillips : A moderately ill-posed deconvolution.
+
     Examples
     --------
     >>> from skreg.datasets import make_deriv2
@@ -195,6 +215,11 @@ def make_inverse_laplace(
     problem : Bunch
         {fields}
         `X` is an array of shape (n, n).
+
+    See Also
+    --------
+    skreg.datasets.make_baart : A smooth solution under an exponential kernel.
+    skreg.datasets.make_heat : Heat conduction over time.
 
     Examples
     --------
@@ -230,6 +255,11 @@ def make_gravity(
         {fields}
         `X` is an array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_geomagnetic : Buried magnetization, in three dimensions.
+    skreg.datasets.make_shaw : A severely ill-posed problem with a smooth solution.
+
     Examples
     --------
     >>> from skreg.datasets import make_gravity
@@ -264,6 +294,11 @@ def make_foxgood(
         {fields}
         `X` is an array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_baart : A smooth solution under an exponential kernel.
+    skreg.datasets.make_shaw : A severely ill-posed problem with a smooth solution.
+
     Examples
     --------
     >>> from skreg.datasets import make_foxgood
@@ -295,6 +330,11 @@ def make_wing(
     problem : Bunch
         {fields}
         `X` is an array of shape (n, n).
+
+    See Also
+    --------
+    skreg.datasets.make_deconvolution : A blurred signal with jumps.
+    skreg.RefinedRegressor : Restores edges to a truncated solution.
 
     Examples
     --------
@@ -329,6 +369,11 @@ def make_hilbert(
         {fields}
         `X` is an array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_shaw : A severely ill-posed problem with a smooth solution.
+    skreg.TSVDRegressor : Drops the weak components of X.
+
     Examples
     --------
     >>> from skreg.datasets import make_hilbert
@@ -359,6 +404,11 @@ def make_exponential_kernel(
     problem : Bunch
         {fields}
         `X` is an array of shape (n, n).
+
+    See Also
+    --------
+    skreg.datasets.make_hilbert : A small, ill-conditioned system.
+    skreg.datasets.make_baart : A smooth solution under an exponential kernel.
 
     References
     ----------

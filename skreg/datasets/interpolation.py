@@ -38,6 +38,11 @@ def make_inverse_interpolation(
         `X` is a sparse array of shape (n_points, n²), `shape` is (n, n), and
         `points` has each measurement's coordinates along axes 0 and 1.
 
+    See Also
+    --------
+    skreg.operators.Gradient : Differences between neighbouring pixels.
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+
     Examples
     --------
     >>> from skreg.datasets import make_inverse_interpolation

@@ -52,6 +52,11 @@ def make_steady_heat(
         `X` is an array of shape (m, n), `angles` locates the unknowns, and `points`
         of shape (m, 2) the measurements.
 
+    See Also
+    --------
+    skreg.datasets.make_heat : Heat conduction over time.
+    skreg.datasets.make_geomagnetic : Buried magnetization, in three dimensions.
+
     Examples
     --------
     >>> from skreg.datasets import make_steady_heat
@@ -145,6 +150,11 @@ def make_geomagnetic(
         {fields}
         `X` is an array of shape (layers·n², n³), lowest layer first. `shape` is
         (n, n, n), for the axes depth, y and x.
+
+    See Also
+    --------
+    skreg.datasets.make_gravity : A buried mass, in one dimension.
+    skreg.datasets.make_steady_heat : Heat conduction in a plate.
 
     Examples
     --------

@@ -38,6 +38,11 @@ def make_heat(
         {fields}
         `X` is a lower triangular array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_steady_heat : Heat conduction in a plate.
+    skreg.datasets.make_fractional_integration : Abel's integral equation.
+
     Examples
     --------
     >>> from skreg.datasets import make_heat
@@ -84,6 +89,11 @@ def make_fractional_integration(
         {fields}
         `X` is a lower triangular array of shape (n, n).
 
+    See Also
+    --------
+    skreg.datasets.make_deriv2 : A mildly ill-posed differentiation.
+    skreg.datasets.make_heat : Heat conduction over time.
+
     Examples
     --------
     >>> from skreg.datasets import make_fractional_integration
@@ -118,6 +128,12 @@ def make_deconvolution(
     problem : Bunch
         {fields}
         `X` is an array of shape (n, n).
+
+    See Also
+    --------
+    skreg.datasets.make_phillips : A moderately ill-posed deconvolution.
+    skreg.datasets.make_wing : A severely ill-posed problem with jumps.
+    skreg.operators.Convolution : A blur with a given kernel.
 
     Examples
     --------

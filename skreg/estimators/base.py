@@ -91,7 +91,8 @@ class LinearEstimator(_Regressor):
         ----------
         {fit}
         groups : array-like of shape (n_samples,), default=None
-            Labels for the splitter of a ``CrossValidation`` rule.
+            A label for each row. The rule ``"cv"`` keeps rows with the same label in the same
+            fold.
 
         Returns
         -------
@@ -109,7 +110,7 @@ class LinearEstimator(_Regressor):
     def predict(self, X: Any, return_std: bool) -> Array | tuple[Array, Array]: ...
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Return Xw + b; lazily, if X is a Dask collection.
+        """Predict y as ``X @ coef_.T + intercept_``. Dask input gives a lazy Dask array.
 
         Parameters
         ----------
@@ -157,7 +158,7 @@ class LinearEstimator(_Regressor):
         Parameters
         ----------
         X, y, sample_weight
-            As for ``fit``: rows of weight zero are absent, and Dask input stays paired.
+            As for ``fit``. Rows of weight zero are left out.
 
         Returns
         -------
@@ -187,7 +188,7 @@ class LinearEstimator(_Regressor):
 
     @property
     def coef_std_(self) -> Array:
-        """The coefficients' posterior standard deviations, shaped like ``coef_``."""
+        """The standard deviation of each coefficient. It needs ``store_covariance=True``."""
         if not hasattr(self, "covariance_"):
             raise AttributeError("coef_std_ needs a model fitted with store_covariance=True.")
         if isinstance(self.covariance_, list):

@@ -29,34 +29,46 @@ _STACKED = ("components_", "covariance_", "factor_", "inner_", "weights_", "n_fe
 
 
 class ComplexRegressor(_Regressor):
-    """Fit complex X and y, with complex or real coefficients, by any real estimator.
+    """Fit complex X and y with any of the other estimators.
+
+    It splits the data into their real and imaginary parts, fits that real problem, and puts the
+    result together again.
 
     Parameters
     ----------
     estimator : skreg estimator, default=None
-        The model; by default :class:`TikhonovRegressor`. Its arguments speak of the
-        complex problem: ``L`` has a column for each feature, and like ``prior`` may be
+        The model; by default :class:`skreg.TikhonovRegressor`. Write its arguments for the
+        complex problem: ``L`` has one column for each feature, and ``L`` and ``prior`` may be
         complex.
     coef : {"complex", "real"}, default="complex"
-        Real coefficients can take ``positive``, ``bounds`` and ``constraints``.
+        Whether the coefficients are complex or real. Only real ones can have ``positive``,
+        ``bounds`` or ``constraints``.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
         The coefficients, complex or real as ``coef`` says. If nothing in the problem has an
-        imaginary part, all results are real, and are the estimator's own.
+        imaginary part, all results are real, and equal those of ``estimator`` alone.
     intercept_ : complex or ndarray of shape (n_targets,)
-        Complex also with ``coef="real"``, since it is an offset of y. Zero if
-        ``estimator`` fits none.
+        The intercept, which is zero if ``estimator`` fits none. It is an offset of y, so it is
+        complex even with ``coef="real"``.
     estimator_ : estimator
-        The fit to the real problem. Its rows are Re y and then Im y. Its columns are Re w,
-        Im w if that is complex, and the two parts of the intercept if there is one.
+        The fit to the real problem. Its rows are the real parts of y, followed by the imaginary
+        parts. Its coefficients are the real parts of w, then any imaginary parts, and then the
+        two parts of any intercept.
     alpha_, n_components_, n_iter_, cv_results_, solver_, noise_std_, effective_dof_
-        These and the estimator's other diagnostics. ``noise_std_`` is that of each part,
-        and ``effective_dof_`` counts real numbers. ``n_components_`` counts complex
-        components if ``coef`` is complex.
+        These and the other diagnostics are copied from ``estimator_``. ``noise_std_`` is the
+        standard deviation of the real part, and of the imaginary part too. ``effective_dof_``
+        counts a complex coefficient as two, but ``n_components_`` counts a complex component as
+        one.
     n_features_in_, feature_names_in_
         As in scikit-learn.
+
+    See Also
+    --------
+    skreg.TikhonovRegressor : Ridge regression that chooses α.
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Notes
     -----
@@ -111,8 +123,11 @@ class ComplexRegressor(_Regressor):
             The observations.
         sample_weight : float or array-like of shape (n_samples,), default=None
             Multiplies each sample's loss.
-        sigma : float or array-like of shape (n_samples,), default=None
-            The noise's standard deviation in the real part, and in the imaginary part too.
+        sigma : float, array-like or sparse matrix, default=None
+            The standard deviation of the noise in the real part, and in the imaginary part too.
+            It is a number, has one entry for each sample, or is shaped like ``y``. A Hermitian
+            matrix of shape (n_samples, n_samples) is a covariance, with the variance of each
+            part on its diagonal.
         groups : array-like of shape (n_samples,), default=None
             Labels for the splitter of a ``CrossValidation`` rule.
 
@@ -217,7 +232,7 @@ class ComplexRegressor(_Regressor):
 
     @property
     def coef_std_(self) -> Array:
-        """The posterior standard deviation of each part of a coefficient, shaped like ``coef_``."""
+        """The standard deviation of each coefficient's real part, and of its imaginary part."""
         std = self.estimator_.coef_std_[..., : self._layout.n_coef]
         return _of_each_part(std, -1, self._layout.complex_coef)
 

@@ -5,106 +5,135 @@ from skreg._docstrings import Paragraphs
 _SHARED = {
     "alpha": """\
 alpha : float ≥ 0, array of shape (n_targets,), str or Rule, default="auto"
-    The strength of the penalty, or a rule from :mod:`skreg.selection` that
-    chooses it, as an object or by name.""",
+    The strength of the penalty. The default chooses it from the data. To choose it in another
+    way, pass a rule from :mod:`skreg.selection`, or a rule's name such as ``"gcv"``
+    (generalized cross-validation).""",
     "L": """\
-    A difference order (0 is the identity), a 1-D array with a weight for each
-    feature, or a matrix or operator of shape (n_penalties, n_features) and any rank.""",
+    What is penalized. 0 penalizes the size of the coefficients, 1 the differences between
+    neighbours, and 2 their second differences. A 1-D array gives each feature its own weight.
+    Any matrix or operator with n_features columns is accepted too.""",
     "prior": """\
 prior : float or array shaped like ``coef_``, default=None
-    What the coefficients are drawn towards; zero by default.""",
+    A first guess of the coefficients. The penalty draws them towards it, instead of towards
+    zero.""",
     "positive": """\
 positive : bool or boolean array of shape (n_features,), default=False
     Keep all the coefficients, or the marked ones, at or above zero.""",
     "fit_intercept": """\
 fit_intercept : bool, default=True
-    Fit an intercept, which is never penalized. Inverse problems rarely have one.""",
+    Fit an intercept, which is never penalized. Pass False if X is a physical model, such as a
+    blur, and y has no unknown offset.""",
     "solver": """\
 solver : str, default="auto"
-    The route: ``"gram"``, ``"qr"``, ``"svd"``, ``"sketch"``, ``"structured"`` or
-    ``"krylov"``. ``"auto"`` takes the fastest that is accurate for the input.""",
+    How the solution is computed, which the manual calls the route. ``"auto"`` takes the fastest
+    route that is accurate for the input. ``"svd"``, ``"qr"``, ``"gram"`` (the normal equations)
+    and ``"sketch"`` (a randomized SVD) factor X as a dense matrix. ``"structured"`` uses the
+    SVD that a Kronecker product or a convolution provides. ``"krylov"`` iterates, and needs
+    only products with X and its transpose.""",
     "preconditioner": """\
 preconditioner : str, operator, array or None, default="auto"
-    For the Krylov route, which naming one selects: ``"jacobi"``,
-    ``"gauss-seidel"``, ``"tikhonov"``, ``"subspace"``, a basis of shape
-    (n_features, k) for the subspace method, or a square P to iterate on XP.""",
+    Speeds up the iterative solver ``"krylov"`` without changing the solution. ``"auto"`` picks
+    one if it would help, and None uses none. Any other value also makes ``solver="auto"``
+    iterate. The names are ``"jacobi"``, ``"gauss-seidel"``, ``"tikhonov"`` (from the SVD of X,
+    or of an operator close to it) and ``"subspace"`` (which solves for the smoothest components
+    directly). An array of shape (n_features, k) gives your own subspace. With a square matrix
+    or operator P, the solver iterates on XP.""",
     "limits": """\
 tol : float, default=None
-    The relative accuracy of an iterative solver. By default 1e-8 in the
-    coefficients on the Krylov route, 1e-10 in the objective for the dense convex
-    solvers, and 1e-3 in the residuals of ADMM (1e-6 where that is cheap).
+    The relative accuracy at which an iterative solver stops. Direct solvers do not need it. The
+    default is 1e-8 for ``"krylov"``, 1e-3 for ``"admm"`` and ``"primal-dual"``, and 1e-10 for
+    the others. The attribute ``solver_`` says which one ran.
 max_iter : int, default=None
-    The most iterations; by default 20 000, 200 and 5000 for those three.""",
+    The largest number of iterations. The default is 20 000 for ``"krylov"``, 5000 for
+    ``"admm"`` and ``"primal-dual"``, and 200 for the others.""",
     "store_covariance": """\
 store_covariance : bool, default=False
-    Keep the posterior covariance, for ``coef_std_`` and ``return_std=True``.""",
+    Compute error bars, which ``coef_std_`` and ``predict(X, return_std=True)`` then give. If
+    the default rule chose the parameter, they also allow for the bias that regularization
+    causes. Fits with constraints have none: use :func:`skreg.sample_solutions` for those.""",
     "verbose": """\
 verbose : bool, default=False
     Show progress: a bar if tqdm is installed, and plain lines if not.""",
     "noise": """\
 noise : None, "poisson", "relative" or skreg.noise.AR, default=None
-    A model of the noise in y: its variance follows the fitted value, or the square of
-    that, or it is correlated along the rows. See :mod:`skreg.noise`.""",
+    The kind of noise in y. ``"poisson"`` is for counts, and ``"relative"`` for errors in
+    proportion to the signal. :class:`skreg.noise.AR` is for noise that is correlated from one
+    row to the next. If you know the size of the noise, pass it to ``fit`` as ``sigma`` instead.""",
     "coefficients": """\
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
-    The coefficients. With a 2-D ``y``, the other attributes that depend on the
-    target gain a leading axis too.
+    The coefficients w. If ``y`` is 2-D, each of its columns is fitted on its own, and the
+    attributes below have one entry for each column.
 intercept_ : float
-    Zero without ``fit_intercept``.
+    The intercept, which is zero with ``fit_intercept=False``.
 n_features_in_, feature_names_in_
     As in scikit-learn.""",
     "diagnostics": """\
 solver_ : str
-    The route that was taken.
+    The route that was taken. Besides the values of ``solver``, it can be ``"banded"`` (for
+    smoothing and short convolutions), ``"coordinate-descent"`` (for the lasso), or one of
+    ``"newton"``, ``"active-set"``, ``"interior-point"``, ``"primal-dual"`` and ``"admm"`` (for
+    constraints, robust losses and other penalties).
 effective_dof_ : float
-    The trace of the map from y to the fitted values, the intercept included.
+    The effective degrees of freedom: how many parameters the fit has in effect, the intercept
+    included. Stronger regularization lowers it.
 noise_std_ : float
-    The noise's standard deviation at unit weight, from the residuals; too strong a
-    penalty inflates it.
+    The standard deviation of the noise, estimated from the residuals, for a row of weight 1. If
+    ``fit`` was given ``sigma``, it is a multiple of that. It comes out too large if the penalty
+    is too strong.
 noise_ : object from skreg.noise
-    With ``noise``, the fitted model; a list for a 2-D ``y``.
+    The fitted model of the noise, if ``noise`` was given. It is a list if ``y`` is 2-D.
 residual_norm_, solution_norm_ : float
-    The weighted ‖Xw − y‖, and ‖L(w − prior)‖.
+    The misfit ‖Xw − y‖, with the weights of the fit, and the size ‖L(w − prior)‖ of what is
+    penalized.
 residual_correlation_ : float
-    The correlation of each residual with the next; near 0 for white noise. Absent after
-    ``partial_fit`` and Dask.
+    The correlation of each residual with the next, which is near 0 if they are independent. It
+    is absent after ``partial_fit`` and for Dask input.
 cv_results_ : dict of ndarray
-    After a rule, what it tried: ``parameter``, ``criterion``, ``residual_norm``,
-    ``solution_norm``, ``effective_dof`` and, for several targets, ``target``.
+    The values that the rule tried, if one ran, as columns for ``pandas.DataFrame``. The keys
+    are ``parameter``, ``criterion``, ``residual_norm``, ``solution_norm``, ``effective_dof``
+    and, for several targets, ``target``.
 best_score_ : float
-    After ``LOOCV`` or ``CrossValidation``, the chosen fit's score on held-out rows; by
-    default minus the mean squared error.""",
+    The score of the chosen fit on held-out rows, as in ``RidgeCV``. By default it is minus the
+    mean squared error. Only the rules ``"loo"`` and ``"cv"`` set it.""",
     "spectrum": """\
 singular_values_ : ndarray of shape (rank,)
-    Those of the centred, weighted X above rounding level; with ``L``, the
-    generalized ones. This and the next five are absent on the Krylov route, and
-    for several targets that each have their own noise.
+    The singular values sᵢ of X after centring and weighting, without those that are only
+    rounding errors. With ``L``, they are the generalized singular values of X and L. This
+    attribute and the next five exist only if the solver computed an SVD, which ``"krylov"``,
+    ``"banded"`` and fits with constraints do not. They are also absent if each target has its
+    own noise.
 filter_factors_ : ndarray of shape (rank,)
-    The share of each least-squares component that the fit keeps.
+    How much of the least-squares solution the fit keeps along each singular vector, from 1
+    (all) to 0 (nothing).
 picard_coefficients_ : ndarray of shape (rank,)
-    The target's coefficients uᵢᵀy.
+    The components uᵢᵀy of y along the left singular vectors, which a Picard plot shows.
 unexplained_norm_ : float
-    The norm of the residual that no coefficients can lower.
+    The residual norm of plain least squares, which no coefficients can lower.
 condition_number_ : float
-    That of the centred, weighted X itself, whatever ``L`` is; infinite without full rank.
+    The largest singular value of the centred, weighted X over its smallest, whatever ``L`` is.
+    It is infinite if X does not have full rank.
 regularized_condition_number_ : float
-    The norm of X times the norm of the map from y to ``coef_``.
+    The condition number after regularization: the norm of X times the norm of the map from y to
+    ``coef_``.
 covariance_ : skreg.spectral.Covariance
-    With ``store_covariance=True``, the posterior covariance behind ``coef_std_``.
+    The covariance of the coefficients, if ``store_covariance=True``.
 n_iter_ : int
-    The iterations of an iterative solver, and 1 for a direct one.""",
+    The number of iterations, which is 1 for a direct solver.""",
     "fit": """\
 X : array, DataFrame, sparse matrix, operator or Dask collection
-    The design or forward model, of shape (n_samples, n_features).
+    The features, or the model that maps the unknowns to the observations. Its shape is
+    (n_samples, n_features).
 y : array-like of shape (n_samples,) or (n_samples, n_targets)
     The observations.
 sample_weight : float or array-like of shape (n_samples,), default=None
-    Multiplies each row's loss, as that many copies of the row would. Neither makes the
-    noise look smaller. A row of weight zero is absent, and may hold NaN.
+    Multiplies each row's loss. A weight of k gives the same fit as k copies of the row, and
+    such copies count as one observation when the noise is estimated. A row of weight zero is
+    left out, and may hold NaN.
 sigma : float, array-like or sparse matrix, default=None
-    Each row's noise standard deviation, by which its residual is divided. The default
-    rule takes it as a noise level that may be somewhat off. Shaped like a 2-D ``y``, it is
-    each entry's; of shape (n_samples, n_samples), it is the noise's covariance.""",
+    The standard deviation of the noise in each row, as in ``scipy.optimize.curve_fit``. Each
+    residual is divided by it. The default rule uses it as the noise level, and warns if the
+    data contradict it. An array shaped like a 2-D ``y`` gives the standard deviation of each
+    entry. A matrix of shape (n_samples, n_samples) is the covariance of the noise.""",
 }
 
 

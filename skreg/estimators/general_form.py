@@ -13,13 +13,17 @@ from skreg.spectral.data import Data
 
 @documented
 class GeneralFormTikhonov(StreamingEstimator):
-    """Minimize ‖Xw − y‖² + α‖L(w − prior)‖², for smooth or otherwise structured w.
+    """Ridge regression with a penalty on the roughness of the coefficients.
+
+    It minimizes ‖Xw − y‖² + α‖L(w − prior)‖², and chooses α from the data. Use it when the
+    coefficients form a curve or an image, so that neighbours should be alike.
 
     Parameters
     ----------
     {alpha}
-        With a tuple of ``L``: a tuple of numbers, or one rule. ``"auto"``, ``"reml"`` and
-        ``"gcv"`` choose each α; the others scale the default rule's α by one factor.
+        If ``L`` is a tuple, pass a tuple with one number for each penalty, or a single rule.
+        ``"auto"``, ``"reml"`` and ``"gcv"`` choose each α separately. Any other rule starts
+        from the values that ``"auto"`` finds, and multiplies them all by one factor.
     L : int, array, sparse matrix, operator or tuple of those, default=1
     {L}
         A tuple gives a sum of penalties, each with its own α.
@@ -41,10 +45,19 @@ class GeneralFormTikhonov(StreamingEstimator):
     {diagnostics}
     {spectrum}
 
+    See Also
+    --------
+    skreg.TikhonovRegressor : Ridge regression that chooses α.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
+    skreg.operators.Gradient : Differences between neighbouring pixels.
+    skreg.operators.derivative : A derivative on an uneven grid.
+    skreg.operators.on_columns : Penalizes only some of the coefficients.
+
     Notes
     -----
-    What L maps to zero is not penalized: constants for ``L=1``, straight lines for
-    ``L=2``. Where X cannot see such a direction either, w stays at the prior in it.
+    What L maps to zero is not penalized: constants for ``L=1``, and straight lines for ``L=2``.
+    If X maps such a direction to zero too, the data say nothing about it, and w equals the
+    prior along it.
 
     Examples
     --------

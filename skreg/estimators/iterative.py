@@ -20,24 +20,31 @@ from skreg.spectral.data import Data
 class IterativeRegressor(RegularizedEstimator):
     """Iterate towards the least-squares solution, and stop before the noise enters.
 
+    The first iterations fit the strong components of y, and later ones fit its noise. The
+    number of iterations therefore plays the part of α in Ridge. The methods need little more
+    than products with X, so they suit large sparse matrices and operators.
+
     Parameters
     ----------
     n_iter : int ≥ 0, str or Rule, default="auto"
-        The number of iterations, or a rule from :mod:`skreg.selection` that stops them.
+        The number of iterations, or a rule from :mod:`skreg.selection` that chooses it.
     method : str, default="lsqr"
-        For any X, ``"lsqr"`` or ``"cgls"``, which have the same iterates. For a
-        symmetric X, ``"cg"``, ``"minres"`` or ``"mr2"``. For a square X, which needs
-        no adjoint, ``"gmres"``, ``"rrgmres"``, ``"jacobi"`` or ``"gauss-seidel"``.
+        The iteration. ``"lsqr"`` and ``"cgls"`` (conjugate gradients for least squares) work
+        for any X, and give the same result. ``"cg"``, ``"minres"`` and ``"mr2"`` need a
+        symmetric X. ``"gmres"``, ``"rrgmres"``, ``"jacobi"`` and ``"gauss-seidel"`` need a
+        square X, but no products with its transpose.
     inner : estimator, default=None
-        A skreg estimator to fit the projected problem, which makes the method a
-        hybrid. Too many iterations then do no harm, and ``"auto"`` goes on until the
-        solution stands still.
+        A skreg estimator, such as ``TikhonovRegressor()``, that regularizes the solution within
+        the directions that the iterations have found. This is called a hybrid method. Too many
+        iterations then do no harm, and ``n_iter="auto"`` goes on until the solution stops
+        changing.
     L : int, array, sparse matrix or operator, default=None
     {L}
-        The iteration then runs on the standard form, and gives smoother iterates.
+        The early iterates then have a small ‖Lw‖, so ``L=1`` or ``L=2`` makes them smoother.
     preconditioner : str, operator, array or None, default=None
-        ``"jacobi"``, ``"gauss-seidel"``, ``"tikhonov"``, ``"subspace"``, a basis of
-        shape (n_features, k), or a square P to iterate on XP. It changes the iterates.
+        ``"jacobi"``, ``"gauss-seidel"``, ``"tikhonov"``, ``"subspace"`` or a matrix, as in
+        :class:`skreg.TikhonovRegressor`. Here it changes the result too, since the iteration is
+        stopped before it converges.
     {fit_intercept}
     max_iter : int, default=None
         The most iterations that a rule may try.
@@ -48,19 +55,29 @@ class IterativeRegressor(RegularizedEstimator):
     ----------
     {coefficients}
     n_iter_ : int
-        The count that was used; fewer than asked for if the exact answer came sooner.
+        The number of iterations. It is less than ``n_iter`` if the exact solution was reached
+        sooner.
     components_ : ndarray of shape (n_vectors, n_features)
-        Orthonormal rows that span the Krylov space; a list for several targets.
+        Orthonormal rows that span the directions which the iterations have found, the Krylov
+        space. It is a list if ``y`` is 2-D.
     inner_ : estimator
-        The fitted ``inner``, whose coefficients are coordinates in that space. It sees the
-        same weights, ``sigma``, ``groups`` and intercept.
+        The fitted ``inner``. Its ``coef_`` holds coordinates in the Krylov space, and not one
+        value for each feature.
     {diagnostics}
+
+    See Also
+    --------
+    skreg.TikhonovRegressor : Ridge regression that chooses α.
+    skreg.RefinedRegressor : Restores edges to a truncated solution.
+    skreg.selection.Discrepancy : Matches the residual to a known noise level.
 
     Notes
     -----
-    LSQR's iterate k minimizes ‖Xw − y‖ over the span of Xᵀy, …, (XᵀX)ᵏ⁻¹Xᵀy. GMRES and
-    MINRES use y, …, Xᵏ⁻¹y, and RRGMRES and MR-II use Xy, …, Xᵏy. All bases are
-    reorthogonalized (Jacobsen 2004, §2.3 and §3.2.3).
+    After k iterations, LSQR gives the w that minimizes ‖Xw − y‖ among the combinations of Xᵀy,
+    …, (XᵀX)ᵏ⁻¹Xᵀy. The minimal residual methods GMRES and MINRES combine y, …, Xᵏ⁻¹y instead.
+    Their range-restricted forms, RRGMRES and MR-II, combine Xy, …, Xᵏy, which keeps the raw
+    noise of y out of the solution. These vectors are kept orthogonal against rounding errors
+    (Jacobsen 2004, §2.3 and §3.2.3).
 
     Examples
     --------

@@ -15,7 +15,10 @@ from skreg.spectral.filters import ModifiedTikhonov
 
 @documented
 class ModifiedTikhonovRegressor(StreamingEstimator):
-    """Tikhonov regularization that leaves the well-determined components undamped.
+    """Ridge regression that does not shrink the well-determined components.
+
+    Ridge shrinks the solution along every singular vector of X. This estimator shrinks it only
+    along those whose singular value is below √α.
 
     Parameters
     ----------
@@ -33,10 +36,16 @@ class ModifiedTikhonovRegressor(StreamingEstimator):
     {diagnostics}
     {spectrum}
 
+    See Also
+    --------
+    skreg.TikhonovRegressor : Ridge regression that chooses α.
+    skreg.TSVDRegressor : Drops the weak components of X.
+    skreg.plot.FilterFactorDisplay : How much of each component a fit keeps.
+
     Notes
     -----
-    The filter factors are fᵢ = sᵢ²/max(sᵢ², α): 1 above √α, as in a truncated SVD, and
-    decaying like Tikhonov's below it (Fuhry 2011, §4).
+    For the singular values sᵢ, the filter factors are fᵢ = sᵢ²/max(sᵢ², α). They are 1 above
+    √α, as in a truncated SVD, and below it they fall like those of Ridge (Fuhry 2011, §4).
 
     Examples
     --------

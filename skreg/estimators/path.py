@@ -25,16 +25,17 @@ def regularization_path(
     sigma: Any = None,
     return_intercept: bool = False,
 ) -> Any:
-    """The coefficients for each of many parameters, from one factorization.
+    """Compute the coefficients for many values of α, or of another parameter.
 
-    Robust and constrained fits start each solve from the one before. An
-    ``IterativeRegressor`` builds its basis once. With ``noise="poisson"`` or
-    ``"relative"``, each value has its own weights, and so its own fit.
+    This is faster than a loop over ``fit``, because X is factored only once, or each solve
+    starts from the one before. With ``noise="poisson"`` or ``"relative"`` there is no such
+    saving, since the weights of the rows depend on the parameter.
 
     Parameters
     ----------
     estimator : skreg estimator
-        It is not changed, and its own first argument is ignored.
+        The model, which is not changed. ``params`` takes the place of its own ``alpha``,
+        ``n_components`` or ``n_iter``.
     X, y, sample_weight, sigma
         As for ``fit``.
     params : array-like of shape (n_params,) or (n_params, n_penalties)
@@ -47,6 +48,11 @@ def regularization_path(
     coefs : ndarray of shape (n_params, n_features) or (n_params, n_targets, n_features)
     intercepts : ndarray of shape (n_params,) or (n_params, n_targets)
         Only with ``return_intercept=True``.
+
+    See Also
+    --------
+    skreg.plot.LCurveDisplay : Draws the L-curve.
+    skreg.operators.factorize : Decomposes X once, for many fits.
 
     Examples
     --------

@@ -27,16 +27,21 @@ from skreg.spectral.whiteness import autocorrelation
 
 @documented
 class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
-    """Complete a subspace solution with the part outside that minimizes penalty(Lw).
+    """Restore the edges, or the smoothness, that a truncated solution has lost.
+
+    A truncated SVD, or an iteration that is stopped early, determines the coefficients along a
+    few directions and sets the rest to zero. This estimator keeps the part that was determined,
+    and chooses the rest so that Σ penalty(Lw) is least.
 
     Parameters
     ----------
     estimator : estimator, default=None
-        Any linear estimator with ``components_``, such as :class:`TSVDRegressor`
-        (the default) or :class:`IterativeRegressor`.
+        The fit to start from. It must have ``components_``, as :class:`skreg.TSVDRegressor`
+        (the default) and :class:`skreg.IterativeRegressor` do.
     penalty : str or Penalty, default="l1"
-        ``"l1"`` gives piecewise polynomials (PP-TSVD, PP-LSQR), and ``"l2"`` smooth
-        solutions (MTSVD). Any other from :mod:`skreg.penalties` works too.
+        ``"l1"`` gives a solution that is piecewise constant for ``L=1``, and piecewise linear
+        for ``L=2``. ``"l2"`` gives a smooth one. Any other penalty from :mod:`skreg.penalties`
+        works too.
     L : int, array, sparse matrix or operator, default=1
     {L}
     {limits}
@@ -47,15 +52,25 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
     ----------
     {coefficients}
     estimator_ : estimator
-        The fitted subspace estimator; a list for several targets.
+        The fitted ``estimator``. It is a list if ``y`` is 2-D.
     n_iter_ : int
         The iterations of the refinement.
     {diagnostics}
 
+    See Also
+    --------
+    skreg.TSVDRegressor : Drops the weak components of X.
+    skreg.IterativeRegressor : Regularizes by stopping an iteration early.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
+
     Notes
     -----
-    With w₀ the subspace solution and V its basis, w minimizes Σ penalty(Lw) subject to
-    Vᵀw = Vᵀw₀ (Jacobsen 2004, §3.1.2). There is an intercept if ``estimator`` fits one.
+    Let w₀ be the solution of ``estimator``, and let the columns of V be its ``components_``.
+    Then w minimizes Σ penalty(Lw) subject to Vᵀw = Vᵀw₀ (Jacobsen 2004, §3.1.2). There is an
+    intercept if ``estimator`` fits one.
+
+    The literature calls this the modified truncated SVD (MTSVD) for ``penalty="l2"``, and the
+    piecewise polynomial truncated SVD (PP-TSVD) or PP-LSQR for ``penalty="l1"``.
 
     Examples
     --------

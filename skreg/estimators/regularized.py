@@ -101,9 +101,10 @@ class StreamingEstimator(RegularizedEstimator):
     ) -> Self:
         """Add a chunk of rows, and refit exactly as ``fit`` would on all rows so far.
 
-        Only a triangular factor of size n_features² is kept, as ``factor_``. A chunk
-        that is refused leaves the model as it was. A model from ``fit`` can be
-        continued if it had at least twice as many rows as features.
+        The rows themselves are not kept, only a summary of n_features² numbers, as ``factor_``.
+        If a chunk raises an error, the model stays as it was. A model from ``fit`` can be
+        continued if it had at least twice as many rows as features. The argument ``noise``, and
+        a ``sigma`` with two axes, are not supported here.
 
         Parameters
         ----------

@@ -22,17 +22,23 @@ from skreg.spectral.data import Data
 
 @documented
 class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
-    """Minimize Σ loss(Xw − y) + α Σ penalty(L(w − prior)), under constraints.
+    """Regularized regression that resists outliers, keeps edges, or obeys constraints.
+
+    It minimizes Σ loss(Xw − y) + α Σ penalty(L(w − prior)), and chooses α from the data. The
+    defaults give Ridge with a loss that resists outliers. ``loss="l2"`` with ``penalty="l1"``
+    gives the lasso.
 
     Parameters
     ----------
     {alpha}
-        With several terms, a tuple of numbers or one rule.
+        With several penalties, pass a tuple with one number for each, or a single rule.
     loss : str or Penalty, default="huber"
-        ``"l2"``, ``"l1"``, ``"lp"``, ``"huber"``, ``"fair"``, ``"logistic"``, or an
-        object from :mod:`skreg.penalties`.
+        The function of the residuals: ``"l2"``, ``"l1"``, ``"lp"``, ``"huber"``, ``"fair"``,
+        ``"logistic"``, or an object from :mod:`skreg.penalties`. ``"l2"`` is least squares, and
+        the others give large residuals less weight.
     penalty : str, Penalty or tuple of those, default="l2"
-        Any of those, or ``"entropy"``. ``"l1"`` with ``L=1`` is total variation.
+        The function of Lw: any of the losses, or ``"entropy"``. ``"l1"`` with ``L=1`` is total
+        variation, which favours flat stretches with sharp steps between them.
     L : int, array, sparse matrix, operator or tuple of those, default=0
     {L}
         A tuple gives a sum of penalties.
@@ -44,11 +50,14 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         Linear equalities and inequalities on the coefficients.
     {fit_intercept}
     solver : str, default="auto"
-        ``"interior-point"`` forces the dense solvers and ``"admm"`` the matrix-free
-        one. The routes of :class:`TikhonovRegressor` are accepted too.
+        How the solution is computed. ``"auto"`` picks by the size and the structure of the
+        problem. ``"interior-point"`` factors dense matrices, and is the most accurate.
+        ``"admm"``, the alternating direction method of multipliers, needs only products with X,
+        and reaches about three digits. The solvers of :class:`skreg.TikhonovRegressor` are
+        accepted too.
     {limits}
     {store_covariance}
-        It needs ``penalty="l2"`` and no constraints.
+        The same goes for any penalty other than ``"l2"``.
     {verbose}
     {noise}
 
@@ -58,24 +67,32 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     alpha_ : float, or ndarray with one for each penalty
         The α that was used.
     scale_ : float
-        The inliers' residual scale, as a standard deviation.
+        The standard deviation of the residuals, estimated so that outliers do not affect it.
     weights_ : ndarray of shape (n_samples,)
-        How much each row counts, loss′(r)/r: 1 for a small residual.
+        How much each row counts in the fit: 1 for a small residual r, and near 0 for an
+        outlier. It is loss′(r)/r.
     outliers_ : boolean ndarray of shape (n_samples,)
         The rows whose residual exceeds three times ``scale_``.
     loss_ : Penalty
         The loss, with the threshold that was used.
     penalty_ : Penalty or tuple
-        The penalty, likewise.
+        The penalty, with the threshold that was used.
     n_iter_ : int
         The iterations of the last solve.
     {diagnostics}
 
+    See Also
+    --------
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+    skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
+    skreg.penalties.L1 : The absolute value.
+    skreg.sample_solutions : Error bars for any fit.
+
     Notes
     -----
-    This is the general objective of Jacobsen (2004), §3.1. ``"l2"`` is z²/2, so with
-    it as loss and penalty α means what it does in :class:`TikhonovRegressor`. The
-    losses resist outliers in y, not in X.
+    This is the general objective of Jacobsen (2004), §3.1. ``"l2"`` is z²/2, so with it as both
+    the loss and the penalty, α means what it does in ``Ridge``. The losses resist outliers in
+    y, but not in X.
 
     Examples
     --------

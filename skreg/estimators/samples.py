@@ -53,8 +53,8 @@ def sample_solutions(
     X, y
         The data that it was fitted to.
     n_samples : int, default=200
-        How many solutions to draw. With constraints, ℓ1, entropy or a large operator,
-        each costs one fit at a given α.
+        How many solutions to draw. With constraints, an ℓ1 or entropy penalty, or a large
+        operator, each one takes about as long as a fit with a given α.
     random_state : int, Generator, RandomState or None, default=None
         Pass a number for the same samples every time.
     sample_weight, sigma, groups
@@ -66,12 +66,20 @@ def sample_solutions(
     -------
     ndarray of shape (n_samples, n_features) or (n_samples, n_targets, n_features)
 
+    See Also
+    --------
+    skreg.plot.SolutionDisplay : Draws the coefficients with their error bars.
+    skreg.spectral.Covariance : The covariance of the coefficients.
+
     Notes
     -----
-    With a smooth penalty, a sample is ``coef_`` + e, where e is normal with the covariance
-    that ``store_covariance=True`` gives. Fits that have none take it from the Tikhonov fit
-    with the same ``L``. Under constraints, a sample is the fit to y + Xe with the prior moved
-    by e. With ℓ1 or entropy it is the fit to y plus new noise, at 0.1 to 2 times ``alpha_``.
+    With a smooth penalty, a sample is ``coef_`` plus a random error e. The error is normal,
+    with the covariance that ``store_covariance=True`` gives. An estimator that has no
+    covariance borrows that of a Tikhonov fit with the same ``L``.
+
+    Under constraints, the model is fitted again for each sample, with Xe added to y and e added
+    to the prior. With an ℓ1 or entropy penalty, it is fitted again to y plus new noise, with a
+    random α between 0.1 and 2 times ``alpha_``.
 
     Examples
     --------

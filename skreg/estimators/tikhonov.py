@@ -14,9 +14,11 @@ from skreg.spectral.data import Data
 
 @documented
 class TikhonovRegressor(StreamingEstimator):
-    """Minimize ‖Xw − y‖² + α‖w‖², with α chosen from the data.
+    """Ridge regression that chooses α from the data.
 
-    α means what it does in ``Ridge``; the literature's λ is √α.
+    It minimizes ‖Xw − y‖² + α‖w‖², so α means what it does in scikit-learn's ``Ridge``. The
+    literature on inverse problems calls this Tikhonov regularization, and often writes λ² for
+    α.
 
     Parameters
     ----------
@@ -38,10 +40,19 @@ class TikhonovRegressor(StreamingEstimator):
     {diagnostics}
     {spectrum}
 
+    See Also
+    --------
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
+    skreg.selection.Auto : The default rule.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
+
     Notes
     -----
-    With X = Σ sᵢuᵢvᵢᵀ, the solution is w = Σ fᵢ (uᵢᵀy / sᵢ) vᵢ, for the filter factors
-    fᵢ = sᵢ²/(sᵢ² + α). At α = 0 it is the least-squares solution of least norm.
+    With the singular value decomposition (SVD) X = Σ sᵢuᵢvᵢᵀ, the solution is w = Σ fᵢ
+    (uᵢᵀy / sᵢ) vᵢ. The filter factors fᵢ = sᵢ²/(sᵢ² + α) damp the components with small
+    singular values, which would amplify the noise. At α = 0 the result is the least-squares
+    solution of least norm.
 
     Examples
     --------

@@ -19,20 +19,27 @@ from skreg.spectral.filters import Truncation
 
 @documented
 class TSVDRegressor(StreamingEstimator):
-    """Fit on the leading singular vectors of X, and drop the rest.
+    """Least squares on the leading singular vectors of X: the truncated SVD.
+
+    The singular value decomposition (SVD) splits X into components, of which the weak ones
+    amplify the noise. This estimator drops them, and chooses how many to keep. In statistics it
+    is known as principal component regression.
 
     Parameters
     ----------
     n_components : int ≥ 0, str or Rule, default="auto"
-        How many to keep, or a rule from :mod:`skreg.selection` that chooses.
+        How many singular vectors to keep, or a rule from :mod:`skreg.selection` that chooses
+        the number.
     threshold : float ≥ 0, default=None
         Keep the singular values that are at least this large, instead of a count.
     L : int, array, sparse matrix or operator, default=None
     {L}
-        It gives the truncated GSVD. The null space of L is always fitted, and is not
-        counted in ``n_components``.
+        With ``L``, the method is the truncated generalized SVD (GSVD). What L does not
+        penalize, such as a constant for ``L=1``, is always fitted, and is not counted in
+        ``n_components``.
     loss : str or Penalty, default="l2"
-        Any loss from :mod:`skreg.penalties`, minimized within the subspace.
+        The loss on the residuals. One such as ``"huber"`` resists outliers in y; see
+        :mod:`skreg.penalties`.
     {fit_intercept}
     {solver}
     {limits}
@@ -44,14 +51,22 @@ class TSVDRegressor(StreamingEstimator):
     ----------
     {coefficients}
     n_components_ : int
-        The count that was used; at most the numerical rank.
+        The number of singular vectors that were kept. It is at most the rank of X.
     components_ : ndarray of shape (n_vectors, n_features)
-        Orthonormal rows that span the solution's subspace; for several targets, the
-        largest of them. Absent if it would have more than 10⁸ entries.
+        Orthonormal rows of which ``coef_`` is a combination. With several targets, they are
+        those of the target that keeps the most. The attribute is absent if it would have more
+        than 10⁸ entries.
     {diagnostics}
     {spectrum}
     scale_, weights_, outliers_, loss_
         With a robust loss, as in :class:`RobustPenaltyRegressor`.
+
+    See Also
+    --------
+    skreg.TikhonovRegressor : Ridge regression that chooses α.
+    skreg.ModifiedTikhonovRegressor : Shrinks only the weak components.
+    skreg.RefinedRegressor : Restores edges to a truncated solution.
+    skreg.plot.PicardDisplay : Shows where the signal ends and the noise begins.
 
     Notes
     -----

@@ -26,6 +26,11 @@ def block(rows: Sequence[Sequence[Matrix | None]]) -> "Block":
     operator : LinearOperator of shape (Σ mᵢ, Σ nⱼ)
         Part i of its product with w is Σⱼ rows[i][j] @ wⱼ.
 
+    See Also
+    --------
+    skreg.operators.Kronecker : A model that acts on each axis separately.
+    skreg.operators.on_columns : Penalizes only some of the coefficients.
+
     Examples
     --------
     >>> import numpy as np

@@ -34,6 +34,11 @@ def on_columns(L: Any, columns: Any, n_features: int) -> Matrix:
     L : scipy.sparse.csr_array or operator of shape (n_rows, n_features)
         It is an operator only if `L` is one whose entries are not known.
 
+    See Also
+    --------
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+    skreg.operators.block : Assembles an operator from blocks.
+
     Examples
     --------
     >>> from skreg.operators import on_columns

@@ -29,10 +29,12 @@ _BOUNDARIES = ("zero", "periodic", "reflect", "valid")
 class Convolution(StructuredOperator):
     """Convolution of a signal, an image or a volume with a kernel.
 
-    Along each axis, (Xw)[i] = Σⱼ kernel[j] · w[i + c − j] with the origin at
-    c = len(kernel) // 2. For an even length that is the later of the two middle
-    entries. Both cases agree with ``scipy.ndimage.convolve``. Images are flattened
-    row-major, and products go through the FFT.
+    Use it as X to remove a known blur. The matrix is never formed, since products use the fast
+    Fourier transform. Flatten an image with ``ravel()`` to pass it as y.
+
+    Along each axis, (Xw)[i] = Σⱼ kernel[j] · w[i + c − j], where c = len(kernel) // 2 is the
+    middle of the kernel. For an even length, that is the later of the two middle entries. This
+    agrees with ``scipy.ndimage.convolve``.
 
     Parameters
     ----------
@@ -42,10 +44,11 @@ class Convolution(StructuredOperator):
     shape : int or tuple of int
         The shape of the signal, image or volume.
     boundary : {"zero", "periodic", "reflect", "valid"}, default="zero"
-        How the image ``a b c`` continues: ``0 0 | a b c | 0 0``,
-        ``b c | a b c | a b`` or ``b a | a b c | c b``. With "valid" nothing is assumed:
-        `shape` is the whole scene, and the output is the part that the kernel covers
-        fully, as in ``scipy.signal.convolve``. That is what a photograph records.
+        What lies beyond the edges of the image ``a b c``. "zero" continues it as
+        ``0 0 | a b c | 0 0``, "periodic" as ``b c | a b c | a b``, and "reflect" as
+        ``b a | a b c | c b``. "valid" assumes nothing, and suits a photograph. Then `shape` is
+        that of the whole scene, and the output is the smaller part that the kernel covers
+        fully, as in ``scipy.signal.convolve``.
 
     Attributes
     ----------
@@ -54,18 +57,25 @@ class Convolution(StructuredOperator):
     image_shape : tuple of int
         The `shape` argument.
     output_shape : tuple of int
-        The shape of the result: `image_shape`, or for "valid" that less the kernel's
-        shape plus one.
+        The shape of the result. It is `image_shape`, except that with "valid" each axis is
+        shorter by one less than the length of the kernel.
     boundary : str
         The `boundary` argument.
     shape : tuple of int
         (M, N) for an image of N pixels and a result of M.
 
+    See Also
+    --------
+    skreg.operators.Kronecker : A model that acts on each axis separately.
+    skreg.operators.Gradient : Differences between neighbouring pixels.
+    skreg.datasets.make_out_of_focus_blur : An image that is out of focus.
+
     Notes
     -----
-    `svd` is available for periodic boundaries (by FFT), for reflecting ones if the
-    kernel is symmetric along every axis (by DCT), and for any separable kernel if no
-    axis is longer than 4096 (as a Kronecker product).
+    Fits are fastest where the singular value decomposition is cheap, and `svd` then returns it.
+    That holds for periodic boundaries, and for reflecting ones if the kernel is symmetric along
+    every axis. It also holds if the kernel is a product of 1-D kernels, as a Gaussian is, and
+    no axis is longer than 4096.
 
     Examples
     --------
@@ -93,8 +103,8 @@ class Convolution(StructuredOperator):
         if min(self.output_shape) < 1:
             raise ValueError(
                 f"With boundary='valid', kernel must fit inside shape {self.image_shape}; got a "
-                f"kernel of shape {self.kernel.shape}. Give the whole scene's shape, which is "
-                "the picture's plus the kernel's less one."
+                f"kernel of shape {self.kernel.shape}. Give the whole scene's shape: along "
+                "each axis, the picture's length plus the kernel's length minus one."
             )
         super().__init__((prod(self.output_shape), prod(self.image_shape)))
 

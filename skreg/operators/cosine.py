@@ -10,7 +10,10 @@ from skreg._typing import Array
 
 
 def cosine_basis(shape: int | tuple[int, ...], dimension: int) -> Array:
-    """The DCT-II vectors of lowest frequency, a subspace for ``preconditioner=``.
+    """The smoothest cosines on a grid, for use as an estimator's ``preconditioner``.
+
+    They are the vectors of lowest frequency in the discrete cosine transform (DCT-II). An
+    iterative solver fits these components directly, and iterates only on the rest.
 
     Parameters
     ----------
@@ -23,6 +26,11 @@ def cosine_basis(shape: int | tuple[int, ...], dimension: int) -> Array:
     -------
     ndarray of shape (n_features, dimension)
         Orthonormal columns, flattened row-major.
+
+    See Also
+    --------
+    skreg.operators.daubechies_basis : Coarse wavelets, as a preconditioner.
+    skreg.IterativeRegressor : Regularizes by stopping an iteration early.
 
     Examples
     --------

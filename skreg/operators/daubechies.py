@@ -14,11 +14,12 @@ _MOST_MOMENTS = 20
 
 
 def daubechies_basis(shape: int | tuple[int, ...], dimension: int, *, moments: int = 4) -> Array:
-    """The coarsest periodic Daubechies wavelets, a subspace for ``preconditioner=``.
+    """The coarsest Daubechies wavelets, for use as an estimator's ``preconditioner``.
 
-    The constant comes first, and then the levels of 1, 2, 4, … wavelets. A level helps
-    most when it is complete, so choose a power of 2 for a signal, and of 4 for a square
-    image, whose vectors are products of those along each axis.
+    An iterative solver fits these components directly, and iterates only on the rest. The
+    wavelets are periodic. The constant comes first, and then ever finer levels of 1, 2, 4, …
+    wavelets. A level helps most when it is complete, so let `dimension` be a power of 2 for a
+    signal, and a power of 4 for a square image.
 
     Parameters
     ----------
@@ -36,6 +37,11 @@ def daubechies_basis(shape: int | tuple[int, ...], dimension: int, *, moments: i
     -------
     ndarray of shape (n_features, dimension)
         Orthonormal columns, flattened row-major.
+
+    See Also
+    --------
+    skreg.operators.cosine_basis : Smooth cosines, as a preconditioner.
+    skreg.IterativeRegressor : Regularizes by stopping an iteration early.
 
     Examples
     --------

@@ -7,7 +7,7 @@ from skreg._typing import Array, Matrix
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """The real factors of X = U diag(s) Vᵀ.
+    """A singular value decomposition X = U diag(s) Vᵀ, as an operator's ``svd`` returns it.
 
     Attributes
     ----------
@@ -17,6 +17,12 @@ class Decomposition:
         s: non-negative, in any order, and possibly zero.
     right : ndarray or LinearOperator of shape (n, k)
         V, with orthonormal columns.
+
+    See Also
+    --------
+    skreg.operators.factorize : Decomposes X once, for many fits.
+    skreg.operators.Kronecker : A model that acts on each axis separately.
+    skreg.operators.Convolution : A blur with a given kernel.
 
     Examples
     --------

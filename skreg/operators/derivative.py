@@ -15,11 +15,10 @@ _ENDS = ("free", "zero", "periodic")
 def derivative(
     points: ArrayLike, order: int, ends: str = "free", *, period: float | None = None
 ) -> Matrix:
-    """A sparse `L` for which ‖Lw‖² approximates the integral of the squared derivative.
+    """A derivative on an unevenly spaced grid, for use as `L`.
 
-    For the order k, row i is k!·w[tᵢ, …, tᵢ₊ₖ]·√((tᵢ₊ₖ − tᵢ)/k), where w[…] is the divided
-    difference. Order 0 gives the trapezoidal rule. So α keeps its meaning when the grid
-    is refined.
+    It is scaled so that ‖Lw‖² approximates the integral of the squared derivative. The same α
+    therefore gives the same smoothness on a finer grid.
 
     Parameters
     ----------
@@ -41,6 +40,16 @@ def derivative(
     L : scipy.sparse.csr_array of shape (n_rows, n)
         It has n − order rows for "free", n for "periodic", and for "zero" n, or n + 1
         if the order is odd.
+
+    See Also
+    --------
+    skreg.operators.Gradient : Differences between neighbouring pixels.
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+
+    Notes
+    -----
+    For the order k, entry i of Lw is k!·w[tᵢ, …, tᵢ₊ₖ]·√((tᵢ₊ₖ − tᵢ)/k), where w[…] is the
+    divided difference. Order 0 gives the trapezoidal rule.
 
     Examples
     --------

@@ -15,7 +15,10 @@ from skreg.operators.svd import ranked_svd
 
 
 def factorize(X: Matrix) -> StructuredOperator:
-    """Compute the SVD of X now, and return an operator that keeps it.
+    """Compute the singular value decomposition (SVD) of X once, for many fits.
+
+    Pass the result to ``fit`` in the place of X. That saves time when the same X is fitted to
+    one y after another.
 
     Parameters
     ----------
@@ -32,6 +35,12 @@ def factorize(X: Matrix) -> StructuredOperator:
     ------
     ValueError
         If X has no such structure, and is too large for a dense SVD.
+
+    See Also
+    --------
+    skreg.operators.Factorized : A dense matrix that keeps its SVD.
+    skreg.operators.Decomposition : The factors of an SVD.
+    skreg.regularization_path : The coefficients for many values of the parameter.
 
     Examples
     --------
@@ -61,6 +70,11 @@ class Factorized(StructuredOperator):
     ----------
     matrix : ndarray of shape (m, n)
         The entries.
+
+    See Also
+    --------
+    skreg.operators.factorize : Decomposes X once, for many fits.
+    skreg.operators.Decomposition : The factors of an SVD.
 
     Examples
     --------

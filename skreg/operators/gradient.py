@@ -12,11 +12,11 @@ from skreg.operators.checks import check_shape, is_positive_integer
 
 
 class Gradient(Operator):
-    """The differences of a row-major image along each axis, stacked.
+    """The differences between neighbouring pixels, for use as `L` with an image.
 
-    The product with ``W.ravel()`` joins ``np.diff(W, order, axis).ravel()`` for
-    axis 0, 1, …. Nothing is padded or divided by a spacing, so an axis of at most
-    `order` samples adds no rows.
+    Its product with ``W.ravel()`` is ``np.diff(W, order, axis).ravel()`` for axis 0, followed
+    by that for axis 1, and so on. Nothing is padded or divided by a spacing, so an axis of at
+    most `order` samples adds no rows.
 
     Parameters
     ----------
@@ -33,6 +33,12 @@ class Gradient(Operator):
         The `order` argument.
     shape : tuple of int
         (Σ N (nᵢ − order)/nᵢ, N) for N pixels and axes of lengths nᵢ > order.
+
+    See Also
+    --------
+    skreg.operators.derivative : A derivative on an uneven grid.
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
 
     Examples
     --------

@@ -25,11 +25,11 @@ MAX_DENSE_SIDE = 4096
 
 
 class Kronecker(StructuredOperator):
-    """The Kronecker product A₁ ⊗ A₂ ⊗ …, equal to ``numpy.kron``.
+    """The Kronecker product A₁ ⊗ A₂ ⊗ …, as ``numpy.kron`` but never formed.
 
-    Factor i acts along axis i of a row-major image W: for two factors the product
-    with ``W.ravel()`` is ``(A₁ @ W @ A₂.T).ravel()``. The SVD is the Kronecker
-    product of the factors' SVDs.
+    Use it as X when the model acts on each axis of an image separately. With two factors, its
+    product with ``W.ravel()`` is ``(A₁ @ W @ A₂.T).ravel()``. Fits are fast, because only the
+    small factors have to be decomposed.
 
     Parameters
     ----------
@@ -42,6 +42,12 @@ class Kronecker(StructuredOperator):
         The factors, with nested Kronecker products spelled out.
     shape : tuple of int
         (∏ mᵢ, ∏ nᵢ).
+
+    See Also
+    --------
+    skreg.operators.Convolution : A blur with a given kernel.
+    skreg.operators.block : Assembles an operator from blocks.
+    skreg.datasets.make_gaussian_blur : An image under a Gaussian blur.
 
     Examples
     --------

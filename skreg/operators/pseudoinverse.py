@@ -49,11 +49,12 @@ class WeightedPseudoinverse(Operator):
 
 
 def weighted_pseudoinverse(L: Matrix, X: Matrix) -> Matrix:
-    """The operator L⁺ₓ = (I − (X(I − L⁺L))⁺X)L⁺, without forming it.
+    """The X-weighted pseudoinverse of L, which turns a penalty on Lw into plain Ridge.
 
-    With it, ‖Xw − y‖² + α‖Lw‖² becomes a standard Tikhonov problem in z = Lw for the
-    operator ``X @ L⁺ₓ``. Then w is L⁺ₓz plus the least-squares fit within the null
-    space of L. The estimators do all this themselves.
+    You need it only to write your own solver, since the estimators do this themselves. It is
+    the operator L⁺ₓ = (I − (X(I − L⁺L))⁺X)L⁺, where ⁺ is the pseudoinverse. Minimizing
+    ‖Xw − y‖² + α‖Lw‖² becomes a Ridge problem for z = Lw, with ``X @ L⁺ₓ`` in the place of X.
+    Then w is L⁺ₓz plus the least-squares fit within the null space of L.
 
     Parameters
     ----------
@@ -61,11 +62,16 @@ def weighted_pseudoinverse(L: Matrix, X: Matrix) -> Matrix:
         Differences, diagonals and a first-order ``Gradient`` are inverted at any
         size. Any other L is factored, up to 5000 columns.
     X : array, sparse matrix or operator of shape (m, n)
-        It is only ever applied.
+        Only products with it are used.
 
     Returns
     -------
     LinearOperator of shape (n, p)
+
+    See Also
+    --------
+    skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
+    skreg.operators.Gradient : Differences between neighbouring pixels.
 
     Examples
     --------

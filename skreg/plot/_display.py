@@ -64,7 +64,7 @@ class Diagnostic(Display):
         ----------
         estimator : estimator
             A fitted skreg estimator, a pipeline that ends in one, or a fitted search.
-            A ``RefinedRegressor`` stands for the fit that it refined.
+            For a ``RefinedRegressor``, the plot shows its ``estimator_``.
         ax : matplotlib.axes.Axes, default=None
             Where to draw; by default in a new figure.
         target : int, default=0

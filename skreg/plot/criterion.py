@@ -38,11 +38,11 @@ _NAMES = {
 
 @dataclass(eq=False, repr=False)
 class CriterionDisplay(Diagnostic):
-    """What a rule minimized, or brought to zero, with the point that it chose.
+    """The curve by which a rule chose the parameter, with the chosen point.
 
-    Every finite value is drawn, but the view starts on the part around the choice.
-    Several α are not found on a grid, so their criterion is drawn against the steps
-    of the search.
+    A clear dip means that the data determine the parameter well, and a flat curve that many
+    values do about equally well. The view starts on the part around the choice. With several
+    penalties, the criterion is drawn against the steps of the search.
 
     Parameters
     ----------
@@ -63,6 +63,12 @@ class CriterionDisplay(Diagnostic):
     ----------
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
+
+    See Also
+    --------
+    skreg.plot.LCurveDisplay : Draws the L-curve.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------

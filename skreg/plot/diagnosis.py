@@ -33,10 +33,11 @@ def diagnose(
     data_shape: tuple[int, int] | None = None,
     **kwargs: Any,
 ) -> Any:
-    """Draw a fit's solution, its residuals, its Picard plot and its rule's curve.
+    """Draw one figure by which to judge a fit.
 
-    If the parameter was given and no rule ran, the last panel is the L-curve where the
-    fit has a spectrum. A panel that cannot be drawn says why.
+    It shows the solution, the residuals, the Picard plot, and the curve by which the rule chose
+    the parameter. If you gave the parameter yourself, the last panel shows the L-curve instead.
+    A panel that cannot be drawn says why.
 
     Parameters
     ----------
@@ -59,6 +60,13 @@ def diagnose(
     matplotlib.figure.Figure
         Its ``axes`` are the solution, the residuals, their autocorrelation, the Picard plot
         and the rule's curve.
+
+    See Also
+    --------
+    skreg.plot.SolutionDisplay : Draws the coefficients with their error bars.
+    skreg.plot.ResidualDisplay : Draws the residuals and their autocorrelation.
+    skreg.plot.PicardDisplay : Shows where the signal ends and the noise begins.
+    skreg.plot.CriterionDisplay : The curve by which a rule chose.
 
     Examples
     --------

@@ -19,10 +19,11 @@ from skreg.plot._fitted import FittedTarget
 
 @dataclass(eq=False, repr=False)
 class FilterFactorDisplay(Diagnostic):
-    """The share of each least-squares component that a fit keeps.
+    """How much of the least-squares solution a fit keeps along each singular vector.
 
-    Draw several fits on the same axes to compare their filters. Of a spectrum with
-    more than 2000 values a sample is drawn. The view starts on the part where they fall.
+    A filter factor of 1 keeps a component whole, and 0 removes it. Draw several fits on the
+    same axes to compare them. The view starts on the part where the factors fall. If there are
+    more than 2000, only some are drawn.
 
     Parameters
     ----------
@@ -35,6 +36,11 @@ class FilterFactorDisplay(Diagnostic):
     ----------
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
+
+    See Also
+    --------
+    skreg.plot.PicardDisplay : Shows where the signal ends and the noise begins.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
 
     Examples
     --------

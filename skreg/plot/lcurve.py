@@ -19,12 +19,14 @@ _BELOW, _ABOVE = np.array([1e-4, 0.03]), 1e3
 
 @dataclass(eq=False, repr=False)
 class LCurveDisplay(Diagnostic):
-    """The solution's norm against the residual's as the parameter varies.
+    """The L-curve: the size of the solution against the misfit, as the parameter varies.
 
-    The fit is marked; with the ``"lcurve"`` rule that is the corner. The curve comes
-    from the spectrum where the fit has one, so a fixed parameter will do. Otherwise
-    it joins the points that the rule tried. On the Krylov route a ribbon shows the
-    bounds within which the exact curve lies.
+    The fit is marked, and a good one usually lies near the corner. On the steep branch above it
+    the noise is amplified, and on the flat branch to its right the signal is lost.
+
+    If the fit has ``singular_values_``, the whole curve is drawn, even for a given α. Otherwise
+    the curve joins the points that the rule tried. The iterative solver ``"krylov"`` only
+    approximates those, so a ribbon shows where the exact curve lies.
 
     Parameters
     ----------
@@ -41,6 +43,12 @@ class LCurveDisplay(Diagnostic):
     ----------
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
+
+    See Also
+    --------
+    skreg.selection.LCurve : Chooses the corner of the L-curve.
+    skreg.plot.CriterionDisplay : The curve by which a rule chose.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
 
     Examples
     --------

@@ -34,14 +34,15 @@ _LOW_SHARE = 0.02
 
 @dataclass(eq=False, repr=False)
 class PicardDisplay(Diagnostic):
-    """The singular values sᵢ, the target's coefficients ``|uᵢᵀy|``, and their ratio.
+    """The Picard plot, which shows where the signal in y ends and the noise begins.
 
-    The coefficients fall until they reach the noise level. From there on the ratio is
-    amplified noise, so a good cut-off lies near that point. The view starts around the
-    cut-off. Of a spectrum with more than 2000 values a sample is drawn.
+    It draws the singular values sᵢ of X, the size ``|uᵢᵀy|`` of y along each singular vector,
+    and their ratio. The sizes fall until they reach the noise level. From there on the ratio is
+    amplified noise, so a good fit cuts off near that point.
 
-    Where X is too large to factor, the spectrum is estimated. Each point is then the root
-    mean square of a group of neighbouring coefficients, and the axis says so.
+    The view starts around the cut-off. If there are more than 2000 singular values, only some
+    are drawn. If X is too large to factor, they are estimated. Each point is then the root mean
+    square of a group of neighbours, and the label of the axis says so.
 
     Parameters
     ----------
@@ -53,8 +54,9 @@ class PicardDisplay(Diagnostic):
         The noise level. A fit estimates it from its residual, so one that smooths too
         much puts it too high.
     cutoff : int
-        The number of components of which the fit keeps at least half. For an estimated
-        spectrum, or a fit that is not a filter, it is the penalized degrees of freedom.
+        The number of components of which the fit keeps at least half. If that is not known, as
+        for a fit with constraints, it is the effective degrees of freedom without the
+        unpenalized ones.
     indices : ndarray of shape (rank,), default=None
         For an estimated spectrum, the index in the middle of each point's group.
 
@@ -62,6 +64,12 @@ class PicardDisplay(Diagnostic):
     ----------
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
+
+    See Also
+    --------
+    skreg.plot.FilterFactorDisplay : How much of each component a fit keeps.
+    skreg.TSVDRegressor : Drops the weak components of X.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
 
     Examples
     --------
@@ -99,7 +107,7 @@ class PicardDisplay(Diagnostic):
         ----------
         estimator : estimator
             A fitted skreg estimator, a pipeline that ends in one, or a fitted search.
-            A ``RefinedRegressor`` stands for the fit that it refined.
+            For a ``RefinedRegressor``, the plot shows its ``estimator_``.
         X, y, sample_weight, sigma : default=None
             What ``fit`` was given. They are needed if the fit has no ``singular_values_``.
             The plot then shows the least-squares problem with the same L, prior,

@@ -50,6 +50,12 @@ class ResidualDisplay(Display):
     ax_, autocorrelation_ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
 
+    See Also
+    --------
+    skreg.noise.AR : Noise that is correlated along the rows.
+    skreg.selection.NCP : Makes the residuals look like white noise.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
+
     Examples
     --------
     >>> import numpy as np
@@ -85,8 +91,8 @@ class ResidualDisplay(Display):
         estimator : estimator
             A fitted skreg estimator, a pipeline that ends in one, or a fitted search.
         X, y, sample_weight, sigma
-            As for ``fit``. The residuals are whitened with the weights, ``sigma`` and the
-            fit's ``noise_``.
+            As for ``fit``. The residuals are corrected for the weights, ``sigma`` and the fit's
+            ``noise_``, so that they look like white noise if the model is right.
         ax : matplotlib.axes.Axes or a pair of them, default=None
             As for ``plot``.
         target : int, default=0

@@ -42,6 +42,11 @@ class SolutionDisplay(Display):
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
 
+    See Also
+    --------
+    skreg.sample_solutions : Error bars for any fit.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
+
     Examples
     --------
     >>> from skreg import TikhonovRegressor

@@ -23,17 +23,12 @@ _PRIOR_STD = 5.0
 
 @documented
 class Auto(Rule):
-    """The default rule: the fit nearest to a Bayesian estimate of the solution.
+    """The default rule, which aims at the most accurate coefficients.
 
-    The data are explained as a signal that fades along the singular vectors, plus noise. The
-    noise is white unless the residuals show that it is correlated from row to row, or that
-    it varies with the signal. All such explanations are averaged by how well they fit, and
-    the rule picks the parameter whose solution is nearest to that average. It needs no noise
-    level, though it uses ``sigma`` if ``fit`` is given one, and it does not depend on units.
-
-    With constraints, or a penalty that is not quadratic, it takes the largest α whose
-    estimated risk, ‖Xw − y‖²/σ² + 3·dof, is within 2·√dof of the least. Here σ² includes
-    the noise's correlation, and any misfit that the constraints leave.
+    It works out which part of y is signal and which is noise, and picks the parameter that is
+    expected to bring the coefficients closest to the true ones. It needs no noise level, but
+    uses ``sigma`` if ``fit`` is given one. Its result does not depend on the units of X or y.
+    Its name is ``"auto"``.
 
     A ``SelectionWarning`` says when the data cannot tell noise from signal, when they
     contradict ``sigma``, and when the model cannot fit them.
@@ -41,6 +36,27 @@ class Auto(Rule):
     Parameters
     ----------
     {search}
+
+    See Also
+    --------
+    skreg.selection.GCV : Generalized cross-validation.
+    skreg.selection.REML : Restricted maximum likelihood.
+    skreg.selection.Discrepancy : Matches the residual to a known noise level.
+    skreg.plot.CriterionDisplay : The curve by which a rule chose.
+
+    Notes
+    -----
+    The rule considers many explanations of y. In each, the signal fades at some rate from the
+    strong singular vectors of X to the weak ones, and the rest is noise. The noise is taken as
+    independent and of one size, unless the residuals show otherwise. Each explanation implies a
+    solution, and these are averaged by how probable the data make them. The rule picks the fit
+    that is nearest to this Bayesian average. The error bars of ``store_covariance=True`` come
+    from the same explanations.
+
+    With constraints, or a penalty that is not quadratic, it estimates the error of each fit as
+    ‖Xw − y‖²/σ² + 3·dof, where dof is the effective degrees of freedom. It takes the largest α
+    whose estimate is within 2·√dof of the least. The noise variance σ² is raised if the noise
+    is correlated, or if the constraints keep the fit away from the data.
 
     Examples
     --------
@@ -78,7 +94,7 @@ class Auto(Rule):
         return self.grid is None
 
     def select_ratios(self, penalties: Penalties) -> Selection:
-        """The ratios by REML, under a weak prior, and the strength by the usual model."""
+        """One α for each penalty: REML sets their ratios, and this rule their common size."""
         alphas, table, unfinished = penalties.minimize(REML().with_gradient, _PRIOR_STD)
         strength = Auto(shared=True).select(penalties.family(alphas))
         return Selection(alphas * strength.params[0], table, unfinished + strength.doubts)

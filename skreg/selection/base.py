@@ -60,17 +60,23 @@ class Selection:
 class Rule(BaseEstimator):
     """Base class of the rules that choose a regularization parameter.
 
-    A subclass defines :meth:`criterion`; the parameter that minimizes it is chosen.
-    The search, ``cv_results_``, cloning and nested parameters come with the class. A
-    criterion that reads more than norms and degrees of freedom says so in ``needs``.
+    To write your own rule, subclass this and define :meth:`criterion`. The parameter that
+    minimizes it is chosen. The base class provides the search, ``cv_results_`` and
+    ``get_params``. If the criterion uses more than norms and degrees of freedom, also set the
+    class attribute ``needs`` to a :class:`Needs`.
 
     Parameters
     ----------
     grid : array-like of shape (n_params,), default=None
-        The values of α, or the counts, to choose from. By default the whole range
-        that the spectrum allows is searched and the best point is refined.
+        The values of α, or the numbers of components or iterations, to choose from. By default
+        the whole useful range is searched.
     shared : bool, default=False
         Choose one parameter for all targets instead of one for each.
+
+    See Also
+    --------
+    skreg.selection.Path : The fits that a criterion sees.
+    skreg.selection.Needs : What a rule asks of the solver.
 
     Examples
     --------
@@ -115,7 +121,7 @@ class Rule(BaseEstimator):
         raise NotImplementedError(f"{type(self).__name__} must define criterion(path).")
 
     def select(self, family: Family) -> Selection:
-        """Run the search; the engines' way into a rule."""
+        """Search these fits for the best parameter. Estimators call this during ``fit``."""
         score, targets = self._guarded(self._score(family)), family.all_targets
         goal, grid = self._goal(family), self._user_grid(family)
         # A pooled score has a single column, which the search sees as one target.
@@ -145,7 +151,7 @@ class Rule(BaseEstimator):
 
     @property
     def chooses_ratios(self) -> bool:
-        """Whether ``select_ratios`` applies; if not, the rule scales the default rule's α."""
+        """Whether the rule can choose a separate α for each of several penalties."""
         return False
 
     def select_ratios(self, penalties: Penalties) -> Selection:
@@ -153,7 +159,7 @@ class Rule(BaseEstimator):
         raise NotImplementedError
 
     def for_target(self, index: int, n_targets: int) -> "Rule":
-        """The rule for one target alone, if its own parameters differ by target."""
+        """The rule for one column of y, with that column's noise level if each has its own."""
         noise = {
             name: per_target(value, name, n_targets)[index]
             for name in ("noise_norm", "noise_std")

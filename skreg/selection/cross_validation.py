@@ -14,21 +14,30 @@ from skreg.spectral.data import Data
 
 @documented
 class CrossValidation(HeldOutRule):
-    """Minimize the mean squared error on held-out rows, weighted like the fit.
+    """K-fold cross-validation, or that of any scikit-learn splitter.
 
-    Quadratic estimators factor each fold once, whatever the number of parameters.
-    Pass ``groups`` to the estimator's ``fit`` for a splitter that needs them.
+    It minimizes the mean squared error on held-out rows, with the same weights as the fit. Its
+    name is ``"cv"``. It is faster than ``GridSearchCV``, because a least-squares fit factors
+    each fold only once for all values of the parameter. If the splitter needs ``groups``, pass
+    them to the estimator's ``fit``.
 
     Parameters
     ----------
     cv : int, splitter or iterable of (train, test) indices, default=None
-        As in scikit-learn; an integer k is ``KFold(k)``, or ``GroupKFold(k)`` with
-        groups. By default the rows are dealt out to five folds in turn, which unlike
-        consecutive blocks leaves no gap in a sampled signal.
+        As in scikit-learn: an integer k is ``KFold(k)``, or ``GroupKFold(k)`` if there are
+        groups. By default there are five folds, each with every fifth row. Unlike blocks of
+        consecutive rows, these leave no long gap in a sampled signal.
     {search}
     scoring : str or callable, default=None
         A scikit-learn scorer, whose mean over the folds is maximized, as in ``GridSearchCV``.
-        It sees one target at a time, and the outliers of a robust fit too.
+        It is called for one target at a time. It sees all the held-out rows, even those that a
+        robust fit treats as outliers.
+
+    See Also
+    --------
+    skreg.selection.LOOCV : Exact leave-one-out cross-validation.
+    skreg.selection.GCV : Generalized cross-validation.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------

@@ -19,24 +19,39 @@ from skreg.spectral.filters import ModifiedTikhonov, Tikhonov
 
 @documented
 class Discrepancy(Rule):
-    """Regularize as much as the noise allows: ‖Xw − y‖ = safety·δ.
+    """The discrepancy principle: fit the data only as closely as the noise justifies.
 
-    For a count, it takes the smallest whose residual is that small. For the modified
-    filter, α solves standard Tikhonov's equation, as in Fuhry's Algorithm 2. If the
-    equation has no root, there is a warning. A target that is too low then gives the default
-    rule's choice, and one that is too high leaves only the unpenalized part.
+    It chooses the α at which ‖Xw − y‖ = safety·δ, where δ is the norm of the noise. For a
+    number of components or iterations, it takes the smallest whose residual is that small. Use
+    it when you know the noise level. Its name is ``"discrepancy"``.
 
     Parameters
     ----------
     noise_norm : float or array-like of shape (n_targets,), default=None
-        δ, the norm of the noise (weighted, if the rows are). Give this or
-        ``noise_std``, which stands for δ = ``noise_std``·√n.
+        The norm δ of the noise, with the same weights as the fit. Give either this or
+        ``noise_std``, which stands for δ = ``noise_std``·√n with n observations.
     noise_std : float or array-like of shape (n_targets,), default=None
-        The noise's standard deviation, at unit weight. By default it is 1 if ``fit``
-        is given ``sigma``, and is estimated otherwise.
+        The standard deviation of the noise, for a row of weight 1. By default it is estimated
+        from the data. If ``fit`` is given ``sigma``, it is a multiple of that, and is 1 by
+        default.
     safety : float > 0, default=1.01
-        The factor on δ.
+        The factor on δ. Larger values regularize more.
     {search}
+
+    See Also
+    --------
+    skreg.selection.UPRE : Estimates the error of the fitted values from the noise level.
+    skreg.selection.NCP : Makes the residuals look like white noise.
+    skreg.selection.Auto : The default rule.
+
+    Notes
+    -----
+    If no fit has that residual, there is a warning. If δ is too small, the default rule chooses
+    instead. If δ is too large, the strongest regularization is used, which leaves only what is
+    not penalized.
+
+    ``ModifiedTikhonovRegressor`` gets the α that this rule would give ``TikhonovRegressor``, as
+    in Fuhry's Algorithm 2.
 
     Examples
     --------

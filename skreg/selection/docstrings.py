@@ -6,9 +6,10 @@ documented = Paragraphs(
     {
         "search": """\
 grid : array-like of shape (n_params,), default=None
-    The values to choose from; by default the whole range is searched. With several
-    penalties they are factors on the α that the default rule chooses.
+    The values of α, or the numbers of components or iterations, to choose from. By default the
+    whole useful range is searched. With several penalties, each value is a factor by which all
+    the α of the default rule are multiplied.
 shared : bool, default=False
-    Choose one parameter for all targets."""
+    If ``y`` has several columns, choose one value for them all, instead of one for each."""
     }
 )

@@ -21,25 +21,33 @@ Refits = Callable[[float, int], list[tuple[Array, float]]]
 class Needs:
     """What a rule needs beyond the norms and degrees of freedom that every fit has.
 
-    A rule declares this as its ``needs``. The fit then takes an engine that provides it,
-    or is refused with a remedy.
+    Set this as the class attribute ``needs`` of your own rule. The estimator then picks a
+    solver that provides these things, or raises an error that says why it cannot.
 
     Parameters
     ----------
     residuals : bool, default=False
-        ``path.residuals``: each row's residual, in the order of the rows.
+        The criterion calls ``path.residuals``, for each row's residual.
     leverages : bool, default=False
-        ``path.leverages``: the diagonal of the map from y to the fitted values.
+        The criterion calls ``path.leverages``, for the weight of each observation in its own
+        fitted value.
     likelihood : bool, default=False
-        ``path.log_determinant``, which only Tikhonov's filter has.
+        The criterion reads ``path.log_determinant``, which only Tikhonov fits have.
     refits : bool, default=False
-        Fits to some of the rows, as cross-validation makes them.
+        The rule fits subsets of the rows, as cross-validation does.
     spectrum : bool, default=False
-        The singular values themselves.
+        The rule reads the singular values themselves.
     whole_range : bool, default=False
-        The criterion has several local optima, so all values of α must be resolved.
+        The criterion may have several local minima, so an iterative solver must not stop at the
+        first.
     stand_in : bool, default=False
-        The rule may choose on a similar, quadratic problem if that is much cheaper.
+        The rule may choose its parameter on a similar least-squares problem, if that is much
+        cheaper than the real one.
+
+    See Also
+    --------
+    skreg.selection.Rule : The base class for your own rule.
+    skreg.selection.Path : The fits that a criterion sees.
 
     Examples
     --------
@@ -73,7 +81,7 @@ class Path(ABC):
     Attributes
     ----------
     params : ndarray of shape (n_params,)
-        Values of α, or counts.
+        The values of α, or the numbers of components or iterations.
     n_samples : float
         The number of observations; copies of a row count once.
     residual_norm : ndarray of shape (n_params, n_targets)
@@ -81,9 +89,15 @@ class Path(ABC):
     solution_norm : ndarray of shape (n_params, n_targets)
         ‖L(w − prior)‖, or for another penalty (2 Σ penalty)^½.
     effective_dof : ndarray of shape (n_params, n_targets) or (n_params, 1)
-        The trace of the map from y to the fitted values, the intercept included.
+        The effective degrees of freedom: the trace of the map from y to the fitted values, the
+        intercept included.
     residual_dof : ndarray, shaped like ``effective_dof``
-        ``n_samples − effective_dof``, accurate where it is tiny.
+        ``n_samples − effective_dof``, computed so that it stays accurate near zero.
+
+    See Also
+    --------
+    skreg.selection.Rule : The base class for your own rule.
+    skreg.selection.Needs : What a rule asks of the solver.
 
     Examples
     --------
@@ -113,7 +127,7 @@ class Path(ABC):
 
     @property
     def squared_dof(self) -> Array:
-        """The trace of the squared map; for a projection, ``effective_dof`` itself."""
+        """trace(H²), where H maps y to the fitted values, or else ``effective_dof``."""
         return self.effective_dof
 
     @property
@@ -123,7 +137,7 @@ class Path(ABC):
 
     @abstractmethod
     def residuals(self, column: int) -> Iterator[Array]:
-        """One target's weighted residuals, as (n_rows, some params) arrays in order."""
+        """Yield one target's weighted residuals in blocks, with a column for each parameter."""
 
     @property
     @abstractmethod

@@ -12,17 +12,28 @@ from skreg.selection.several import Penalties, Shares
 
 @documented
 class GCV(Rule):
-    """Generalized cross-validation: minimize ‖Xw − y‖² / (n − dof)².
+    """Generalized cross-validation (GCV), a fast approximation to leave-one-out.
 
-    It aims at prediction. On ill-posed problems its minimum is flat, and it now and
-    then regularizes far too little; ``gamma`` below 1 guards against that.
+    It minimizes ‖Xw − y‖² / (n − dof)², where n is the number of observations, and dof the
+    effective degrees of freedom of the fit. Its name is ``"gcv"``.
+
+    It aims at good predictions of y. On ill-posed problems very different coefficients predict
+    equally well, so it now and then regularizes far too little. A ``gamma`` below 1 guards
+    against that.
 
     Parameters
     ----------
     gamma : float in (0, 1], default=1.0
-        Robust GCV multiplies the criterion by γ + (1 − γ)·trace(H²)/n, where H maps
-        y to the fitted values. 1 is the textbook rule; 0.1 is a cautious one.
+        1 is the textbook rule, and smaller values, such as 0.1, regularize more. This is robust
+        GCV, which multiplies the criterion by γ + (1 − γ)·trace(H²)/n. Here H maps y to the
+        fitted values.
     {search}
+
+    See Also
+    --------
+    skreg.selection.Auto : The default rule.
+    skreg.selection.LOOCV : Exact leave-one-out cross-validation.
+    skreg.selection.UPRE : Estimates the error of the fitted values from the noise level.
 
     Examples
     --------

@@ -13,16 +13,29 @@ from skreg.selection.search import Outcome
 
 @documented
 class LCurve(Rule):
-    """The corner of the curve (log ‖Xw − y‖, log ‖Lw‖).
+    """Choose the corner of the L-curve.
 
-    For Tikhonov's filter the corner is the point of largest curvature, and the
-    criterion is minus the curvature. The curves of counts, of the modified filter and
-    of robust or constrained fits have kinks instead of a curvature. Their corner is
-    the most prominent point at which the slope passes −1.
+    The L-curve shows the size of the solution, log ‖Lw‖, against the misfit, log ‖Xw − y‖, as
+    the parameter varies. It often looks like the letter L. At its corner, less regularization
+    would make the solution much larger and the fit hardly better. The rule's name is
+    ``"lcurve"``.
 
     Parameters
     ----------
     {search}
+
+    See Also
+    --------
+    skreg.plot.LCurveDisplay : Draws the L-curve.
+    skreg.selection.Reginska : Another way to find the corner of the L-curve.
+    skreg.selection.Auto : The default rule.
+
+    Notes
+    -----
+    For the Tikhonov estimators, the corner is the point of largest curvature, and the criterion
+    in ``cv_results_`` is minus the curvature. The curves of the other estimators, and of robust
+    or constrained fits, are not smooth. Their corner is the most prominent point at which the
+    slope passes −1.
 
     Examples
     --------

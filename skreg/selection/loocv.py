@@ -25,11 +25,10 @@ _Summarize = Callable[[Iterator[Array]], Any]
 
 @documented
 class LOOCV(HeldOutRule):
-    """Exact leave-one-out: minimize the mean of (rᵢ / (1 − hᵢᵢ))², as ``RidgeCV`` does.
+    """Exact leave-one-out cross-validation (LOOCV), as in ``RidgeCV``.
 
-    The mean is weighted like the fit. A row is left out with its whole weight and all its
-    copies; from a table of counts, one observation is. For Tikhonov's filter the result equals
-    n refits; for the other filters, n refits that keep the singular vectors of all the rows.
+    It minimizes the mean squared error of predicting each row from all the others. A formula
+    gives those errors without any refitting. Its name is ``"loo"``.
 
     Parameters
     ----------
@@ -42,6 +41,22 @@ class LOOCV(HeldOutRule):
         shape (n_samples,), for the chosen parameter. With a ``grid`` it also has
         ``cv_predictions_``, of shape (n_samples, n_params), in the order given. Several
         targets add a leading axis, and rows of weight zero get NaN.
+
+    See Also
+    --------
+    skreg.selection.GCV : Generalized cross-validation.
+    skreg.selection.CrossValidation : Cross-validation with any splitter.
+    skreg.selection.Auto : The default rule.
+
+    Notes
+    -----
+    The error of row i is rᵢ / (1 − hᵢᵢ), for its residual rᵢ and its leverage hᵢᵢ. The mean has
+    the same weights as the fit. For the Tikhonov estimators, the result equals that of n
+    separate fits. For the truncated SVD and modified Tikhonov, it equals that of n fits which
+    all use the singular vectors of the whole X.
+
+    Exact copies of a row are left out together with it. The exception is discrete data, in
+    which rows are equal by chance: there one observation is left out at a time.
 
     Examples
     --------

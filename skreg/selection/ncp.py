@@ -12,15 +12,22 @@ from skreg.selection.family import Family, Needs, Path, Score
 
 @documented
 class NCP(Rule):
-    """Choose the fit whose residual looks most like white noise.
+    """Choose the fit whose residuals look most like white noise.
 
-    The criterion is the distance between the residual's normalized cumulative
-    periodogram and a straight line. It reads the rows in their order, so it suits
-    signals sampled on a line, and not shuffled data.
+    NCP stands for the normalized cumulative periodogram, the share of the residuals' power that
+    lies below each frequency. For white noise that is a straight line, and the rule minimizes
+    the distance from it. It reads the rows in their order, so it suits signals sampled on a
+    line, and not shuffled data. Its name is ``"ncp"``.
 
     Parameters
     ----------
     {search}
+
+    See Also
+    --------
+    skreg.plot.ResidualDisplay : Draws the residuals and their autocorrelation.
+    skreg.selection.Discrepancy : Matches the residual to a known noise level.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------

@@ -10,14 +10,21 @@ from skreg.spectral.filters import ModifiedTikhonov
 
 @documented
 class QuasiOptimality(Rule):
-    """Choose where the solution changes least: minimize ‖α·d(Lw)/dα‖.
+    """Choose the parameter at which the solution changes least.
 
-    For a count it minimizes the step from one solution to the next. The search stays
-    between the extreme singular values, beyond which the solution stops changing.
+    It minimizes ‖α·d(Lw)/dα‖, and needs no noise level. For a number of components or
+    iterations, it minimizes the step from one solution to the next. It searches only where √α
+    lies between the smallest and the largest singular value, since beyond them the solution
+    stops changing anyway. Its name is ``"quasi-optimality"``.
 
     Parameters
     ----------
     {search}
+
+    See Also
+    --------
+    skreg.selection.LCurve : Chooses the corner of the L-curve.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------

@@ -13,16 +13,24 @@ from skreg.selection.search import Outcome
 
 @documented
 class Reginska(Rule):
-    """Regińska's corner of the L-curve: a local minimum of ‖Xw − y‖·‖Lw‖^exponent.
+    """Regińska's rule, which finds the corner of the L-curve without its curvature.
 
-    The product also vanishes as the solution does, so the most prominent interior
-    minimum is taken. The criterion is the product's logarithm.
+    It looks for a local minimum of the product ‖Xw − y‖·‖Lw‖^exponent. The product also falls
+    to zero when strong regularization makes the solution vanish, so the rule takes the most
+    prominent dip away from the ends of the range. The criterion in ``cv_results_`` is the
+    logarithm of the product. Its name is ``"reginska"``.
 
     Parameters
     ----------
     exponent : float > 0, default=1.0
         Larger values regularize more.
     {search}
+
+    See Also
+    --------
+    skreg.selection.LCurve : Chooses the corner of the L-curve.
+    skreg.plot.LCurveDisplay : Draws the L-curve.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------

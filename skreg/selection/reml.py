@@ -13,15 +13,27 @@ from skreg.selection.several import Penalties, Shares
 
 @documented
 class REML(Rule):
-    """Restricted maximum likelihood, with Lw drawn from N(0, σ²/α).
+    """Restricted maximum likelihood (REML): the α that makes the data most probable.
 
-    The criterion is −2 log-likelihood with σ² profiled out, up to a constant:
-    (n − q)·log(‖Xw − y‖² + α‖Lw‖²) + Σ log(1 + sᵢ²/α), for q unpenalized
-    parameters. It is defined for Tikhonov's filter only.
+    It takes the entries of Lw for independent normal numbers with variance σ²/α, where σ² is
+    the variance of the noise. This is the idea behind mixed models and ``BayesianRidge``. It
+    needs a quadratic penalty, and is not defined for truncation, early stopping, modified
+    Tikhonov or constraints. Its name is ``"reml"``.
 
     Parameters
     ----------
     {search}
+
+    See Also
+    --------
+    skreg.selection.Auto : The default rule.
+    skreg.selection.GCV : Generalized cross-validation.
+
+    Notes
+    -----
+    Up to a constant, the criterion is −2 times the log-likelihood at the best σ²:
+    (n − q)·log(‖Xw − y‖² + α‖Lw‖²) + Σ log(1 + sᵢ²/α). Here n is the number of observations, q
+    the number of unpenalized parameters, and sᵢ are the singular values.
 
     Examples
     --------

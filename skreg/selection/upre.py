@@ -11,14 +11,25 @@ from skreg.selection.noise import noise_level
 
 @documented
 class UPRE(Rule):
-    """Unbiased predictive risk, or Mallows' Cp: minimize ‖Xw − y‖² + σ²(2·dof − n).
+    """The unbiased predictive risk estimator (UPRE), also known as Mallows' Cp.
+
+    It minimizes ‖Xw − y‖² + σ²(2·dof − n), an estimate of the squared error of the fitted
+    values. Here σ is the standard deviation of the noise, n is the number of observations, and
+    dof the effective degrees of freedom of the fit. Its name is ``"upre"``.
 
     Parameters
     ----------
     noise_std : float or array-like of shape (n_targets,), default=None
-        The noise's standard deviation, at unit weight. By default it is 1 if ``fit``
-        is given ``sigma``, and is estimated otherwise.
+        The standard deviation of the noise, for a row of weight 1. By default it is estimated
+        from the data. If ``fit`` is given ``sigma``, it is a multiple of that, and is 1 by
+        default.
     {search}
+
+    See Also
+    --------
+    skreg.selection.GCV : Generalized cross-validation.
+    skreg.selection.Discrepancy : Matches the residual to a known noise level.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------

@@ -14,11 +14,14 @@ from skreg.spectral.spectrum import Spectrum
 
 @dataclass(frozen=True)
 class Covariance:
-    """The covariance of the coefficients, in factored form.
+    """The covariance of the coefficients, stored compactly.
 
-    An estimator fitted with ``store_covariance=True`` keeps one as ``covariance_``,
-    or for several targets a list. Under the default rule it is the expected square of the
-    error, bias included. Otherwise it is σ²(XᵀX + αLᵀL)⁻¹.
+    An estimator fitted with ``store_covariance=True`` keeps one as ``covariance_``, or a list
+    if ``y`` is 2-D. Call ``toarray`` for the matrix.
+
+    If the default rule chose the parameter, this is the squared error that the rule expects,
+    including the bias from regularization. Otherwise it is the textbook's Bayesian covariance
+    σ²(XᵀX + αLᵀL)⁻¹, where σ is the noise level. So it is on the ``"banded"`` route too.
 
     Attributes
     ----------
@@ -32,6 +35,11 @@ class Covariance:
         The point at which a prediction does not depend on the coefficients.
     baseline_std : float
         The standard deviation of a new observation at that point.
+
+    See Also
+    --------
+    skreg.sample_solutions : Error bars for any fit.
+    skreg.plot.SolutionDisplay : Draws the coefficients with their error bars.
 
     Examples
     --------

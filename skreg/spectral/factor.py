@@ -13,12 +13,19 @@ from skreg.spectral.data import Data, Tally, shape_only
 
 @dataclass(frozen=True)
 class Mean:
-    """Column means as origin + shift, which keeps their digits beside an offset.
+    """The means of some columns, as a ``Factor`` keeps them.
+
+    Each is stored as origin + shift, so that a large offset in the data costs no digits.
 
     Attributes
     ----------
     origin, shift : ndarray of shape (n_columns,)
         One row of the data, and the mean of the rows' differences from it.
+
+    See Also
+    --------
+    skreg.spectral.Factor : The summary of the rows that ``partial_fit`` keeps.
+    skreg.spectral.Tally : The number of rows and their weight.
 
     Examples
     --------
@@ -61,6 +68,12 @@ class Factor:
         The number of rows and their total weight.
     centered : bool
         Whether there is an intercept.
+
+    See Also
+    --------
+    skreg.TikhonovRegressor : Ridge regression that chooses α.
+    skreg.spectral.Mean : The means of the columns.
+    skreg.spectral.Tally : The number of rows and their weight.
 
     Examples
     --------
