@@ -14,6 +14,7 @@ __all__ = ["L1", "L2", "Entropy", "Fair", "Huber", "Logistic", "Lp", "Penalty"]
 
 _HUGE = float(np.finfo(np.float64).max)
 _TINY = 1e-150
+_BISECTIONS = 45  # which narrow an interval to 2⁻⁴⁵, or 3e-14, of its length
 
 
 class Penalty(BaseEstimator):
@@ -84,7 +85,7 @@ class Penalty(BaseEstimator):
         low, high = np.minimum(z, 0), np.maximum(z, 0)
         if self.is_one_sided:
             low, high = 0 * z, np.maximum(z, 1)
-        for _ in range(45):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             beyond = step * self.derivative(middle) + middle > z
             low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)

@@ -143,8 +143,8 @@ NOISE_NEEDS_ROWS = Refusal(
     lambda t: (
         t.storage in ("dask", "stream") and (t.noise != "none" or t.sigma not in ("none", "rows"))
     ),
-    "noise, and a sigma with two axes, need all the rows in memory, which Dask input and "
-    "partial_fit do not give",
+    "noise, and a sigma with two axes, need all the rows in memory, so they do not work with "
+    "Dask input or partial_fit",
     "Call fit with arrays, or pass one sigma for each row",
 )
 # These are checked before whitening, after which the noise is like any other.
@@ -152,7 +152,8 @@ _NOISE_REFUSALS = (
     NOISE_NEEDS_ROWS,
     Refusal(
         lambda t: t.noise != "none" and t.sigma == "covariance",
-        "A covariance as sigma leaves nothing for noise to model",
+        "A covariance as sigma leaves nothing for noise to model, since it already describes the "
+        "noise fully",
         "Leave one of them out",
     ),
     Refusal(
@@ -162,18 +163,20 @@ _NOISE_REFUSALS = (
     ),
     Refusal(
         lambda t: t.shared and (t.noise in ("estimated", "variance") or t.sigma == "targets"),
-        "shared=True needs the same noise in all targets, not an estimated model or a sigma "
-        "shaped like y",
+        "shared=True needs the same noise in all targets, so it does not work with noise that is "
+        "estimated for each, or with a sigma shaped like y",
         "Fit each target with its own parameter, or give AR its coef",
     ),
     Refusal(
         lambda t: t.correlated and t.iteration.square,
-        "{method} needs the rows of X to match its columns, and correlated noise mixes the rows",
+        "{method} needs the rows of X to match its columns, and correlated noise mixes the rows "
+        "during the fit",
         "Use method='lsqr'",
     ),
     Refusal(
         lambda t: t.noise == "estimated" and t.inverse == "none",
-        "Estimating noise=AR(order) needs a likelihood, which a large L without structure lacks",
+        "Estimating noise=AR(order) needs a likelihood, which cannot be computed for so large an "
+        "L unless it is a difference order, a diagonal or a first-order Gradient",
         "Give the coefficients, as AR(coef=...)",
     ),
 )
@@ -210,7 +213,8 @@ REFUSALS = (
     ),
     Refusal(
         lambda t: t.needs.likelihood and not t.tikhonov,
-        "{rule} is not defined for truncation or the modified filter, which have no likelihood",
+        "{rule} is not defined for truncation (TSVDRegressor) or ModifiedTikhonovRegressor, "
+        "which have no likelihood",
         "Use 'auto' or 'gcv'",
     ),
 )
@@ -309,7 +313,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
 def _refuse(traits: Traits, refusals: tuple[Refusal, ...]) -> None:
     for refusal in refusals:
         if refusal.applies(traits):
-            raise ValueError(f"{refusal.combination}. {refusal.remedy}.".format_map(vars(traits)))
+            raise ValueError(refusal.message.format_map(vars(traits)))
 
 
 def _build(problem: Problem, request: Request, planned: Plan) -> Engine:
@@ -410,7 +414,10 @@ def _idle_arguments(t: Traits) -> Iterator[str]:
     elif is_named and not t.quadratic:
         yield "preconditioner has no effect on a constrained fit. Leave it out."
     if t.solver == "structured" and not t.quadratic:
-        yield "solver='structured' applies to quadratic fits only. Use solver='auto'."
+        yield (
+            "solver='structured' applies to quadratic fits only: least squares with a squared "
+            "penalty and no constraints. Use solver='auto'."
+        )
     if t.groups and t.rule and not (t.needs.refits or t.hybrid or t.projected):
         yield (
             f"groups has no effect on the rule {t.rule}. To keep each group together while "

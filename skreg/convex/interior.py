@@ -27,6 +27,11 @@ _NEWTON_PATIENCE, _CORRECTORS = 30, 2
 # Margins and tolerances treat all variables alike, which costs digits beyond this ratio.
 _ALIKE = 1e3
 _ACCEPTABLE = 1e-6  # what counts as converged when rounding stops further progress
+# The next values are judgements, and were not derived.
+# The iteration ends after this many steps that leave more than this share of the error.
+_MOST_STALLS, _STALLING = 5, 0.8
+_TO_BOUNDARY = 0.995  # the share of the way to the nearest bound that a step may go
+_SLOPE_GROWTH = 1.3  # how much faster than in Newton's model the slope may grow along a step
 
 
 class _Split:
@@ -182,7 +187,7 @@ class _Iteration:
         best, least, stalled, n_iter = self.x, np.inf, 0, 0
         blocks: list[Block] = []
         best_hessian, tight = None, []
-        while n_iter < max(max_iter, 1) and stalled < 5:
+        while n_iter < max(max_iter, 1) and stalled < _MOST_STALLS:
             n_iter += 1
             blocks = [(term, term.weight) for term in self.whole]
             blocks += [split.linearize(self.x) for split in self.splits]
@@ -196,7 +201,7 @@ class _Iteration:
             error = excess and excess / (self._size() + excess)
             error = max(error, 1e-10 * self._violation())
             report(f"gap {error:.1e}")
-            stalled += bool(least < _ACCEPTABLE and error > 0.8 * least)
+            stalled += bool(least < _ACCEPTABLE and error > _STALLING * least)
             if error < least or least > _ACCEPTABLE:
                 best, least, best_hessian = self.x, error, hessian
                 tight = [split.tight() for split in self.splits]
@@ -219,7 +224,7 @@ class _Iteration:
             loss = next(b for b in best_hessian.blocks if b[0] is self.objective.terms[0])
             return best_hessian.share(loss)
 
-        converged = least <= tol or stalled >= 5
+        converged = least <= tol or stalled >= _MOST_STALLS
         solver = "interior-point" if self.splits else "newton"
         return Iterate(self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver)
 
@@ -257,7 +262,7 @@ class _Iteration:
         return float(sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits))
 
     def _advance(self, step: Array) -> None:
-        length = min([1.0, *(0.995 * split.room() for split in self.splits)])
+        length = min([1.0, *(_TO_BOUNDARY * split.room() for split in self.splits)])
         energy = self._energy(step)
         bend = sum(np.sum(term.weight * term.apply(step) ** 2) for term in self.whole)
         # Armijo's test in a form that needs neither a feasible point nor differences
@@ -267,7 +272,7 @@ class _Iteration:
                 np.sum((s.cost(1, s.slack + length * s.d_slack) - s.slope) * s.d_slack)
                 for s in self.splits
             )
-            if growth <= 1.3 * energy:
+            if growth <= _SLOPE_GROWTH * energy:
                 break
             length /= 2
         self.x = self.x + length * step

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from skreg._typing import Array
-from skreg.operators.svd import EPS, column_norms
+from skreg.operators.svd import EPS, LARGEST, SMALLEST, column_norms
 
 # Optimality is accepted at this share of the gradient at zero, or of a column's own size.
 _OPTIMAL, _INDEPENDENT = 1e-11, 1e-10
@@ -17,6 +17,7 @@ _STILL = 1e-7
 _ON_THE_WAY = 1e-2  # is enough at an α that is only passed
 # Rows with this share of α in all slow Newton's method to a gain of its root in each step.
 _FAINT = 1e-4
+_SLOPE_GROWTH = 1.3  # over that in Newton's model, beyond which a step is halved; a judgement
 
 
 class UnsolvedError(ArithmeticError):
@@ -47,7 +48,7 @@ class Primal:
     def _reduce(self, alpha: float) -> tuple[Array, Array, Array, Array]:
         stack = np.vstack([self.A, np.sqrt(alpha) * self.L])
         units = column_norms(stack)
-        if len(stack) < len(units) or not 1e-140 < units.min() <= units.max() < 1e140:
+        if len(stack) < len(units) or not SMALLEST < units.min() <= units.max() < LARGEST:
             raise UnsolvedError
         left, triangle = np.linalg.qr(stack / units)
         if np.abs(np.diag(triangle)).min() < _INDEPENDENT:
@@ -132,7 +133,7 @@ class Dual:
             while (
                 length > EPS
                 and (length * bend + (np.maximum(pull + length * change, 0) - now) @ change)
-                > -1.3 * slope
+                > -_SLOPE_GROWTH * slope
             ):
                 length /= 2
             dual = dual + length * step

@@ -11,6 +11,10 @@ from skreg.operators.regularizer import orthogonal_complement
 from skreg.operators.svd import ranked_svd
 from skreg.penalties import L2
 
+# Judgements: with no Cholesky pivot below the first, every direction is seen. The second is
+# the share of the usual pull that is left under constraints.
+_CLEARLY_SEEN, _FAINT_PULL = 1e-5, 1e-11
+
 
 def unseen_term(
     objective: Objective, origin: Array, gain: float, level: float | None = None
@@ -23,8 +27,8 @@ def unseen_term(
     sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in objective.terms]
     shares = [(term, 1 / size) for term, size in zip(objective.terms, sizes, strict=True)]
     if (
-        (bands := banded_factor(shares)) is not None and bands.smallest_pivot > 1e-5
-    ) or safe_cholesky(sum_of_grams(shares), 1e-5) is not None:
+        (bands := banded_factor(shares)) is not None and bands.smallest_pivot > _CLEARLY_SEEN
+    ) or safe_cholesky(sum_of_grams(shares), _CLEARLY_SEEN) is not None:
         return None
     rows = [
         to_dense(t.matrix) / np.sqrt(size) for t, size in zip(objective.terms, sizes, strict=True)
@@ -36,5 +40,5 @@ def unseen_term(
     weight = gain**2 * mean_curvature(loss.penalty, loss.shift)
     # Constraints tie those directions to the others, so there the pull must be faint.
     return Summand(
-        unseen, unseen @ origin, weight * (1e-11 if objective.constraints else 1.0), L2()
+        unseen, unseen @ origin, weight * (_FAINT_PULL if objective.constraints else 1.0), L2()
     )

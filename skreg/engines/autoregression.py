@@ -72,7 +72,8 @@ def estimate_ar(problem: Problem, request: Request, order: int) -> tuple[Array, 
     found = _descend(deviance, starts[values.argmin()], values.min(), reach)
     message = (
         "The estimated noise is close to a random walk, so it cannot be told from a trend, and "
-        "may have taken up signal. Add the trend to X, or give noise as AR(coef=...)."
+        "part of the signal may have been mistaken for noise. Add the trend to X, or give noise "
+        "as AR(coef=...)."
     )
     doubts: Doubts = [(message, AccuracyWarning)] if np.abs(found).max() >= reach else []
     return from_partial_correlations(np.tanh(found)), doubts

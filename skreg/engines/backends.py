@@ -22,9 +22,10 @@ from skreg.operators.adapters import (
     explicit,
     to_dense,
     typical_scales,
+    widened,
 )
 from skreg.operators.memory import check_dense_svd_fits
-from skreg.operators.svd import rounding_level
+from skreg.operators.svd import LARGEST, SMALLEST, rounding_level
 from skreg.penalties import L2, Penalty
 from skreg.problem.constraints import Constraints
 from skreg.problem.problem import Problem, shares_of_largest
@@ -36,11 +37,14 @@ from skreg.spectral.factor import Factor
 DENSE_TOL, DENSE_MAX_ITER = 1e-10, 200
 # While a rule compares fits, this much accuracy is enough.
 _SEARCH_TOL = 1e-7
+# Judgements: the steps that Newton's method gets before an interior point takes over, and
+# those of the active-set method from the last α's solution and from an interior point's.
+_NEWTON_STEPS, _WARM_PIVOTS, _FINAL_PIVOTS = 40, 10, 60
 
 
 def check_unit(size: float) -> float:
     """The coefficients' typical size, refused if the solvers could not square it."""
-    if size and not 1e-140 < size < 1e140:
+    if size and not SMALLEST < size < LARGEST:
         raise ValueError(
             f"The coefficients would be of size {size:.0e}, whose square is out of range for "
             "this solver. Express X or y in other units."
@@ -139,7 +143,7 @@ class SpectralBackend(Backend):
         if not len(ridge):
             return Iterate(start, 1, True, lambda: 0.0, "newton")
         if loss.smooth:
-            patience = min(max_iter, 40) if self.sweeper.data.in_memory else max_iter
+            patience = min(max_iter, _NEWTON_STEPS) if self.sweeper.data.in_memory else max_iter
             # A pass over distributed rows costs far more than the Hessian that rides on it.
             expand, renew = partial(self.sweeper.expand, loss, ridge), self.sweeper.held is None
             found = newton(expand, start, tol * 1e-4, patience, report, renew)
@@ -252,7 +256,9 @@ class HessianBackend(GeneralBackend):
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         objective = self._anchored(self._objective(alphas, loss))
         pivots = active_set.applies_to(objective)
-        found = active_set.pivot(objective, self.x, 10) if pivots and self.is_warm else None
+        found = (
+            active_set.pivot(objective, self.x, _WARM_PIVOTS) if pivots and self.is_warm else None
+        )
         if found is None:
             tol, max_iter = self._limits(final)
             # Swapping bounds finishes the job exactly, once the iterate is close.
@@ -261,7 +267,7 @@ class HessianBackend(GeneralBackend):
                 objective, self.x, self.unit, rough, max_iter, self.request.report
             )
             if pivots and found.converged:
-                finish = active_set.pivot(objective, found.x, 60) or interior_point(
+                finish = active_set.pivot(objective, found.x, _FINAL_PIVOTS) or interior_point(
                     objective, found.x, self.unit, tol, max_iter, self.request.report
                 )
                 found = replace(finish, n_iter=found.n_iter + finish.n_iter)
@@ -309,7 +315,4 @@ class DenseBackend(HessianBackend):
         L = explicit(L)
         if not sparse.issparse(L):
             return np.pad(L, ((0, 0), (0, self.n_extra)))
-        L = sparse.csr_array(L)
-        return sparse.csr_array(
-            (L.data, L.indices, L.indptr), (L.shape[0], L.shape[1] + self.n_extra)
-        )
+        return widened(L, L.shape[1] + self.n_extra)

@@ -13,6 +13,7 @@ from skreg.engines.backends import HessianBackend
 from skreg.engines.base import Request
 from skreg.engines.convex import DenseConvexEngine
 from skreg.engines.pilot import Pilot
+from skreg.operators.adapters import widened
 from skreg.penalties import Penalty
 from skreg.problem.constraints import Constraints
 from skreg.problem.problem import Problem
@@ -89,8 +90,7 @@ class BandedBackend(HessianBackend):
         return X
 
     def _matrix(self, L: Matrix) -> Matrix:
-        L = as_sparse(L)
-        return sparse.csr_array((L.data, L.indices, L.indptr), (L.shape[0], self.X.shape[1]))
+        return widened(as_sparse(L), self.X.shape[1])
 
 
 def _rows(data: Data) -> Matrix:

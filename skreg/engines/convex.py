@@ -22,8 +22,8 @@ _FOR_ALL = (
     NEEDS_FACTOR,
     Refusal(
         lambda t: t.shared and (t.n_terms > 1 or t.needs.of_spectrum),
-        "shared=True needs a quadratic objective if there are several penalties, or if the rule "
-        "is 'loo' or 'reml'",
+        "shared=True needs a quadratic objective (least squares, squared penalties and no "
+        "constraints) if there are several penalties, or if the rule is 'loo' or 'reml'",
         "Fit each target with its own alpha",
     ),
     Refusal(
@@ -33,7 +33,8 @@ _FOR_ALL = (
     ),
     Refusal(
         lambda t: t.storage == "dask" and t.needs.refits,
-        "{rule} of a fit that is not quadratic needs the rows in memory, not in Dask",
+        "{rule} of a fit that is not quadratic (one with a robust loss, constraints or a penalty "
+        "other than 'l2') needs the rows in memory, not in Dask",
         "Use 'auto' or 'gcv'",
     ),
 )
@@ -41,8 +42,8 @@ _WITHOUT_SPECTRUM = (
     *_FOR_ALL,
     Refusal(
         lambda t: t.covariance,
-        "store_covariance=True needs a quadratic penalty, no constraints and a dense route, "
-        "since otherwise the errors are far from Gaussian",
+        "store_covariance=True needs a quadratic penalty and no constraints, since otherwise the "
+        "errors are far from Gaussian. With a robust loss, X must also be small enough to factor",
         "Use skreg.sample_solutions",
     ),
     Refusal(
@@ -154,8 +155,8 @@ class RobustEngine(ConvexEngine):
                     t.smooth_loss and (t.rule is None or (t.pilot_suffices and t.n_terms == 1))
                 )
             ),
-            "On Dask input, a robust fit needs a smooth loss, and a number or 'auto' as its "
-            "parameter",
+            "On Dask input, a robust fit needs a smooth loss such as 'huber', and a number or "
+            "'auto' as its parameter",
             "Fit a sample in memory",
         ),
     )

@@ -44,8 +44,8 @@ class KrylovEngine(Engine):
         *NEEDS_EVERY_VECTOR,
         Refusal(
             lambda t: t.needs.refits,
-            "{rule} with truncation or the modified filter needs a dense factorization of each "
-            "fold, which the Krylov route does not make",
+            "{rule} with truncation (TSVDRegressor) or ModifiedTikhonovRegressor needs a dense "
+            "factorization of each fold, which the iterative solver 'krylov' does not make",
             "Use 'gcv' or 'auto', or solver='qr'",
         ),
     )
@@ -119,15 +119,17 @@ class KrylovEngine(Engine):
         if rule is not None and not projector.exhausted and _signal_goes_on(family, params):
             result = result.doubted(
                 SelectionWarning,
-                "The data still hold signal where the chosen alpha treats them as noise, and "
-                "the Krylov basis cannot see how far it goes. Scale the columns of X to equal "
+                "The data still hold signal where the chosen alpha treats them as noise, so "
+                "alpha may be too large. The iterative solver 'krylov' has not reached the weak "
+                "directions of X, and cannot tell by how much. Scale the columns of X to equal "
                 "norms, give alpha as a number, or use solver='qr'.",
             )
         if settled and (solved or family.is_tikhonov):
             return result
         return result.doubted(
             ConvergenceWarning,
-            f"The Krylov basis reached its limit of {cap} vectors before "
+            f"The Krylov basis reached its limit of {cap} vectors, one for each iteration of the "
+            "solver, before "
             + ("the solution had settled." if settled else "the choice of alpha was certain.")
             + " The problem may need hardly any regularization; give alpha as a number, raise "
             "max_iter, or use solver='qr'.",

@@ -24,6 +24,8 @@ Fit = Callable[[Problem, Request], Result]
 # first, a rule's choice no longer moves; the second is convergence; and above the third, a fit
 # that has stalled is reported. An inexact solver stalls between the last two.
 _ROUGH, _SETTLED, _UNSETTLED = 0.02, 1e-7, 0.05
+# Judgements: the rounds in which a rule may choose again, the rounds in all, the rounds without
+# progress that count as a stall, and the least share of a change that a round applies.
 _MOST_CHOICES, _MOST_ROUNDS, _PATIENCE = 6, 100, 5
 _LEAST_STEP = 0.05
 

@@ -31,7 +31,7 @@ from skreg.spectral.posterior import Prior
 
 PILOT_TOL = 1e-4  # far below the noise, which limits what a pilot can tell
 # A median of a thousand residuals is itself known only to 3 %; this is a share of the threshold.
-_SETTLED = 0.03 / 1.345
+_SETTLED = 0.03 / Huber._efficient
 # No scale is taken below these shares of the fitted values' spread and size: there
 # the residuals are rounding errors, or the bias of the smallest α.
 _OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
@@ -40,7 +40,7 @@ _OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
 _LEAST_CURVATURE = 0.8
 # Huber's usual threshold lets 30 % of outliers on one side carry the scale away. A loss with
 # a kink resists nearly 50 %, and so does a threshold of this many scales.
-_USUAL_THRESHOLD, _LOW_THRESHOLD = 1.345, 0.4
+_USUAL_THRESHOLD, _LOW_THRESHOLD = Huber._efficient, 0.4
 # With less of the noise variance in the residuals, the fit passes through every row.
 _LEAST_SHARE = 1e-6
 # The rounds start from y clipped this many robust scales from its median: beyond most signals,
@@ -154,7 +154,8 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
             ConvergenceWarning,
             f"The robust estimate of the noise had not settled after {smoother.most_rounds} "
             "rounds, so the loss's threshold and any chosen alpha may be far off. Remove gross "
-            "outliers such as fill values, or give alpha and the loss's beta as numbers.",
+            "outliers such as fill values (-9999 for a missing reading), or give alpha and the "
+            "loss's beta as numbers.",
         )
     pilot = Pilot(result, scale, sweeper=smoother.sweeper, coordinates=smoother.coordinates)
     if not data.in_memory:

@@ -9,6 +9,7 @@ from skreg._typing import Array
 from skreg.engines.base import Request
 from skreg.exceptions import Doubts
 from skreg.operators.regularizer import Regularizer
+from skreg.operators.svd import SMALLEST
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection import Auto
@@ -20,7 +21,7 @@ from skreg.spectral.filters import Tikhonov
 _WEAKEST, _STRONGEST = 0.1, 2.0
 # A target without any noise, such as all zeros, gets the least level that floating point can
 # square. Changes below this stand for none, and the solvers would refuse them.
-_NO_NOISE = 1e-140
+_NO_NOISE = SMALLEST
 
 Samples = tuple[Array, Doubts]  # (count, n_features), and the warnings of any refits
 

@@ -103,8 +103,9 @@ class StructuredEngine(Engine):
     refusals = (
         Refusal(
             lambda t: not t.diagonal or t.needs.refits,
-            "solver='structured' needs a Kronecker, Convolution or factorized X whose SVD also "
-            "fits L, the weights, the intercept and the rule",
+            "solver='structured' needs a Kronecker, Convolution or factorized X whose SVD can be "
+            "used as it is. Unequal weights and the rule 'cv' prevent that, and so do most "
+            "choices of L and often the intercept",
             "Use solver='auto'",
         ),
     )

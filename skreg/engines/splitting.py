@@ -21,6 +21,7 @@ from skreg.operators.adapters import (
     linear_map,
     squared_column_norms,
     typical_scales,
+    widened,
 )
 from skreg.operators.gradient import Gradient
 from skreg.operators.probes import estimate_trace, random_signs
@@ -211,10 +212,7 @@ class OperatorBackend(GeneralBackend):
 
     def _matrix(self, L: Matrix) -> Matrix:
         if isinstance(L, Gradient) or sparse.issparse(L):
-            L = sparse.csr_array(explicit(L))
-            return sparse.csr_array(
-                (L.data, L.indices, L.indptr), (L.shape[0], L.shape[1] + self.n_extra)
-            )
+            return widened(explicit(L), L.shape[1] + self.n_extra)
         if not self.n_extra:
             return L
         shape = (L.shape[0], L.shape[1] + 1)

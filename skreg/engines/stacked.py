@@ -29,13 +29,14 @@ _SEARCH_TOL, _PILOT_TOL = 1e-3, 1e-2
 NEEDS_EVERY_VECTOR = (
     Refusal(
         lambda t: t.covariance,
-        "store_covariance=True needs every singular vector, and the Krylov route, for an X "
-        "that is too large to factor, finds only some",
+        "store_covariance=True needs every singular vector, and the iterative solver 'krylov', "
+        "which is used for a large X, finds only some",
         "Use solver='svd', or fit without it",
     ),
     Refusal(
         lambda t: t.needs.leverages,
-        "{rule} needs every singular vector, and the Krylov route finds only some",
+        "{rule} needs every singular vector, and the iterative solver 'krylov', which is used "
+        "for a large X, finds only some",
         "Use 'gcv', which approximates leave-one-out, or solver='svd'",
     ),
 )
@@ -48,7 +49,8 @@ class StackedEngine(Engine):
         *NEEDS_EVERY_VECTOR,
         Refusal(
             lambda t: t.needs.likelihood or t.needs.spectrum,
-            "{rule} is not defined for a large L without structure, whose spectrum is unknown",
+            "{rule} is not defined for a large L without structure, because it needs singular "
+            "values, which are too costly to compute for such an L",
             "Use 'auto' or 'gcv'",
         ),
     )
@@ -145,7 +147,7 @@ def solve_stacked(
         problem.tally.n_observations,
     ).ended(replace(found, n_iter=max(spent + found.n_iter, 1)), alpha)
     message = (
-        f"The iteration did not reach tol={tol:g} in max_iter={max_iter} steps; its last "
-        "iterate is kept. Raise max_iter or alpha, or try a preconditioner."
+        f"The iteration did not reach tol={tol:g} in max_iter={max_iter} steps; the last solution "
+        "is returned, and may be inaccurate. Raise max_iter or alpha, or try a preconditioner."
     )
     return result if found.converged else result.doubted(ConvergenceWarning, message)

@@ -51,7 +51,7 @@ class StoppingEngine(Engine):
                 t.iteration.process == "stationary"
                 and (t.hybrid or not t.identity or t.preconditioner == "named")
             ),
-            "{method} has no basis, so it takes no L, preconditioner or inner",
+            "{method} has no basis of search directions, so it takes no L, preconditioner or inner",
             "Use method='gmres'",
         ),
         Refusal(
@@ -61,7 +61,7 @@ class StoppingEngine(Engine):
         ),
         Refusal(
             lambda t: t.needs.of_spectrum,
-            "{rule} is not defined for early stopping, which finds no spectrum",
+            "{rule} is not defined for early stopping, which computes no singular values",
             "Use 'auto', 'gcv' or 'cv'",
         ),
     )
@@ -81,7 +81,10 @@ class StoppingEngine(Engine):
     def solve(self, params: Array) -> Result:
         result = Result.join(list(map(self._at, self.iterations, params[:, 0].tolist())))
         if params.max() > (self.request.max_iter or np.inf):
-            message = "max_iter has no effect on counts that are given. Leave it out."
+            message = (
+                "max_iter has no effect on counts that are given as n_iter; it only limits a "
+                "rule's search. Leave it out."
+            )
             return result.doubted(ArgumentWarning, message)
         return result
 
@@ -115,8 +118,8 @@ class StoppingEngine(Engine):
         if not (isinstance(iterates, StationaryIterates) and iterates.diverged):
             return result
         message = (
-            f"method='{name}' diverges on this X, which is not diagonally dominant enough. "
-            "Use method='lsqr' or 'gmres'."
+            f"method='{name}' diverges on this X, whose diagonal is too small beside its other "
+            "entries. Use method='lsqr' or 'gmres'."
         )
         if self.request.rule is None:
             raise ValueError(message)

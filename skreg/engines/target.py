@@ -154,7 +154,8 @@ class ConvexTarget:
             return result.doubted(
                 ConvergenceWarning,
                 f"The coefficients miss constraints by {missed:.1g} of their size. The "
-                "constraints may barely hold; loosen them, or scale the columns of X alike.",
+                "constraints may be nearly impossible to satisfy; loosen them, or scale the "
+                "columns of X alike.",
             )
         return result
 
@@ -236,8 +237,8 @@ class ConvexTarget:
 def unconverged(result: Result, found: Iterate) -> Result:
     """Add the warning for a solver that did not finish, if it did not."""
     message = (
-        f"The {found.solver} solver stopped after {found.n_iter} iterations without reaching "
-        "tol; its best iterate is kept. Raise max_iter or tol."
+        f"The {found.solver} solver stopped after {found.n_iter} iterations without reaching tol; "
+        "the best solution so far is returned, and may be inaccurate. Raise max_iter or tol."
     )
     return result if found.converged else result.doubted(ConvergenceWarning, message)
 

@@ -81,3 +81,7 @@ class Refusal(NamedTuple):
     applies: Callable[[Traits], object]
     combination: str
     remedy: str
+
+    @property
+    def message(self) -> str:
+        return f"{self.combination}. {self.remedy}."

@@ -60,8 +60,8 @@ class TruncatedEngine(Engine):
     def _leading(self, count: int) -> tuple[FilteredFamily, bool]:
         if count > min(self.limit, _MOST_GIVEN):
             raise ValueError(
-                f"n_components={count} is too many for the Krylov route on X of shape "
-                f"{self.problem.data.shape}. Use solver='svd', or TikhonovRegressor."
+                f"n_components={count} is too many for the Krylov route, the iterative solver, on "
+                f"X of shape {self.problem.data.shape}. Use solver='svd', or TikhonovRegressor."
             )
         request = self.request
         spectrum, converged = leading_spectrum(self.form, count, request.tol, request.max_iter)

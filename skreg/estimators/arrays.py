@@ -9,9 +9,7 @@ from sklearn.utils import check_array
 from skreg._typing import Array, Matrix
 from skreg.operators.base import as_operator, is_operator
 from skreg.operators.checks import check_adjoint
-
-# Squares of the entries, and α with them, must stay within floating point.
-_LARGEST, _SMALLEST = 1e140, 1e-140
+from skreg.operators.svd import LARGEST, SMALLEST
 
 
 def as_dask(value: Any) -> Any:
@@ -143,7 +141,7 @@ def check_finite(values: Matrix, name: str, check_size: bool = True) -> None:
     if values.dtype == np.float64 and (values.flags.c_contiguous or values.flags.f_contiguous):
         flat = values.ravel(order="K")
         with np.errstate(all="ignore"):
-            if _SMALLEST**2 * flat.size < flat @ flat < _LARGEST**2:  # one quick pass
+            if SMALLEST**2 * flat.size < flat @ flat < LARGEST**2:  # one quick pass
                 return
     largest = max(abs(float(values.max())), abs(float(values.min())))
     if np.isnan(largest):
@@ -153,10 +151,10 @@ def check_finite(values: Matrix, name: str, check_size: bool = True) -> None:
         )
     if np.isinf(largest):
         raise ValueError(f"{name} contains infinity; only finite numbers are accepted.")
-    if check_size and largest and not _SMALLEST <= largest <= _LARGEST:
+    if check_size and largest and not SMALLEST <= largest <= LARGEST:
         raise ValueError(
             f"The largest entry of {name} is {largest:.3g}, outside the range from "
-            f"{_SMALLEST:g} to {_LARGEST:g}. Express it in other units."
+            f"{SMALLEST:g} to {LARGEST:g}. Express it in other units."
         )
 
 

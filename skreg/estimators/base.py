@@ -29,7 +29,7 @@ from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
 from skreg.problem.result import Result
 from skreg.spectral.covariance import Covariance
-from skreg.spectral.data import Data
+from skreg.spectral.data import NO_WEIGHT, Data
 from skreg.spectral.whiteness import autocorrelation
 
 Self = TypeVar("Self", bound="LinearEstimator")
@@ -216,9 +216,7 @@ class LinearEstimator(_Regressor):
     ) -> tuple[Data, bool]:
         data, is_flat = self._read(X, y, sample_weight, sigma, groups)
         if not len(data.Y):
-            raise ValueError(
-                "sample_weight is zero for every row; at least one must be above zero."
-            )
+            raise ValueError(NO_WEIGHT)
         check_adjoint(data.X, "X", self._needs_adjoint)
         warn(intercept_doubts(data))
         return data, is_flat

@@ -11,7 +11,13 @@ from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_choice
 from skreg.estimators.base import LinearEstimator, _Regressor
 from skreg.estimators.intercept import intercept_doubts
-from skreg.estimators.stacking import Layout, check_complex_design, check_samples, real_sigma
+from skreg.estimators.stacking import (
+    Layout,
+    as_sigma,
+    check_complex_design,
+    check_samples,
+    real_sigma,
+)
 from skreg.estimators.summary import Summary, summarize
 from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.estimators.translation import check_defined, has_complex_arguments, translated
@@ -143,7 +149,8 @@ class ComplexRegressor(_Regressor):
         complex_coef = check_choice(self.coef, "coef", ("complex", "real")) == "complex"
         check_defined(base, complex_coef)
         design, y, weights, groups = check_samples(X, y, sample_weight, groups)
-        complex_rows = is_complex(y) or is_complex(design) or has_complex_arguments(base)
+        given = y, design, as_sigma(sigma, weights)
+        complex_rows = any(map(is_complex, given)) or has_complex_arguments(base)
         n_constants = 2 * (complex_rows and base._has_intercept)
         layout = Layout(design.shape[1], complex_rows, complex_rows and complex_coef, n_constants)
         Y = y.reshape(len(y), -1)

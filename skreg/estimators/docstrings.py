@@ -48,9 +48,10 @@ max_iter : int, default=None
     ``"admm"`` and ``"primal-dual"``, and 200 for the others.""",
     "store_covariance": """\
 store_covariance : bool, default=False
-    Compute error bars, which ``coef_std_`` and ``predict(X, return_std=True)`` then give. If
-    the default rule chose the parameter, they also allow for the bias that regularization
-    causes. Fits with constraints have none: use :func:`skreg.sample_solutions` for those.""",
+    Compute error bars, which ``coef_std_`` and ``predict(X, return_std=True)`` then give. Under
+    the default rule they include the bias that regularization causes;
+    :class:`skreg.spectral.Covariance` has the details. Fits with constraints have none: use
+    :func:`skreg.sample_solutions` for those.""",
     "verbose": """\
 verbose : bool, default=False
     Show progress: a bar if tqdm is installed, and plain lines if not.""",

@@ -31,8 +31,9 @@ class InnerEstimator:
             is_given = value is not None and value is not False
             if last in ("positive", "bounds", "constraints", "prior") and is_given:
                 raise ValueError(
-                    f"inner works on coordinates in a Krylov basis, where {last} has no "
-                    "meaning. Remove it."
+                    "inner works on coordinates in a Krylov basis, and not on the coefficients "
+                    f"themselves, so {last} has no meaning there. Remove it, or use "
+                    "RobustPenaltyRegressor instead."
                 )
             if last == "noise" and is_given:
                 raise ValueError(

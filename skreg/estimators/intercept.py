@@ -34,6 +34,7 @@ def intercept_doubts(data: Data) -> Doubts:
         return []
     message = (
         "X turns a constant into a constant, as a blur does, so the intercept and the level of "
-        "the solution cannot be told apart, and coef_ may be far off. Pass fit_intercept=False."
+        "the solution cannot be told apart: adding a number to every coefficient has the same "
+        "effect as the intercept. coef_ may be far off. Pass fit_intercept=False."
     )
     return [(message, ArgumentWarning)]

@@ -31,7 +31,7 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
         for name, parts in pieces.items()
     }
     if len(shapes.get("sigma", ())) > 1:
-        raise ValueError(f"{NOISE_NEEDS_ROWS.combination}. {NOISE_NEEDS_ROWS.remedy}.")
+        raise ValueError(NOISE_NEEDS_ROWS.message)
     check_shapes(shapes)
     lengths = [piece.length for piece in pieces["X"]]
     columns = [

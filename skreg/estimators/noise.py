@@ -50,8 +50,9 @@ def check_noise(noise: Any) -> Model | None:
         )
     if not is_stationary(coef):
         raise ValueError(
-            f"noise must be stationary, and AR(coef={coef.tolist()}) is not. Use coefficients "
-            "whose polynomial has its roots inside the unit circle, such as one between -1 and 1."
+            f"noise must be stationary, and AR(coef={coef.tolist()}) is not. A single coefficient "
+            "must lie between -1 and 1. For several, all roots of z^p - coef[0] z^(p-1) - ... - "
+            "coef[p-1] must lie inside the unit circle."
         )
     return AR(coef=coef)
 
@@ -107,20 +108,12 @@ def checked_sigma(noise: Noise) -> Noise:
     return replace(noise, sigma=sigma, covariance=None if is_diagonal else covariance)
 
 
-def whitened_data(
-    fitted: Any, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None, groups: Any = None
-) -> list[Data]:
-    """The data that a fitted estimator's last fit saw, given the arguments of that ``fit``.
+def as_fitted(fitted: Any, data: Data) -> list[Data]:
+    """The data as a fitted estimator's last fit saw them.
 
     There is one entry for all the targets, or one for each if their noise differs. In each,
     Y − Xw − b is independent noise whose size goes with ``noise.sigma`` and the weights.
     """
-    data = fitted._read(X, y, sample_weight, sigma, groups, reset=False)[0]
-    return as_fitted(fitted, data)
-
-
-def as_fitted(fitted: Any, data: Data) -> list[Data]:
-    """The same for validated data."""
     models = getattr(fitted, "noise_", None)
     models = models if isinstance(models, list) else [models] * data.n_targets
     if not (models[0] or data.noise.is_structured):

@@ -131,7 +131,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         if not (hasattr(base, "components_") and hasattr(base, "coef_")):
             raise ValueError(
                 f"estimator must have components_ and coef_ after fitting, and {base!r} has not. "
-                "Use TSVDRegressor, or IterativeRegressor with a Krylov method."
+                "Use TSVDRegressor, or IterativeRegressor with a Krylov method such as 'lsqr'."
             )
         (data,) = as_fitted(base, raw) if isinstance(base, LinearEstimator) else [raw]
         L, basis = term.regularizer, base.components_
@@ -168,8 +168,8 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
             return base._fit_data(data if data.spectrum is None else data.densified(), True)
         if self._models_noise(data):
             raise ValueError(
-                "noise, and a covariance as sigma, need a skreg estimator as estimator. Use "
-                "TSVDRegressor or IterativeRegressor."
+                "noise, and a covariance as sigma, need a skreg estimator as estimator, since "
+                "others cannot model the noise. Use TSVDRegressor or IterativeRegressor."
             )
         rows = {"sample_weight": noise.sample_weight, "sigma": noise.sigma, "groups": data.groups}
         X = data.matrix if data.spectrum is None else data.densified().X

@@ -119,7 +119,7 @@ class StreamingEstimator(RegularizedEstimator):
             data, is_flat = self._read(X, y, sample_weight, sigma, reset=earlier is None)
             check_adjoint(data.X, "X", required=False)
             if self._models_noise(data):
-                raise ValueError(f"{NOISE_NEEDS_ROWS.combination}. {NOISE_NEEDS_ROWS.remedy}.")
+                raise ValueError(NOISE_NEEDS_ROWS.message)
             if not len(data.Y):  # no row has any weight
                 return self
             if earlier is not None and len(earlier.outside) != data.n_targets:
@@ -143,11 +143,13 @@ class StreamingEstimator(RegularizedEstimator):
         if not hasattr(self, "factor_"):
             raise ValueError(
                 "This model came from a fit that kept no summary of its rows, so partial_fit "
-                "cannot continue it. Start from a clone, and pass those rows to partial_fit too."
+                "cannot continue it. Start from sklearn.base.clone(model), and pass those rows "
+                "to partial_fit too."
             )
         if self.factor_.centered != self._has_intercept:
             raise ValueError(
-                "fit_intercept cannot change within a stream. Start again from a clone."
+                "fit_intercept cannot change within a stream of calls to partial_fit. Start "
+                "again from sklearn.base.clone(model)."
             )
         return self.factor_
 

@@ -23,7 +23,7 @@ from skreg.exceptions import ArgumentWarning, Doubts, warn
 from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
-from skreg.spectral.data import Data
+from skreg.spectral.data import NO_WEIGHT, Data
 
 # Samples are drawn in batches, each with its own seed, so that n_jobs does not change them.
 _BATCH = 25
@@ -114,7 +114,7 @@ def sample_solutions(
             "sample_solutions needs X in memory. For Dask input, fit with store_covariance=True."
         )
     if not len(data.Y):
-        raise ValueError("sample_weight is zero for every row; at least one must be above zero.")
+        raise ValueError(NO_WEIGHT)
     seen = as_fitted(fitted, data)
     seen = seen if len(seen) == len(coefs) else [seen[0].target(j) for j in range(len(coefs))]
     warn(_other_data(fitted, seen))
@@ -144,8 +144,9 @@ def _seeds(random_state: Any, count: int) -> Array:
 def _other_data(fitted: Any, seen: list[Data]) -> Doubts:
     """A warning if a least-squares fit was not made from these targets, with these weights."""
     message = (
-        "These data do not give the residuals that the fit was left with, so the spread of the "
-        "samples does not belong to it. Pass the X, y, sample_weight and sigma that fit was given."
+        "These data do not give the residuals that the fit was left with, so they seem to be "
+        "other data, and the samples may spread too much or too little. Pass the X, y, "
+        "sample_weight and sigma that fit was given."
     )
     coefs, intercepts = np.atleast_2d(fitted.coef_), np.atleast_1d(fitted.intercept_)
     # Some models stored by 0.1.0 have no norm, and then nothing is compared.

@@ -117,11 +117,20 @@ def as_real(value: Any, name: str, remedy: str = "") -> Array:
     return values.real
 
 
+def as_sigma(sigma: Any, weights: Array | None) -> Any:
+    """The argument as numbers, which may be missing in rows of weight zero."""
+    if sigma is None or is_operator(sigma):  # which the real fit refuses
+        return sigma
+    return as_complex(sigma, "sigma", None if weights is None else weights == 0)
+
+
 def real_sigma(sigma: Any, y: Array, weights: Array | None, layout: Layout) -> Any:
     """Standard deviations for both parts of each sample, or the real form of a covariance."""
-    if sigma is None or is_operator(sigma) or not layout.complex_rows:
+    sigma, n = as_sigma(sigma, weights), len(y)
+    if sigma is None or is_operator(sigma):
         return sigma
-    sigma, n = as_complex(sigma, "sigma", None if weights is None else weights == 0), len(y)
+    if not layout.complex_rows:
+        return as_real(sigma, "sigma", "The model was fitted to real data, with real noise.")
     if sigma.shape == (n, n) == y.shape and not sparse.issparse(sigma):
         raise ValueError(
             f"sigma of shape {y.shape} could be a covariance, or each entry's standard deviation. "

@@ -12,6 +12,7 @@ _BASIS_ENTRIES = 125_000_000  # 1 GB
 _LONGEST_BASIS = 2000
 # Left vectors are reorthogonalized too while that costs little: if they are few, or short.
 _CHEAP_ENTRIES, _SHORT_VECTOR = 300_000, 2000
+_LONGEST_KEPT = 20_000  # left vectors up to this length are remembered; a judgement
 
 
 def basis_cap(shape: tuple[int, int], n_bases: int = 1) -> int:
@@ -109,7 +110,7 @@ class GolubKahan(Projection):
         self, matrix: Matrix, target: Array, noise: float = 0.0, keep_basis: bool = True
     ) -> None:
         super().__init__(matrix, noise)
-        short = max(matrix.shape) <= 20_000
+        short = max(matrix.shape) <= _LONGEST_KEPT
         self.left = Vectors(matrix.shape[0], remember=short)
         self.right = Vectors(matrix.shape[1], remember=short or keep_basis)
         self.diagonal: list[float] = []

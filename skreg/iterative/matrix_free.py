@@ -15,6 +15,10 @@ from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, Mean, center
 from skreg.spectral.standard_form import StandardForm
 
+# Columns are unlike if the largest squared norm is this many times the lowest decile's: a
+# judgement, which puts the norms about 30 times apart.
+_UNLIKE = 1e3
+
 
 def intercept_direction(data: Data) -> Array:
     """The unit column along which an intercept moves the weighted rows, if any."""
@@ -72,4 +76,4 @@ def has_unlike_columns(data: Data) -> bool:
     """Whether the columns' norms differ so much that a Krylov basis would crawl."""
     squares = column_squares(data)
     squares = squares[squares > 0]
-    return bool(squares.size and squares.max() > 1e3 * np.quantile(squares, 0.1))
+    return bool(squares.size and squares.max() > _UNLIKE * np.quantile(squares, 0.1))

@@ -120,6 +120,12 @@ def scale_columns(matrix: Matrix, factors: Array) -> Matrix:
     return sparse.csr_array(scaled) if sparse.issparse(scaled) else scaled
 
 
+def widened(matrix: Matrix, n_columns: int) -> Matrix:
+    """A sparse matrix with columns of zeros added, up to this many in all."""
+    rows = sparse.csr_array(matrix)
+    return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], n_columns))
+
+
 def select_rows(matrix: Matrix, rows: Array) -> Matrix:
     """``matrix[rows]``, for operators too."""
     if not isinstance(matrix, LinearOperator):

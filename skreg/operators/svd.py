@@ -7,6 +7,8 @@ from scipy.linalg import lapack
 from skreg._typing import Array
 
 EPS = float(np.finfo(np.float64).eps)
+# Sizes whose squares, and α with them, stay well within floating point.
+SMALLEST, LARGEST = 1e-140, 1e140
 
 # A plain SVD gives singular values above this share of the largest to nine digits.
 _RESOLVED = 1e-7

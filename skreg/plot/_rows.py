@@ -18,7 +18,7 @@ from skreg.operators.real_form import unstacked
 from skreg.operators.svd import safe_norm
 from skreg.plot._fitted import FittedTarget
 from skreg.problem.problem import Problem
-from skreg.spectral.data import Data
+from skreg.spectral.data import NO_WEIGHT, Data
 
 # A robust fit's norm is its inliers', scaled up. They are at least a quarter of the rows.
 _SCALED_UP = 2.0
@@ -43,9 +43,7 @@ class Rows:
                 f"y must have {count} target(s), as in fit; got {self.data.n_targets}."
             )
         if not len(self.data.Y):
-            raise ValueError(
-                "sample_weight is zero for every row; one at least must be above zero."
-            )
+            raise ValueError(NO_WEIGHT)
         self.is_whitened = not (sample_weight is sigma is fit.get("noise_") is None)
 
     def by_sample(self) -> tuple[Array, Array]:
@@ -83,9 +81,9 @@ class Rows:
             is_same = abs(found - expected) <= SAME_RESIDUAL * expected + slack
         if not is_same:
             message = (
-                "These data do not give the residuals that the fit was left with, so its noise "
-                "level and cut-off do not belong to them. Pass the X, y, sample_weight and sigma "
-                "that fit was given."
+                "These data do not give the residuals that the fit was left with, so they seem "
+                "to be other data, and the noise level and cut-off in the plot may be wrong. "
+                "Pass the X, y, sample_weight and sigma that fit was given."
             )
             warn([(message, ArgumentWarning)])
 

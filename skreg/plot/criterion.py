@@ -93,8 +93,8 @@ class CriterionDisplay(Diagnostic):
         results, (name, chosen) = fit.results, fit.parameter
         if not results:
             raise ValueError(
-                "This fit has no cv_results_, and so no criterion. Fit with a rule, "
-                f"such as {name}='auto'; for a hybrid method, plot its inner_."
+                "This fit has no cv_results_, and so no criterion. Fit with a rule, such as "
+                f"{name}='auto'; for an IterativeRegressor with inner, plot its inner_."
             )
         criterion, title = results["criterion"], _criterion_name(fit.rule)
         if "parameter" not in results:
@@ -120,10 +120,14 @@ class CriterionDisplay(Diagnostic):
         return cls(parameters, criterion[order], chosen, name, fit.label, criterion_name=title)
 
     def _draw(self, ax: Any, style: Style) -> None:
-        finite = np.isfinite(self.criterion)
+        # A rule stores −∞, the criterion of an exact fit, as the lowest finite number.
+        finite = np.abs(self.criterion) < np.finfo(np.float64).max
         x, y = self.parameters[finite], self.criterion[finite]
         if not x.size:
-            raise ValueError("The criterion is nowhere finite. Try another rule.")
+            raise ValueError(
+                "The criterion is nowhere finite, as happens if every fit matches y exactly. "
+                "Check y, or try another rule."
+            )
         is_alpha = self.parameter_name == "alpha"
         if not is_alpha:
             ax.locator_params(axis="x", integer=True)

@@ -76,9 +76,10 @@ class LCurveDisplay(Diagnostic):
         results, name = fit.results, fit.parameter[0]
         if "parameter" not in results:
             raise ValueError(
-                "An L-curve needs a least-squares spectrum or a search along one "
-                "parameter, and this fit has neither. Fit with one penalty and a rule, "
-                f"such as {name}='lcurve'; for a hybrid method, plot its inner_."
+                "An L-curve needs a least-squares fit with singular_values_, or a rule that "
+                "searched along one parameter, and this fit has neither. Fit with one penalty "
+                f"and a rule, such as {name}='lcurve'; for an IterativeRegressor with inner, plot "
+                "its inner_."
             )
         order = np.argsort(results["parameter"])
 
@@ -97,8 +98,9 @@ class LCurveDisplay(Diagnostic):
         visible = np.all(np.isfinite(curve) & (curve > 0), axis=1)
         if not visible.any():
             raise ValueError(
-                "The L-curve is empty: one of its norms is zero throughout. Fit a y "
-                "that the unpenalized part of the model does not explain exactly."
+                "The L-curve is empty: one of its norms is zero throughout. That happens if the "
+                "intercept and the unpenalized coefficients alone fit y exactly, or if the "
+                "penalty sets all the others to zero."
             )
         curve, chosen = curve[visible], np.array(self.chosen)
         ax.set_xscale("log", nonpositive="mask")

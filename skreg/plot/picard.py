@@ -183,7 +183,10 @@ class PicardDisplay(Diagnostic):
     def _draw(self, ax: Any, style: Style) -> None:
         count = len(self.singular_values)
         if not count:
-            raise ValueError("The Picard plot is empty: X has no penalized direction that it sees.")
+            raise ValueError(
+                "The Picard plot is empty: no penalized coefficient has any effect on the fitted "
+                "values."
+            )
         indices = np.arange(1, count + 1) if self.indices is None else self.indices
         last = last_in_view(self.cutoff, max(indices[-1], self.cutoff))
         shown = shown_indices(count, last)

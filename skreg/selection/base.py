@@ -218,10 +218,10 @@ class Rule(BaseEstimator):
             worst = int(ratio.argmax())
             if ratio[worst] > _FAR_OFF:
                 return [
-                    f"{name} chose {outcome.params[worst]:.4g}, far from where the data "
-                    f"put it (near {better[worst]:.3g}); the error is expected to be "
-                    f"{ratio[worst]:.3g} times as large. Try 'auto', and look at "
-                    "skreg.plot.PicardDisplay."
+                    f"{name} chose {outcome.params[worst]:.4g}, far from where the data put it "
+                    f"(near {better[worst]:.3g}, according to the default rule). The error in "
+                    f"coef_ is expected to be {ratio[worst]:.3g} times as large as with that "
+                    "value. Try 'auto', and look at skreg.plot.PicardDisplay."
                 ]
         if family.starts is not None and self.grid is None:
             start = family.starts[targets[0]]
@@ -230,8 +230,9 @@ class Rule(BaseEstimator):
             has_failed = family.reach < _FAR_DECADES and not outcome.found.all() and decades < 0
             if has_failed or (self._second_opinion and abs(decades) > _FAR_DECADES):
                 return [
-                    f"{name} chose {outcome.params[0]:.4g}, far from where the data put it "
-                    f"(near {start:.3g}). Compare the fit with that value, or with 'auto'."
+                    f"{name} chose {outcome.params[0]:.4g}, far from where the data put it (near "
+                    f"{start:.3g}, according to a quick first fit). Compare the fit with that "
+                    "value, or with 'auto'."
                 ]
         return []
 

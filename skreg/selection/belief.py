@@ -39,6 +39,7 @@ _CONTRADICTED = 2.0
 _MEDIAN_SQUARE, _TOWERING = 0.455, 10.0
 # A residual with this share in a fiftieth of the frequencies is a pattern, not noise.
 _PATTERN = 0.7
+_FEWEST_FOR_COLOUR = 8  # with fewer observations the noise is taken for white; a judgement
 
 
 @dataclass
@@ -90,7 +91,12 @@ def believe(spectrum: Spectrum, data: Data | None, prior: Prior | None = None) -
     belief = Belief.of(Posterior(profile, stated, prior))
     if spectrum.density is None:
         _keep_lines(belief, spectrum)
-    if data is None or not data.in_memory or not spectrum.values.size or profile.n_observations < 8:
+    if (
+        data is None
+        or not data.in_memory
+        or not spectrum.values.size
+        or profile.n_observations < _FEWEST_FOR_COLOUR
+    ):
         return belief
     if data.noise.counts is not None:
         if data.originals is None:  # discrete data, whose rows have no order
@@ -202,16 +208,21 @@ def doubts(belief: Belief, stated: float | None) -> list[str]:
             f"The data cannot tell noise from signal{where(belief.is_unsure)}: explanations that "
             "fit about equally well give very different solutions, and the default rule has "
             "taken a cautious one. "
-            + (remedy if stated is None else "Check sigma, and compare fits at other values.")
+            + (
+                remedy
+                if stated is None
+                else "Check sigma, and compare fits with more and with less regularization."
+            )
         )
     if stated is not None:
         ratios = np.maximum(belief.noise_std / stated, 1e-300)
         is_wrong = (np.maximum(ratios, 1 / ratios) > _CONTRADICTED) & ~belief.is_unsure
         if is_wrong.any():
             messages.append(
-                f"The noise in the data is about {np.median(ratios[is_wrong]):.2g} times sigma"
-                f"{where(is_wrong)}, so the default rule has followed the data. Check sigma and "
-                "the model. If sigma is only relative, pass sample_weight=1 / sigma**2 instead."
+                f"The noise in the data is about {np.median(ratios[is_wrong]):.2g} times "
+                f"sigma{where(is_wrong)}, so the default rule has followed the data instead of "
+                "sigma. Check sigma and the model. If sigma only says which rows are noisier "
+                "than others, pass sample_weight=1 / sigma**2 instead."
             )
     if belief.has_pattern.any():
         messages.append(

@@ -123,8 +123,9 @@ class Discrepancy(Rule):
             side, taken = "below the smallest", "The default rule's choice was used instead"
         where = "" if self.grid is None else " on the grid"
         return (
-            f"The discrepancy equation has no root: its target {allowed:.4g} is {side} "
-            f"residual norm{where}, {reached:.4g}. {taken}. Check sigma, noise_norm or noise_std."
+            "The discrepancy equation has no root: no fit has the residual that the noise level "
+            f"asks for. Its target {allowed:.4g} is {side} residual norm{where}, {reached:.4g}. "
+            f"{taken}. Check sigma, noise_norm or noise_std."
         )
 
     def _allowed_residual(self, family: Family) -> Array:

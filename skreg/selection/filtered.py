@@ -16,7 +16,7 @@ from skreg.spectral.posterior import Prior
 from skreg.spectral.rows import RowGeometry
 from skreg.spectral.spectrum import Spectrum
 
-_ENTRIES_AT_ONCE = 2**22
+ENTRIES_AT_ONCE = 2**22  # 32 MB of residuals at a time
 
 
 class FilteredFamily(Family):
@@ -120,7 +120,7 @@ class FilteredPath(Path):
         if not data.in_memory:
             raise ValueError("A rule that reads residuals must set needs = Needs(residuals=True).")
         spectrum = self.family.spectrum.select(np.array([target]))
-        step = max(_ENTRIES_AT_ONCE // max(data.shape), 1)
+        step = max(ENTRIES_AT_ONCE // max(data.shape), 1)
         for start in range(0, len(self.params), step):
             params = self.params[start : start + step]
             kept, lost = self.family.filter.split(spectrum.values, spectrum.ranks, params)

@@ -14,12 +14,11 @@ from skreg.operators.svd import column_norms
 from skreg.problem.result import Validation
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
-from skreg.selection.filtered import FilteredFamily
+from skreg.selection.filtered import ENTRIES_AT_ONCE, FilteredFamily
 from skreg.selection.scoring import HeldOutRule, Predictions, check_plain_rows, scored
 from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
 
-_ENTRIES_AT_ONCE = 2**22
 _Summarize = Callable[[Iterator[Array]], Any]
 
 
@@ -147,7 +146,7 @@ class _Residuals:
 
 def _by_scorer(scorer: Any, residuals: _Residuals, params: Array, targets: Array) -> Array:
     data, losses = residuals.family.data, np.full((len(params), len(targets)), np.inf)
-    step = max(_ENTRIES_AT_ONCE // data.shape[0], 1)
+    step = max(ENTRIES_AT_ONCE // data.shape[0], 1)
     for column, target in enumerate(targets):
         for start in range(0, len(params), step):
             predictions = residuals.predictions(params[start : start + step], target)

@@ -55,7 +55,7 @@ def misfit_doubts(family: SolvedFamily) -> list[str]:
     message = (
         "No coefficients within the constraints fit the data as closely as the noise would "
         "allow, so the model misses part of the data. The default rule has counted that misfit "
-        "as noise. Check X, any baseline, and the constraints."
+        "as noise, and so regularized more. Check X, any baseline, and the constraints."
     )
     noise = np.array([hint.residual_norm**2 for hint in family.hints])
     # In a regression, constraints are often meant to overrule the data.

@@ -20,8 +20,9 @@ class Covariance:
     if ``y`` is 2-D. Call ``toarray`` for the matrix.
 
     If the default rule chose the parameter, this is the squared error that the rule expects,
-    including the bias from regularization. Otherwise it is the textbook's Bayesian covariance
-    σ²(XᵀX + αLᵀL)⁻¹, where σ is the noise level. So it is on the ``"banded"`` route too.
+    including the bias from regularization. With any other rule, with a given α, and always on
+    the ``"banded"`` route, it is the Bayesian covariance σ²(XᵀX + αLᵀL)⁻¹, where σ is the noise
+    level.
 
     Attributes
     ----------

@@ -15,7 +15,8 @@ from skreg.operators.adapters import select_rows, times, to_dense
 
 T = TypeVar("T")
 
-_BLOCK_ENTRIES = 2**19
+_BLOCK_ENTRIES = 2**19  # 4 MB of X at a time
+NO_WEIGHT = "sample_weight is zero for every row; at least one must be above zero."
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from skreg._typing import Array
-from skreg.spectral.data import Data
+from skreg.spectral.data import NO_WEIGHT, Data
 
 T = TypeVar("T")
 _FAN_IN = 4
@@ -79,9 +79,7 @@ class DistributedData(Data):
             level = [dask.delayed(_merge_chunks)(merge, *group) for group in groups]
         summary = level[0].compute()
         if not summary:
-            raise ValueError(
-                "sample_weight is zero for every row; at least one must be above zero."
-            )
+            raise ValueError(NO_WEIGHT)
         return summary[0]
 
 

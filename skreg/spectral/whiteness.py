@@ -12,6 +12,7 @@ _UNUSUAL = 3.0
 # Rows are pooled by their fitted value in this many groups, each of at least this size.
 _GROUPS, _SMALLEST_GROUP = 8, 12
 _ALIKE = 0.5  # halfway between unrelated rows and a smooth kernel
+_PROBES = 8  # products with X, over which the median likeness of the rows is taken; a judgement
 
 
 def autocorrelation(residuals: Array, lag: int = 1) -> Array:
@@ -36,7 +37,7 @@ def looks_correlated(residuals: Array) -> Array:
 
 def has_ordered_rows(data: Data) -> bool:
     """Whether neighbouring rows of X are alike, as in a measured curve."""
-    images = times(data.matrix, random_signs(data.shape[1], _GROUPS))
+    images = times(data.matrix, random_signs(data.shape[1], _PROBES))
     return bool(np.median(autocorrelation(images - images.mean(axis=0))) > _ALIKE)
 
 

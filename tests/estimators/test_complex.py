@@ -283,6 +283,20 @@ def test_a_hermitian_covariance_gives_generalized_least_squares(form):
     assert abs(left[-1] @ residual) < 1e-8
 
 
+def test_a_complex_sigma_with_real_data():
+    X, y = (each.real for each in problem())
+    model = ComplexRegressor(TikhonovRegressor(2.0, fit_intercept=False))
+    with pytest.raises(ValueError, match=r"sigma must be real.*standard deviation"):
+        model.fit(X, y, sigma=np.full(M, 1 + 1j))
+    model.fit(X, y, sigma=np.full(M, 2 + 0j))
+    assert gap(model.coef_, Ridge(8.0, fit_intercept=False).fit(X, y).coef_) < 1e-9
+    root = normal(np.random.default_rng(1), M, 2 * M)
+    covariance = root @ root.conj().T / M
+    left = np.linalg.solve(covariance, X).conj().T
+    w = np.linalg.solve(left @ X + 2 * np.eye(N), left @ y)
+    assert gap(model.fit(X, y, sigma=covariance).coef_, w) < 1e-9
+
+
 def test_each_target_can_have_its_own_sigma():
     X, y = problem()
     Y, sigma = np.column_stack([y, y[::-1]]), np.random.default_rng(1).uniform(1, 3, (M, 2))

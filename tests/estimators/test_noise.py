@@ -21,7 +21,7 @@ from skreg import (
     regularization_path,
 )
 from skreg.datasets import make_shaw
-from skreg.estimators.noise import whitened_data
+from skreg.estimators.noise import as_fitted
 from skreg.noise import AR
 from skreg.penalties import Huber
 from skreg.selection import GCV
@@ -177,7 +177,7 @@ def test_targets_paths_and_whitened_data_equal_single_fits(noise):
     sigma = None if isinstance(noise, str) else np.random.default_rng(0).uniform(1, 2, Y.shape)
     model = TikhonovRegressor(alphas, noise=noise).fit(X, Y, sigma=sigma)
     path = regularization_path(model, X, Y, alphas, sigma=sigma)
-    for j, data in enumerate(whitened_data(model, X, Y, sigma=sigma)):
+    for j, data in enumerate(as_fitted(model, model._read(X, Y, None, sigma, reset=False)[0])):
         alone = TikhonovRegressor(alphas[j], noise=noise)
         alone.fit(X, Y[:, j], sigma=None if sigma is None else sigma[:, j])
         plain = gls(data.X, data.Y[:, 0], np.diag(data.noise.sigma**2), alphas[j])[0]

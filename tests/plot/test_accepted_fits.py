@@ -12,7 +12,14 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skreg import IterativeRegressor, RefinedRegressor, TikhonovRegressor, TSVDRegressor, plot
+from skreg import (
+    IterativeRegressor,
+    RefinedRegressor,
+    RobustPenaltyRegressor,
+    TikhonovRegressor,
+    TSVDRegressor,
+    plot,
+)
 
 NEED_DATA = ("ResidualDisplay", "diagnose")
 every_display = pytest.mark.parametrize(
@@ -82,3 +89,10 @@ def test_without_matplotlib():
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "skreg[plot]"' in result.stderr.splitlines()[-1]
+
+
+def test_a_lasso_of_zeros_is_diagnosed_without_a_warning():
+    X, y = np.random.default_rng(0).normal(size=(50, 8)), np.zeros(50)
+    model = RobustPenaltyRegressor(loss="l2", penalty="l1").fit(X, y)
+    (reason,) = plot.diagnose(model, X, y).axes[-1].texts
+    assert "nowhere finite" in reason.get_text()
