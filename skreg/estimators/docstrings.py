@@ -70,10 +70,10 @@ n_features_in_, feature_names_in_
     As in scikit-learn.""",
     "diagnostics": """\
 solver_ : str
-    The route that was taken. Besides the values of ``solver``, it can be ``"banded"`` (for
-    smoothing and short convolutions), ``"coordinate-descent"`` (for the lasso), or one of
-    ``"newton"``, ``"active-set"``, ``"interior-point"``, ``"primal-dual"`` and ``"admm"`` (for
-    constraints, robust losses and other penalties).
+    How the solution was computed: the value of ``solver`` or ``method`` that ran, or a route
+    that is only taken automatically. ``"banded"`` serves smoothing and short convolutions, and
+    ``"coordinate-descent"`` the lasso. Constraints, robust losses and other penalties give
+    ``"newton"``, ``"active-set"``, ``"interior-point"``, ``"primal-dual"`` or ``"admm"``.
 effective_dof_ : float
     The effective degrees of freedom: how many parameters the fit has in effect, the intercept
     included. Stronger regularization lowers it.
