@@ -30,7 +30,7 @@ NEEDS_EVERY_VECTOR = (
     Refusal(
         lambda t: t.covariance,
         "store_covariance=True needs every singular vector, and the iterative solver 'krylov', "
-        "which is used for a large X, finds only some",
+        "which is used for an X that is too large to factor, finds only some",
         "Use solver='svd', or fit without it",
     ),
     Refusal(
