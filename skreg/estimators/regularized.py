@@ -101,9 +101,10 @@ class StreamingEstimator(RegularizedEstimator):
     ) -> Self:
         """Add a chunk of rows, and refit exactly as ``fit`` would on all rows so far.
 
-        Only a triangular factor of size n_features² is kept, as ``factor_``. A chunk
-        that is refused leaves the model as it was. A model from ``fit`` can be
-        continued if it had at least twice as many rows as features.
+        The rows themselves are not kept, only a summary of n_features² numbers, as ``factor_``.
+        If a chunk raises an error, the model stays as it was. A model from ``fit`` can be
+        continued if it had at least twice as many rows as features. The argument ``noise``, and
+        a ``sigma`` with two axes, are not supported here.
 
         Parameters
         ----------
@@ -118,7 +119,7 @@ class StreamingEstimator(RegularizedEstimator):
             data, is_flat = self._read(X, y, sample_weight, sigma, reset=earlier is None)
             check_adjoint(data.X, "X", required=False)
             if self._models_noise(data):
-                raise ValueError(f"{NOISE_NEEDS_ROWS.combination}. {NOISE_NEEDS_ROWS.remedy}.")
+                raise ValueError(NOISE_NEEDS_ROWS.message)
             if not len(data.Y):  # no row has any weight
                 return self
             if earlier is not None and len(earlier.outside) != data.n_targets:
@@ -142,11 +143,13 @@ class StreamingEstimator(RegularizedEstimator):
         if not hasattr(self, "factor_"):
             raise ValueError(
                 "This model came from a fit that kept no summary of its rows, so partial_fit "
-                "cannot continue it. Start from a clone, and pass those rows to partial_fit too."
+                "cannot continue it. Start from sklearn.base.clone(model), and pass those rows "
+                "to partial_fit too."
             )
         if self.factor_.centered != self._has_intercept:
             raise ValueError(
-                "fit_intercept cannot change within a stream. Start again from a clone."
+                "fit_intercept cannot change within a stream of calls to partial_fit. Start "
+                "again from sklearn.base.clone(model)."
             )
         return self.factor_
 

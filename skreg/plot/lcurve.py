@@ -19,12 +19,14 @@ _BELOW, _ABOVE = np.array([1e-4, 0.03]), 1e3
 
 @dataclass(eq=False, repr=False)
 class LCurveDisplay(Diagnostic):
-    """The solution's norm against the residual's as the parameter varies.
+    """The L-curve: the size of the solution against the misfit, as the parameter varies.
 
-    The fit is marked; with the ``"lcurve"`` rule that is the corner. The curve comes
-    from the spectrum where the fit has one, so a fixed parameter will do. Otherwise
-    it joins the points that the rule tried. On the Krylov route a ribbon shows the
-    bounds within which the exact curve lies.
+    The fit is marked, and a good one usually lies near the corner. On the steep branch above it
+    the noise is amplified, and on the flat branch to its right the signal is lost.
+
+    If the fit has ``singular_values_``, the whole curve is drawn, even for a given α. Otherwise
+    the curve joins the points that the rule tried. The iterative solver ``"krylov"`` only
+    approximates those, so a ribbon shows where the exact curve lies.
 
     Parameters
     ----------
@@ -41,6 +43,12 @@ class LCurveDisplay(Diagnostic):
     ----------
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
+
+    See Also
+    --------
+    skreg.selection.LCurve : Chooses the corner of the L-curve.
+    skreg.plot.CriterionDisplay : The curve by which a rule chose.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
 
     Examples
     --------
@@ -68,9 +76,10 @@ class LCurveDisplay(Diagnostic):
         results, name = fit.results, fit.parameter[0]
         if "parameter" not in results:
             raise ValueError(
-                "An L-curve needs a least-squares spectrum or a search along one "
-                "parameter, and this fit has neither. Fit with one penalty and a rule, "
-                f"such as {name}='lcurve'; for a hybrid method, plot its inner_."
+                "An L-curve needs a least-squares fit with singular_values_, or a rule that "
+                "searched along one parameter, and this fit has neither. Fit with one penalty "
+                f"and a rule, such as {name}='lcurve'; for an IterativeRegressor with inner, plot "
+                "its inner_."
             )
         order = np.argsort(results["parameter"])
 
@@ -89,8 +98,9 @@ class LCurveDisplay(Diagnostic):
         visible = np.all(np.isfinite(curve) & (curve > 0), axis=1)
         if not visible.any():
             raise ValueError(
-                "The L-curve is empty: one of its norms is zero throughout. Fit a y "
-                "that the unpenalized part of the model does not explain exactly."
+                "The L-curve is empty: one of its norms is zero throughout. That happens if the "
+                "intercept and the unpenalized coefficients alone fit y exactly, or if the "
+                "penalty sets all the others to zero."
             )
         curve, chosen = curve[visible], np.array(self.chosen)
         ax.set_xscale("log", nonpositive="mask")
