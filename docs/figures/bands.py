@@ -1,0 +1,18 @@
+"""A band from the covariance, and one from samples of a non-negative fit."""
+
+import matplotlib.pyplot as plt
+
+from skreg import TikhonovRegressor, plot, sample_solutions
+from skreg.datasets import make_phillips
+
+problem = make_phillips(40, noise=0.01, random_state=0)
+X, y = problem.X, problem.y
+free = TikhonovRegressor(store_covariance=True, fit_intercept=False).fit(X, y)
+positive = TikhonovRegressor(positive=True, fit_intercept=False).fit(X, y)
+samples = sample_solutions(positive, X, y, 100, random_state=0)
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3), sharey=True, layout="constrained")
+plot.SolutionDisplay.from_estimator(free, truth=problem.coef, ax=left)
+plot.SolutionDisplay.from_estimator(positive, truth=problem.coef, samples=samples, ax=right)
+left.set_title("From the covariance")
+right.set_title("From samples, with positive=True")
