@@ -3,11 +3,18 @@
 import matplotlib.pyplot as plt
 
 QUESTIONS = [
-    ("Does y have outliers? Do you expect\nsteps or spikes, or need bounds?", "RobustPenaltyRegressor"),
-    ("Is X a square operator whose\ntranspose you cannot compute?", 'IterativeRegressor\n(method="rrgmres")'),
-    ("Do the coefficients form a smooth curve\nor image, or lie near a known guess?", "GeneralFormTikhonov"),
-    ("Do you want to keep a few components\nand drop the rest, as in PCA?", "TSVDRegressor"),
-    ("Must the strong components\nstay entirely undamped?", "ModifiedTikhonovRegressor"),
+    "Does y have outliers? Do you expect\nsteps or spikes, or need bounds?",
+    "Is X a square operator whose\ntranspose you cannot compute?",
+    "Do the coefficients form a smooth curve\nor image, or lie near a known guess?",
+    "Do you want to keep a few components\nand drop the rest, as in PCA?",
+    "Must the strong components\nstay entirely undamped?",
+]
+ANSWERS = [
+    "RobustPenaltyRegressor",
+    'IterativeRegressor\n(method="rrgmres")',
+    "GeneralFormTikhonov",
+    "TSVDRegressor",
+    "ModifiedTikhonovRegressor",
 ]
 ASK = {"boxstyle": "round,pad=0.5", "facecolor": "#f2f2f2", "edgecolor": "0.5"}
 TAKE = ASK | {"facecolor": "#dcebf7", "edgecolor": "C0"}
@@ -29,8 +36,8 @@ def arrow(start, end, sides, label, offset):
     ax.annotate(label, sides[0], offset, xycoords=start, textcoords="offset points")
 
 
-column = [box(0, row, question, ASK) for row, (question, _) in enumerate(QUESTIONS)]
+column = [box(0, row, question, ASK) for row, question in enumerate(QUESTIONS)]
 column.append(box(0, len(QUESTIONS), "TikhonovRegressor\n(Ridge, with α chosen for you)", TAKE))
-for row, (_, name) in enumerate(QUESTIONS):
+for row, name in enumerate(ANSWERS):
     arrow(column[row], box(1.17, row, name, TAKE), [(1, 0.5), (0, 0.5)], "yes", (11, 5))
     arrow(column[row], column[row + 1], [(0.5, 0), (0.5, 1)], "no", (6, -22))

@@ -7,7 +7,11 @@ from skreg.datasets import make_phillips
 
 problem = make_phillips(200, noise=0.01, random_state=0)
 figure, axes = plt.subplot_mosaic("LA;LB;LC", figsize=(8, 4.4), layout="constrained")
-cases = {"A": (1e-5, "too small"), "B": ("auto", "chosen by the default rule"), "C": (20, "too large")}
+cases = {
+    "A": (1e-5, "too small"),
+    "B": ("auto", "from the default rule"),
+    "C": (20, "too large"),
+}
 for letter, (alpha, verdict) in cases.items():
     model = TikhonovRegressor(alpha, fit_intercept=False).fit(problem.X, problem.y)
     if alpha == "auto":

@@ -7,7 +7,7 @@ from skreg.datasets import make_phillips
 
 problem = make_phillips(200, noise=0.01, random_state=0)
 y = problem.y.copy()
-y[[20, 90, 150]] += 2
+y[[20, 90, 150]] += 5
 squared = GeneralFormTikhonov(L=2, fit_intercept=False).fit(problem.X, y)
 robust = RobustPenaltyRegressor(L=2, fit_intercept=False).fit(problem.X, y)
 
