@@ -292,7 +292,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         ridge=problem.is_ridge,
         lasso=is_lasso(problem),
         nonnegative=nonnegative,
-        low_rank=nonnegative and may_iterate and L.is_identity and _has_low_rank(problem),
+        low_rank=nonnegative and may_iterate and _has_low_rank(problem),
         simple_constraints=not problem.constraints or problem.constraints.is_simple,
         n_terms=len(problem.terms),
         identity=L.is_identity,
@@ -327,8 +327,8 @@ def _build(problem: Problem, request: Request, planned: Plan) -> Engine:
 
 def _has_low_rank(problem: Problem) -> bool:
     """Whether an operator's own SVD leaves few rows, as the kernels of relaxometry do."""
-    data = problem.data
-    if not (data.in_memory and is_diagonal(data, problem.regularizer)):
+    data, L = problem.data, problem.regularizer
+    if not (L.is_identity and problem.prior is None and data.in_memory and is_diagonal(data, L)):
         return False
     rank, n = effective_rank(problem), data.shape[1]
     return 0 < 2 * rank <= n and rank <= _RULE_SIDE and rank * n <= SMALL_ENTRIES

@@ -32,8 +32,13 @@ class Primal:
         self._reduced = lru_cache(maxsize=256)(self._reduce)
 
     def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
-        """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m)."""
+        """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m).
+
+        Any further columns of the targets are what Lw should be near, in place of zero.
+        """
         project, triangle, units, grams = self._reduced(alpha)
+        inside, wanted = np.hsplit(targets, [len(self.A)])
+        targets, project = np.hstack([inside, np.sqrt(alpha) * wanted]), project[: targets.shape[1]]
         sizes = column_norms(targets.T)[:, None] + 1e-300
         reduced = (targets / sizes) @ project
         try:
@@ -55,7 +60,7 @@ class Primal:
             raise UnsolvedError
         whole = triangle.T @ triangle + 4 * EPS * np.eye(len(units))
         seen = self.A / units
-        return left[: len(seen)], triangle, units, np.array([whole, seen.T @ seen])
+        return left, triangle, units, np.array([whole, seen.T @ seen])
 
 
 def _traces(grams: Array, is_free: Array) -> Array:

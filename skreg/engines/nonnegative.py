@@ -29,10 +29,12 @@ _STARTS = 8  # of a search in each decade of α, half of its own finest step apa
 
 
 def is_nonnegative(problem: Problem) -> bool:
-    """Whether the problem is Tikhonov's, without a prior, under w ≥ 0 and nothing else."""
+    """Whether the problem is Tikhonov's, under w ≥ 0 and nothing else."""
     limits, terms = problem.constraints, problem.terms
-    if not limits or len(limits.matrix) or problem.is_robust or problem.prior is not None:
+    if not limits or len(limits.matrix) or problem.is_robust:
         return False
+    if problem.prior is not None and problem.data.shape[1] > FEW_COEFFICIENTS:
+        return False  # the dual has no place for a prior
     is_positive = not limits.lower.any() and np.isinf(limits.upper).all()
     return bool(is_positive) and len(terms) == 1 and terms[0].penalty.is_quadratic
 
@@ -112,18 +114,21 @@ class NonNegativeEngine(Engine):
     def _fit(self, alphas: Array, which: Array) -> Result:
         factor, params = self.factor, alphas[:, None]
         self.request.report(f"alpha {alphas[0]:.3g}")
-        targets = factor.targets.T[which]
+        targets = wanted = factor.targets.T[which]
+        L, prior = self.problem.regularizer, self.problem.prior
+        if prior is not None:
+            wanted = np.hstack([targets, times(L.matrix, prior[:, which]).T])
         coef, dof = np.empty((len(targets), factor.matrix.shape[1])), np.empty(len(targets))
         for alpha in set(alphas.tolist()):
             own = alphas == alpha
-            coef[own], dof[own] = self.method.fit(targets[own], alpha)
+            coef[own], dof[own] = self.method.fit(wanted[own], alpha)
         dof += factor.centered
         inside = safe_norms(factor.matrix @ coef.T - targets.T)
         residual = np.hypot(inside, np.sqrt(factor.outside[which]))
         noise = noise_from_residual(residual, factor.tally.n_observations - dof)
         intercept = factor.y_mean.value[which] - coef @ factor.x_mean.value
-        L = self.problem.regularizer
-        size = safe_norms(coef.T if L.is_identity else times(L.matrix, coef.T))
+        change = coef.T if prior is None else coef.T - prior[:, which]
+        size = safe_norms(change if L.is_identity else times(L.matrix, change))
         steps = Convergence(np.ones(len(coef), dtype=int))
         return Result(
             coef, intercept, dof, noise, residual, size, "active-set", params, None, steps

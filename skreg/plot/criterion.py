@@ -22,7 +22,7 @@ _SHALLOW = 0.1
 _WIDE = 20
 
 _NAMES = {
-    "auto": "default rule's estimate of the error",
+    "auto": "distance to the estimate, in arbitrary units",
     "cv": "cross-validated squared error",
     "discrepancy": "discrepancy: residual² − allowed²",
     "gcv": "GCV function",

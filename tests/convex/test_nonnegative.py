@@ -71,3 +71,14 @@ def test_map_of_low_rank(is_operator, alpha):
     assert model.solver_ == "active-set"
     exact = stacked(X, y, np.eye(360), model.alpha_)
     assert_allclose(model.coef_, exact, atol=1e-6 * exact.max())
+
+
+def test_a_prior_for_each_target(pixels):
+    (X, Y), L = pixels, np.diff(np.eye(20), axis=0)
+    prior = np.random.default_rng(2).normal(size=(6, 20)) * np.abs(Y).max(axis=0)[:, None]
+    model = GeneralFormTikhonov(0.5, prior=prior, positive=True, fit_intercept=False).fit(X, Y)
+    assert model.solver_ == "active-set"
+    for y, near, coef, size in zip(Y.T, prior, model.coef_, model.solution_norm_, strict=True):
+        exact = nnls(np.vstack([X, L / 2**0.5]), np.r_[y, L @ near / 2**0.5], maxiter=1000)[0]
+        assert_allclose(coef, exact, atol=1e-8 * exact.max())
+        assert size == pytest.approx(np.linalg.norm(L @ (exact - near)))
