@@ -143,8 +143,8 @@ NOISE_NEEDS_ROWS = Refusal(
     lambda t: (
         t.storage in ("dask", "stream") and (t.noise != "none" or t.sigma not in ("none", "rows"))
     ),
-    "noise, and a sigma with two axes, need all the rows in memory, which Dask input and "
-    "partial_fit do not give",
+    "noise, and a sigma with two axes, need all the rows in memory, so they do not work with "
+    "Dask input or partial_fit",
     "Call fit with arrays, or pass one sigma for each row",
 )
 # These are checked before whitening, after which the noise is like any other.
@@ -152,7 +152,8 @@ _NOISE_REFUSALS = (
     NOISE_NEEDS_ROWS,
     Refusal(
         lambda t: t.noise != "none" and t.sigma == "covariance",
-        "A covariance as sigma leaves nothing for noise to model",
+        "A covariance as sigma leaves nothing for noise to model, since it already describes the "
+        "noise fully",
         "Leave one of them out",
     ),
     Refusal(
@@ -162,18 +163,20 @@ _NOISE_REFUSALS = (
     ),
     Refusal(
         lambda t: t.shared and (t.noise in ("estimated", "variance") or t.sigma == "targets"),
-        "shared=True needs the same noise in all targets, not an estimated model or a sigma "
-        "shaped like y",
+        "shared=True needs the same noise in all targets, so it does not work with noise that is "
+        "estimated for each, or with a sigma shaped like y",
         "Fit each target with its own parameter, or give AR its coef",
     ),
     Refusal(
         lambda t: t.correlated and t.iteration.square,
-        "{method} needs the rows of X to match its columns, and correlated noise mixes the rows",
+        "{method} needs the rows of X to match its columns, and correlated noise mixes the rows "
+        "during the fit",
         "Use method='lsqr'",
     ),
     Refusal(
         lambda t: t.noise == "estimated" and t.inverse == "none",
-        "Estimating noise=AR(order) needs a likelihood, which a large L without structure lacks",
+        "Estimating noise=AR(order) needs a likelihood, which cannot be computed for so large an "
+        "L unless it is a difference order, a diagonal or a first-order Gradient",
         "Give the coefficients, as AR(coef=...)",
     ),
 )
@@ -210,7 +213,8 @@ REFUSALS = (
     ),
     Refusal(
         lambda t: t.needs.likelihood and not t.tikhonov,
-        "{rule} is not defined for truncation or the modified filter, which have no likelihood",
+        "{rule} is not defined for truncation (TSVDRegressor) or ModifiedTikhonovRegressor, "
+        "which have no likelihood",
         "Use 'auto' or 'gcv'",
     ),
 )
@@ -288,7 +292,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
         ridge=problem.is_ridge,
         lasso=is_lasso(problem),
         nonnegative=nonnegative,
-        low_rank=nonnegative and may_iterate and L.is_identity and _has_low_rank(problem),
+        low_rank=nonnegative and may_iterate and _has_low_rank(problem),
         simple_constraints=not problem.constraints or problem.constraints.is_simple,
         n_terms=len(problem.terms),
         identity=L.is_identity,
@@ -309,7 +313,7 @@ def traits_of(problem: Problem, request: Request) -> Traits:
 def _refuse(traits: Traits, refusals: tuple[Refusal, ...]) -> None:
     for refusal in refusals:
         if refusal.applies(traits):
-            raise ValueError(f"{refusal.combination}. {refusal.remedy}.".format_map(vars(traits)))
+            raise ValueError(refusal.message.format_map(vars(traits)))
 
 
 def _build(problem: Problem, request: Request, planned: Plan) -> Engine:
@@ -323,8 +327,8 @@ def _build(problem: Problem, request: Request, planned: Plan) -> Engine:
 
 def _has_low_rank(problem: Problem) -> bool:
     """Whether an operator's own SVD leaves few rows, as the kernels of relaxometry do."""
-    data = problem.data
-    if not (data.in_memory and is_diagonal(data, problem.regularizer)):
+    data, L = problem.data, problem.regularizer
+    if not (L.is_identity and problem.prior is None and data.in_memory and is_diagonal(data, L)):
         return False
     rank, n = effective_rank(problem), data.shape[1]
     return 0 < 2 * rank <= n and rank <= _RULE_SIDE and rank * n <= SMALL_ENTRIES
@@ -376,6 +380,10 @@ def _is_factored(t: Traits) -> bool:
     if one_spectrum and t.tikhonov and not t.needs.whole_range:
         side = _RULE_SIDE if t.rule or t.storage == "sparse" else _FIXED_SIDE
     m, n = t.n_rows, t.n_features
+    # A convex search factors an n × n Hessian some two hundred times, however few the rows.
+    is_search = t.rule and not t.ridge and t.simple_constraints and t.n_terms == 1
+    if is_search and n > _OTHER_SIDE and t.storage != "factorized":
+        return False
     if t.storage == "factorized" or (min(m, n) <= side and m * n <= SMALL_ENTRIES):
         return True
     # Only a factorization is indifferent to the columns' units.
@@ -410,7 +418,10 @@ def _idle_arguments(t: Traits) -> Iterator[str]:
     elif is_named and not t.quadratic:
         yield "preconditioner has no effect on a constrained fit. Leave it out."
     if t.solver == "structured" and not t.quadratic:
-        yield "solver='structured' applies to quadratic fits only. Use solver='auto'."
+        yield (
+            "solver='structured' applies to quadratic fits only: least squares with a squared "
+            "penalty and no constraints. Use solver='auto'."
+        )
     if t.groups and t.rule and not (t.needs.refits or t.hybrid or t.projected):
         yield (
             f"groups has no effect on the rule {t.rule}. To keep each group together while "

@@ -22,7 +22,7 @@ _SHALLOW = 0.1
 _WIDE = 20
 
 _NAMES = {
-    "auto": "default rule's estimate of the error",
+    "auto": "distance to the estimate, in arbitrary units",
     "cv": "cross-validated squared error",
     "discrepancy": "discrepancy: residual² − allowed²",
     "gcv": "GCV function",
@@ -38,11 +38,11 @@ _NAMES = {
 
 @dataclass(eq=False, repr=False)
 class CriterionDisplay(Diagnostic):
-    """What a rule minimized, or brought to zero, with the point that it chose.
+    """The curve by which a rule chose the parameter, with the chosen point.
 
-    Every finite value is drawn, but the view starts on the part around the choice.
-    Several α are not found on a grid, so their criterion is drawn against the steps
-    of the search.
+    A clear dip means that the data determine the parameter well, and a flat curve that many
+    values do about equally well. The view starts on the part around the choice. With several
+    penalties, the criterion is drawn against the steps of the search.
 
     Parameters
     ----------
@@ -63,6 +63,12 @@ class CriterionDisplay(Diagnostic):
     ----------
     ax_ : matplotlib.axes.Axes
     figure_ : matplotlib.figure.Figure
+
+    See Also
+    --------
+    skreg.plot.LCurveDisplay : Draws the L-curve.
+    skreg.plot.diagnose : The main plots of a fit in one figure.
+    skreg.selection.Auto : The default rule.
 
     Examples
     --------
@@ -87,8 +93,8 @@ class CriterionDisplay(Diagnostic):
         results, (name, chosen) = fit.results, fit.parameter
         if not results:
             raise ValueError(
-                "This fit has no cv_results_, and so no criterion. Fit with a rule, "
-                f"such as {name}='auto'; for a hybrid method, plot its inner_."
+                "This fit has no cv_results_, and so no criterion. Fit with a rule, such as "
+                f"{name}='auto'; for an IterativeRegressor with inner, plot its inner_."
             )
         criterion, title = results["criterion"], _criterion_name(fit.rule)
         if "parameter" not in results:
@@ -114,10 +120,14 @@ class CriterionDisplay(Diagnostic):
         return cls(parameters, criterion[order], chosen, name, fit.label, criterion_name=title)
 
     def _draw(self, ax: Any, style: Style) -> None:
-        finite = np.isfinite(self.criterion)
+        # A rule stores −∞, the criterion of an exact fit, as the lowest finite number.
+        finite = np.abs(self.criterion) < np.finfo(np.float64).max
         x, y = self.parameters[finite], self.criterion[finite]
         if not x.size:
-            raise ValueError("The criterion is nowhere finite. Try another rule.")
+            raise ValueError(
+                "The criterion is nowhere finite, as happens if every fit matches y exactly. "
+                "Check y, or try another rule."
+            )
         is_alpha = self.parameter_name == "alpha"
         if not is_alpha:
             ax.locator_params(axis="x", integer=True)
