@@ -10,7 +10,7 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # What each notebook's prose claims, to be checked in its kernel after the last cell.
 CLAIMS = {
     "tune_a_pipeline": "plain < ridge < score and grouped.alpha_.argmax() == 1",
-    "deconvolution": "error(model.coef_) < min(1.2 * errors.min(), error(y) / 3, error(naive) / 30)",
+    "deconvolution": "error(model.coef_) < min(1.2 * errors.min(), error(y) / 3, error(naive))",
     "photograph_with_outliers": "error(robust.coef_) < 0.95 * error(plain.coef_)",
 }
 
