@@ -68,6 +68,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = "skreg"
 html_show_copyright = False
+html_domain_indices = False
 html_static_path = ["_static"]
 html_css_files = ["skreg.css"]
 
