@@ -109,11 +109,12 @@ def believe(spectrum: Spectrum, data: Data | None, prior: Prior | None = None) -
         if data.noise.is_weighted
         else data.Y - residuals
     )
-    is_suspect, is_uneven = looks_correlated(residuals), looks_uneven(residuals, fitted)
+    share = (profile.counts @ belief.kept + profile.n_free) / len(residuals)
+    is_suspect = looks_correlated(residuals, np.minimum(share, _THIN_SHARE))
+    is_uneven = looks_uneven(residuals, fitted)
     spare = profile.n_observations - profile.n_free - profile.counts.sum()
     if spare < _THIN_SPARE * len(residuals) or spectrum.density is not None:
-        dof = profile.counts @ belief.kept + profile.n_free
-        is_suspect |= dof > _THIN_SHARE * len(residuals)
+        is_suspect |= share > _THIN_SHARE
     is_suspect |= len(residuals) < _FEW_ROWS
     if spectrum.left is None:
         belief.correlation = np.where(is_suspect | is_uneven, np.nan, autocorrelation(residuals))

@@ -9,6 +9,8 @@ from skreg.spectral.data import Data
 
 # In standard deviations of a statistic; white noise passes in all but 0.5 % of draws.
 _UNUSUAL = 3.0
+# Sizes that go with the fit this weakly vary by about 7 %, too little to move α.
+_SLIGHT = 0.1
 # Rows are pooled by their fitted value in this many groups, each of at least this size.
 _GROUPS, _SMALLEST_GROUP = 8, 12
 _ALIKE = 0.5  # halfway between unrelated rows and a smooth kernel
@@ -22,17 +24,20 @@ def autocorrelation(residuals: Array, lag: int = 1) -> Array:
     return lagged / np.where(squares > 0, squares, 1.0)
 
 
-def looks_correlated(residuals: Array) -> Array:
+def looks_correlated(residuals: Array, share: Array | float = 0.0) -> Array:
     """Whether each column is too smooth, or has sloping power at the high frequencies.
 
-    A fit removes the low frequencies, and the second test does not depend on how many.
+    A fit removes the low frequencies, and the second test does not depend on how many. In an
+    image it does, so a correlation below the ``share`` of dimensions that was fitted is ignored.
     """
     first, second, root = (
         autocorrelation(residuals),
         autocorrelation(residuals, 2),
         np.sqrt(len(residuals)),
     )
-    return np.maximum(first, np.abs(first - second) / np.sqrt(2)) * root > _UNUSUAL
+    return np.maximum(first, np.abs(first - second) / np.sqrt(2)) > np.maximum(
+        _UNUSUAL / root, share
+    )
 
 
 def has_ordered_rows(data: Data) -> bool:
@@ -49,8 +54,8 @@ def looks_uneven(residuals: Array, fitted: Array) -> Array:
     sizes -= sizes.mean(axis=0)
     levels -= levels.mean(axis=0)
     norms = [np.sqrt(np.einsum("ij,ij->j", each, each)) for each in (sizes, levels)]
-    together = np.abs(np.einsum("ij,ij->j", sizes, levels)) * np.sqrt(len(residuals))
-    return together > _UNUSUAL * norms[0] * norms[1] + 1e-300
+    least = max(_UNUSUAL / np.sqrt(len(residuals)), _SLIGHT)
+    return np.abs(np.einsum("ij,ij->j", sizes, levels)) > least * norms[0] * norms[1] + 1e-300
 
 
 def row_variances(residual: Array, fitted: Array) -> Array:
