@@ -24,6 +24,7 @@ from skreg.problem.result import Convergence, Result
 from skreg.selection import Auto
 from skreg.selection.base import Rule, Selection
 from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.spectrum import Profile
 
 # A filter with a kink converges slowly, and is stopped at three digits.
 _KINK_TOL = 1e-3
@@ -116,7 +117,13 @@ class KrylovEngine(Engine):
             bounds = [norm_bounds(run, np.maximum(grid, 1e-300)) for run in runs]
             selection.table.update({k: np.concatenate([b[k] for b in bounds]) for k in bounds[0]})
         result = chosen(result, selection)
-        if rule is not None and not projector.exhausted and _signal_goes_on(family, params):
+        if (
+            rule is not None
+            and not projector.exhausted
+            and _signal_goes_on(spectrum.profile, params)
+            # Probes that stopped early count too few, so they catch up before this is believed.
+            and _signal_goes_on(projector.spectrum().profile, params)
+        ):
             result = result.doubted(
                 SelectionWarning,
                 "The data still hold signal where the chosen alpha treats them as noise, so "
@@ -154,14 +161,10 @@ def _projector(problem: Problem) -> Projector:
     return Projector(form, intercept_direction(problem.data))
 
 
-def _signal_goes_on(family: FilteredFamily, alphas: Array) -> bool:
+def _signal_goes_on(profile: Profile, alphas: Array) -> bool:
     """Whether the damped components are clearly larger than those beyond the basis."""
-    profile = family.spectrum.profile
-    # The probes may have stopped before the basis did, and have counted nothing further down.
-    is_reached = profile.values >= profile.values[profile.counts > 0].min(initial=np.inf)
-    damped = is_reached & (profile.values <= np.sqrt(_DAMPED * alphas)[:, None])
+    damped = profile.values <= np.sqrt(_DAMPED * alphas)[:, None]
     counts, beyond = damped @ profile.counts, profile.n_observations - profile.counts.sum()
     energy = np.sum(damped * profile.energy.T, axis=1)
-    outside = profile.outside + ~is_reached @ profile.energy
-    is_larger = energy * beyond > _CLEARLY_LARGER * counts * outside
+    is_larger = energy * beyond > _CLEARLY_LARGER * counts * profile.outside
     return bool(np.any((np.minimum(counts, beyond) > _ENOUGH_COMPONENTS) & is_larger))

@@ -22,7 +22,7 @@ _SHALLOW = 0.1
 _WIDE = 20
 
 _NAMES = {
-    "auto": "distance to the estimate, in arbitrary units",
+    "auto": "default rule's criterion, in arbitrary units",
     "cv": "cross-validated squared error",
     "discrepancy": "discrepancy: residual² − allowed²",
     "gcv": "GCV function",

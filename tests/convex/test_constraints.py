@@ -51,7 +51,7 @@ class Broken(Fair):
         return np.full(np.shape(z), np.nan)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Passing `np.nan`")  # NumPy 1.24
 def test_coefficients_that_are_not_finite_are_never_returned():
     model = RobustPenaltyRegressor(1.0, loss=Broken(1.0))
     with pytest.raises(ValueError, match=r"finite|NaN"):
