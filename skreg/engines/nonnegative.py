@@ -16,6 +16,7 @@ from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Convergence, Result, noise_from_residual
 from skreg.selection import Auto
+from skreg.selection.base import Rule
 from skreg.selection.solved import BatchedFamily, Hint
 from skreg.spectral.factor import Factor, Mean
 from skreg.spectral.structured import structured_spectrum
@@ -51,12 +52,17 @@ class NonNegativeEngine(Engine):
 
     refusals = DenseConvexEngine.refusals
 
-    def fit(self) -> Result:
+    def choose(self, rule: Rule) -> Result:
         try:
-            return super().fit()
+            return super().choose(rule)
         except UnsolvedError:
-            general = "admm" if self.problem.factored is None else "interior-point"
-            return self.request.engine(self.problem, self.request.parameter, solver=general).fit()
+            return self._general.choose(rule)
+
+    @cached_property
+    def _general(self) -> Engine:
+        """The engine that takes over where these methods cannot certify a solution."""
+        solver = "admm" if self.problem.factored is None else "interior-point"
+        return self.request.engine(self.problem, self.request.parameter, solver=solver)
 
     @cached_property
     def factor(self) -> Factor:
@@ -109,7 +115,10 @@ class NonNegativeEngine(Engine):
         return BatchedFamily(data, problem.tally, self._fit, hints)
 
     def solve(self, params: Array) -> Result:
-        return self._fit(params[:, 0], np.arange(len(params)))
+        try:
+            return self._fit(params[:, 0], np.arange(len(params)))
+        except UnsolvedError:
+            return self._general.solve(params)
 
     def _fit(self, alphas: Array, which: Array) -> Result:
         factor, params = self.factor, alphas[:, None]

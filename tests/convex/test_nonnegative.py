@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
-from skreg import GeneralFormTikhonov, TikhonovRegressor
+from skreg import GeneralFormTikhonov, TikhonovRegressor, regularization_path
 from skreg.operators import Kronecker
 
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
@@ -82,3 +82,11 @@ def test_a_prior_for_each_target(pixels):
         exact = nnls(np.vstack([X, L / 2**0.5]), np.r_[y, L @ near / 2**0.5], maxiter=1000)[0]
         assert_allclose(coef, exact, atol=1e-8 * exact.max())
         assert size == pytest.approx(np.linalg.norm(L @ (exact - near)))
+
+
+def test_a_path_whose_matrix_has_no_low_rank():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(160, 140)), rng.normal(size=160)
+    model = TikhonovRegressor(positive=True, fit_intercept=False)
+    for alpha, coef in zip([0.1, 10], regularization_path(model, X, y, [0.1, 10]), strict=True):
+        assert_allclose(coef, stacked(X, y, np.eye(140), alpha), atol=1e-8)
