@@ -40,8 +40,7 @@ def is_lasso(problem: Problem) -> bool:
         return False
     if not (limits := problem.constraints):
         return True
-    is_positive = not (len(limits.matrix) or limits.lower.any() or np.isfinite(limits.upper).any())
-    return is_positive and (problem.prior is None or not problem.prior.any())
+    return limits.is_positive and (problem.prior is None or not problem.prior.any())
 
 
 class DescentBackend(Backend):

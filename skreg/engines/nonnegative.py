@@ -32,12 +32,11 @@ _STARTS = 8  # of a search in each decade of α, half of its own finest step apa
 def is_nonnegative(problem: Problem) -> bool:
     """Whether the problem is Tikhonov's, under w ≥ 0 and nothing else."""
     limits, terms = problem.constraints, problem.terms
-    if not limits or len(limits.matrix) or problem.is_robust:
+    if not (limits and limits.is_positive) or problem.is_robust:
         return False
     if problem.prior is not None and problem.data.shape[1] > FEW_COEFFICIENTS:
         return False  # the dual has no place for a prior
-    is_positive = not limits.lower.any() and np.isinf(limits.upper).all()
-    return bool(is_positive) and len(terms) == 1 and terms[0].penalty.is_quadratic
+    return len(terms) == 1 and terms[0].penalty.is_quadratic
 
 
 def effective_rank(problem: Problem) -> int:

@@ -83,7 +83,7 @@ class Pilot:
 
 def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -> Pilot:
     """Alternate between the scale and the fit until both stand still."""
-    quadratic = problem.quadratic().combined(problem.balance if problem.terms[1:] else np.ones(1))
+    quadratic = problem.balanced()
     if problem.factored is not None and not quadratic.regularizer.has_inverse:
         quadratic = replace(quadratic, terms=(Term(identity(problem.data.shape[1])),))
     engine, data = engine_for(quadratic, Auto()), problem.data

@@ -76,8 +76,7 @@ class Sampler:
         request = replace(request, store_covariance=False)
         if all(term.penalty.is_quadratic for term in problem.terms):
             return cls(problem, request, coef, alphas, _errors(problem, request), np.nan)
-        relaxed = replace(problem.quadratic(), loss=problem.loss)
-        relaxed = relaxed.combined(relaxed.balance if relaxed.terms[1:] else np.ones(1))
+        relaxed = replace(problem.balanced(), loss=problem.loss)
         default = Request(Auto(), request.planner, believed_bands=True)
         if all(term.penalty.smooth and not term.penalty.is_one_sided for term in problem.terms):
             return cls(problem, request, coef, alphas, _errors(relaxed, default), np.nan)

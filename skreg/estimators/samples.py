@@ -1,7 +1,6 @@
 """Plausible solutions of any fit."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from skreg.estimators.noise import SAME_FIT, SAME_RESIDUAL, as_fitted
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import ArgumentWarning, Doubts, warn
+from skreg.operators.checks import is_positive_integer
 from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
@@ -103,7 +103,7 @@ def sample_solutions(
             "best_estimator_. From a pipeline, pass its last step and the transformed X."
         )
     check_is_fitted(fitted)
-    if not isinstance(n_samples, Integral) or isinstance(n_samples, bool) or n_samples < 1:
+    if not is_positive_integer(n_samples):
         raise ValueError(f"n_samples must be a whole number ≥ 1; got {n_samples!r}.")
     data = fitted._read(X, y, sample_weight, sigma, groups, reset=False)[0]
     coefs = np.atleast_2d(fitted.coef_)

@@ -28,6 +28,11 @@ class Constraints:
         return bool(np.isfinite([self.lower, self.upper]).any())
 
     @property
+    def is_positive(self) -> bool:
+        """Whether they say w ≥ 0 and nothing else."""
+        return not (len(self.matrix) or self.lower.any() or np.isfinite(self.upper).any())
+
+    @property
     def is_simple(self) -> bool:
         """Whether the nearest feasible point has a formula: bounds alone, or equalities alone."""
         return not len(self.matrix) or not (self.has_bounds or np.any(self.low != self.high))

@@ -92,6 +92,11 @@ class Problem:
         terms = tuple(Term(term.regularizer) for term in self.terms)
         return replace(self, terms=terms, loss=L2(), constraints=None)
 
+    def balanced(self) -> "Problem":
+        """The quadratic problem with a single term, to which all terms add equally."""
+        quadratic = self.quadratic()
+        return quadratic.combined(self.balance) if self.terms[1:] else quadratic
+
     def combined(self, alphas: Array) -> "Problem":
         """Squared terms as a single one, which the largest of these α multiplies."""
         if len(self.terms) == 1:
