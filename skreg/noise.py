@@ -15,6 +15,10 @@ __all__ = ["AR", "Poisson", "Relative"]
 
 # No row weighs more than a hundred rows of the smallest value, however near zero its fit is.
 _LEAST_VARIANCE = 0.01
+# Relative noise keeps a value's sign. So if all values of one sign are below this share of the
+# largest, they are additive noise. That is as large as 3 % of a value this many times larger.
+_FAINT = 0.01
+_ADDITIVE = 30.0
 
 
 class AR(BaseEstimator):
@@ -153,7 +157,9 @@ class Relative(VarianceModel):
     ----------
     floor_ : float
         Fitted values smaller than this are treated as this large, so that they do not get huge
-        weights. It is a tenth of the smallest magnitude in y other than zero.
+        weights. It is a tenth of the smallest magnitude in y other than zero. If y strays to the
+        other side of zero, but by less than 1 % of its largest value, the noise evidently does
+        not vanish with the signal. The floor is then 30 times the largest such value.
 
     See Also
     --------
@@ -173,7 +179,12 @@ class Relative(VarianceModel):
         return np.maximum(np.abs(fitted), self.floor_)
 
     def _floor(self, y: Array) -> float:
-        return float(np.sqrt(_LEAST_VARIANCE) * np.abs(y[y != 0]).min()) if y.any() else 1.0
+        if not y.any():
+            return 1.0
+        stray, largest = sorted([y.max(initial=0), -y.min(initial=0)])
+        if 0 < stray < _FAINT * largest:
+            return float(_ADDITIVE * stray)
+        return float(np.sqrt(_LEAST_VARIANCE) * np.abs(y[y != 0]).min())
 
     def _first_guess(self, y: Array) -> Array:
         return np.maximum(np.abs(y), np.median(np.abs(y)))

@@ -26,6 +26,7 @@ from skreg import (
 )
 
 SIZES = (48, 150)
+FAINTEST = 1e-3  # the share of the largest signal below which its noise stops shrinking
 
 
 def untuned(problems):
@@ -43,13 +44,21 @@ def least_errors(model, X, Y, coef, alphas):
     return np.linalg.norm(regularization_path(model, X, Y, alphas) - coef, axis=-1).min(axis=0)
 
 
+def least_tikhonov_errors(X, Y, coef):
+    """The same for plain Tikhonov, from an SVD of its own."""
+    left, values, right = np.linalg.svd(X, full_matrices=False)
+    alphas = values[0] ** 2 * np.geomspace(1e-22, 1e3, 155)
+    gains = values / (values**2 + alphas[:, None])
+    path = (gains[:, None] * (Y.T @ left)) @ right
+    return np.linalg.norm(path - coef, axis=-1).min(axis=0)
+
+
 def judge(problems, noise, count, sigma_factor=None):
     """For each draw: its error over the least, whether it is bad, and whether it warned."""
     rng, model, verdicts = np.random.default_rng(7), TikhonovRegressor(fit_intercept=False), []
     for X, coef in problems:
         Y, stds = noisy(noise, rng, X @ coef, np.repeat(NOISE_LEVELS, count))
-        alphas = np.linalg.norm(X, 2) ** 2 * np.geomspace(1e-18, 1e3, 130)
-        for y, std, least in zip(Y.T, stds, least_errors(model, X, Y, coef, alphas), strict=True):
+        for y, std, least in zip(Y.T, stds, least_tikhonov_errors(X, Y, coef), strict=True):
             sigma = sigma_factor and std * rng.choice([1 - sigma_factor, 1 + sigma_factor])
             warned = fit(model, X, y, sigma=sigma)[1]
             error = np.linalg.norm(model.coef_ - coef)
@@ -82,6 +91,33 @@ def ill_posed(count=5):
 
 def mild(count=3):
     _by_noise(others, count)
+
+
+def known_sigma_ratios(problems, power, count):
+    """Error ratios for noise in proportion to a power of the signal, whose true sigma is given."""
+    rng = np.random.default_rng(7)
+    model = TikhonovRegressor(fit_intercept=False)
+    for X, coef in problems:
+        exact = X @ coef
+        shape = np.maximum(np.abs(exact), FAINTEST * np.abs(exact).max()) ** power
+        shape *= np.linalg.norm(exact) / np.linalg.norm(shape)
+        for level in NOISE_LEVELS:
+            sigma = level * shape
+            Y = exact[:, None] + sigma[:, None] * rng.normal(size=(len(exact), count))
+            least = least_tikhonov_errors(X / sigma[:, None], Y / sigma[:, None], coef)
+            fit(model, X, Y, sigma=sigma)
+            yield from np.linalg.norm(model.coef_ - coef, axis=1) / least
+
+
+def known_sigma(count=5):
+    header("problems", "noise", "median", "above 3", "the same, untuned")
+    for (name, suite), (noise, power) in product(
+        {"classical": classical, "mild": others}.items(), {"counts": 0.5, "relative": 1}.items()
+    ):
+        halves = [[p for n in SIZES for p in list(suite(n).values())[half::2]] for half in (0, 1)]
+        tuned, other = (np.fromiter(known_sigma_ratios(p, power, count), float) for p in halves)
+        ratios = np.concatenate([tuned, other])
+        row(name, noise, f"{np.median(ratios):.2f}", percent(ratios > 3), percent(other > 3))
 
 
 def regression_settings(count, widths=(15, 40)):
@@ -160,4 +196,4 @@ def sparse(count=2):
 
 
 if __name__ == "__main__":
-    run(ill_posed, mild, regression, constrained, sparse)
+    run(ill_posed, mild, known_sigma, regression, constrained, sparse)

@@ -11,6 +11,7 @@ from skreg.banded.covariance import BandedCovariance
 from skreg.banded.ladder import Ladder
 from skreg.banded.tikhonov import BandedProblem, BandedSystem, SingularError
 from skreg.engines.base import Engine
+from skreg.engines.unweighted import unweighted_fit
 from skreg.operators.svd import EPS, safe_norms
 from skreg.problem.result import Convergence, Result, noise_from_residual
 from skreg.selection.base import Rule
@@ -106,7 +107,9 @@ class _BandedFamily(FilteredFamily):
     """The ladder's spectrum, and a factorization for each α whose leverages are asked for."""
 
     def __init__(self, spectrum: Spectrum, engine: BandedEngine) -> None:
-        super().__init__(spectrum, engine.problem.filter, engine.problem.data)
+        problem = engine.problem
+        rough = unweighted_fit(problem, engine.request)
+        super().__init__(spectrum, problem.filter, problem.data, rough=rough)
         self.engine = engine
 
     def grid(self) -> Array:

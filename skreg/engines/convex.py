@@ -88,7 +88,7 @@ class ConvexEngine(Engine):
             return self._as_quadratic(target, rule, takes_pilot and len(problem.terms) == 1)
         ratios, start = np.ones(1), 1.0
         if len(problem.terms) > 1:
-            alphas = joint_choice(target.cleaned(), rule).params
+            alphas = joint_choice(target.cleaned(), rule, self.request).params
             ratios = target.translate(target.engine(target.cleaned(), alphas[None]).fit())
         else:
             start = target.start

@@ -116,7 +116,7 @@ class ProjectedEngine(Engine):
     def family(self) -> FilteredFamily:
         data = self.problem.data
         assert data.spectrum is not None
-        return FilteredFamily(data.spectrum(), self.problem.filter, data, is_white=True)
+        return FilteredFamily(data.spectrum(), self.problem.filter, data, spectrum_only=True)
 
     def solve(self, params: Array) -> Result:
         return filtered(self.family(), params, self.request)
@@ -132,7 +132,7 @@ class ProjectedEngine(Engine):
         nearest = np.searchsorted(-np.sqrt(values[:-1]) * np.sqrt(values[1:]), -nodes)
         counts = np.maximum(np.round(np.bincount(nearest, masses, len(values))), 1)
         counted = FilteredFamily(
-            replace(spectrum, density=(values, counts)), filter, data, is_white=True
+            replace(spectrum, density=(values, counts)), filter, data, spectrum_only=True
         )
         selection, ranks = rule.select(counted), np.cumsum(counts)
         used = (

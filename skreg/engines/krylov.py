@@ -13,6 +13,7 @@ from skreg.engines.base import Engine, chosen
 from skreg.engines.filtering import filtered
 from skreg.engines.stacked import MAX_ITER, NEEDS_EVERY_VECTOR, TOL, solve_stacked
 from skreg.engines.traits import Refusal
+from skreg.engines.unweighted import unweighted_fit
 from skreg.exceptions import SelectionWarning
 from skreg.iterative.bases import GolubKahan, basis_cap, growing_sizes
 from skreg.iterative.matrix_free import intercept_direction, operator_form
@@ -80,15 +81,18 @@ class KrylovEngine(Engine):
     ) -> Result:
         request, projector, cap = self.request, _projector(problem), self._cap(problem)
         runs, previous, coef = cast(list[GolubKahan], projector.runs), np.zeros(1), np.zeros(1)
-        sizes, is_white, stays = growing_sizes(cap), rule is not None, False
+        sizes, spectrum_only, stays = growing_sizes(cap), rule is not None, False
         cheap = _CHEAP_SPARSE_BASIS if sparse.issparse(problem.data.X) else _CHEAP_BASIS
+        rough = unweighted_fit(problem, request)
         is_counted = False  # the probes converge as the norms do, well before the solution
         while True:
             # A look at the rows costs products, so it waits until the basis has settled.
             projector.grow(size := projector.size if stays else next(sizes))
             request.report(f"basis of {projector.size}")
             spectrum = projector.spectrum(is_counted)
-            family = FilteredFamily(spectrum, problem.filter, problem.data, is_white=is_white)
+            family = FilteredFamily(
+                spectrum, problem.filter, problem.data, spectrum_only=spectrum_only, rough=rough
+            )
             selection = select(family)
             params = reach = selection.params
             if rule is not None and rule.needs.whole_range:  # a better point may lie further on
@@ -108,9 +112,9 @@ class KrylovEngine(Engine):
                 solved = safe_norm(coef - previous) <= _KINK_TOL * safe_norm(coef)
                 solved, hands_over = solved or projector.exhausted, False
             stays = (settled and (solved or hands_over)) or projector.exhausted or size == cap
-            if stays and not is_white:
+            if stays and not spectrum_only:
                 break
-            is_white &= not stays
+            spectrum_only &= not stays
         result = self._result(problem, family, params, runs, solved)
         if selection.table is not None and family.is_tikhonov:
             grid = selection.table["parameter"].reshape(len(runs), -1)[0]

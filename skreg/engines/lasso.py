@@ -16,7 +16,9 @@ from skreg.engines.convex import ConvexEngine, DenseConvexEngine
 from skreg.engines.pilot import Pilot
 from skreg.engines.sizes import DENSE_WIDTH, GRAM_WORK, OBLONG, SMALL_ENTRIES
 from skreg.engines.target import ConvexTarget
+from skreg.operators.adapters import squared_column_norms
 from skreg.operators.regularizer import Diagonal
+from skreg.operators.svd import EPS
 from skreg.penalties import L1, Lp, Penalty
 from skreg.problem.problem import Problem
 from skreg.problem.result import Iterate
@@ -65,6 +67,14 @@ class DescentBackend(Backend):
     def largest_factor(self, ratios: Array) -> float:
         """The least multiple of these α at which every coefficient is at its prior."""
         return self.descent.largest_l1 / (self._strengths(ratios)[0] or np.inf)
+
+    @property
+    def spread(self) -> float:
+        """The size of a table's largest column over that of its smallest, and 1 for a kernel."""
+        if not self.problem.data.predicts:
+            return 1.0
+        sizes = np.sqrt(squared_column_norms(self.design.matrix)) * self.design.scales
+        return float(sizes.max() / sizes[sizes > EPS * sizes.max()].min())
 
     def solve(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         (l1, l2), (tol, max_iter) = self._strengths(alphas), self._limits(final)
@@ -115,7 +125,9 @@ class LassoEngine(ConvexEngine):
             return family
         backends = [each.backend for each in targets if isinstance(each.backend, DescentBackend)]
         top = max(backend.largest_factor(ratios) for backend in backends)
-        return DescendingFamily(family, targets[0].problem.tally, top) if top else family
+        if not top:
+            return family
+        return DescendingFamily(family, targets[0].problem.tally, top, backends[0].spread)
 
 
 def _factoring(m: int, n: int) -> Factoring:

@@ -10,7 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 from skreg._typing import Array
 from skreg.engines.autoregression import estimate_ar
 from skreg.engines.base import Request
-from skreg.engines.whitening import ar_whitener, covariance_whitener, whitened
+from skreg.engines.whitening import (
+    ar_correlation,
+    ar_whitener,
+    correlation_of,
+    correlation_whitener,
+    whitened,
+)
 from skreg.exceptions import Doubts, collected_warnings
 from skreg.noise import AR, Model, VarianceModel
 from skreg.problem.problem import Problem
@@ -49,9 +55,10 @@ def independent(data: Data, model: Model | None, fitted: Array | None = None) ->
     """The data as an engine sees them; a variance model needs one target's fitted values."""
     noise = data.noise
     if noise.covariance is not None:
-        return whitened(data, covariance_whitener(noise.covariance))
+        correlation = correlation_of(noise.covariance)
+        return whitened(data, correlation_whitener(correlation), correlation)
     if isinstance(model, AR):
-        return whitened(data, ar_whitener(model.coef_, data))
+        return whitened(data, ar_whitener(model.coef_, data), ar_correlation(model.coef_, data))
     if model is None:
         return data
     assert fitted is not None
@@ -148,18 +155,10 @@ def _reweighted(
     """Weigh the rows by the last fit until that stands still.
 
     A rule chooses in the first rounds only, since its jumps would keep the weights moving.
-    The default rule chooses α before them, with the mean variance in every row. It expects the
-    signal to fade along the singular vectors, and these weights put the emptiest rows first.
     """
     raw = problem.data
     logs = np.log(model.std(model._first_guess(raw.Y[:, 0])))
     chosen, sizes, step, previous = None, [], 1.0, None
-    is_count = request.method or problem.filter.name == "truncation"
-    if request.rule and request.rule.needs.stand_in and not is_count:
-        variance = np.average(model.std(raw.Y[:, 0]) ** 2, weights=raw.noise.weights)
-        even = _with_sigma(raw, model, np.full(len(logs), np.sqrt(variance)))
-        chosen = fit(replace(problem, data=even), request)
-        request = replace(request, parameter=_choice(chosen, request))
     for count in range(1, _MOST_ROUNDS + 1):
         data = _with_sigma(raw, model, np.exp(logs))
         result = fit(replace(problem, data=data), request)

@@ -9,6 +9,7 @@ from skreg._typing import Array
 from skreg.convex.nonnegative import Dual, Primal, UnsolvedError
 from skreg.engines.base import Engine
 from skreg.engines.convex import DenseConvexEngine
+from skreg.engines.resolution import resolvable
 from skreg.exceptions import SelectionWarning
 from skreg.operators.adapters import times, to_dense
 from skreg.operators.structure import exact_svd
@@ -20,7 +21,6 @@ from skreg.selection.base import Rule
 from skreg.selection.solved import BatchedFamily, Hint
 from skreg.spectral.factor import Factor, Mean
 from skreg.spectral.structured import structured_spectrum
-from skreg.spectral.whiteness import has_ordered_rows
 
 # Up to this many coefficients SciPy's active-set method beats an interior point.
 FEW_COEFFICIENTS = 128
@@ -89,6 +89,7 @@ class NonNegativeEngine(Engine):
     def family(self) -> BatchedFamily:
         problem, data = self.problem, self.problem.data
         pilot = self.request.engine(problem.quadratic(), Auto()).fit()
+        pilot = resolvable(pilot, problem.tally.n_observations)
         assert pilot.noise is not None and pilot.params is not None
         # Targets share a factorization wherever their searches meet.
         unit = np.sum(self.factor.matrix**2) * problem.balance[0] or 1.0
@@ -96,7 +97,6 @@ class NonNegativeEngine(Engine):
         common = Hint(
             np.nan,
             is_constrained=True,
-            is_ordered=data.in_memory and has_ordered_rows(data),
             doubts=tuple(text for text, kind in pilot.doubts if kind is SelectionWarning),
         )
         hints = [
@@ -105,6 +105,7 @@ class NonNegativeEngine(Engine):
                 noise_std=pilot.noise.std[j] or 1.0,
                 param=starts[j],
                 inflation=pilot.noise.inflation[j],
+                has_signal=pilot.noise.has_signal[j],
                 dof=pilot.effective_dof[j],
                 residual_norm=pilot.residual_norm[j],
                 doubts=() if j else common.doubts,

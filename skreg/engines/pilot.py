@@ -18,7 +18,9 @@ from skreg.convex.scale import robust_scale
 from skreg.convex.sweeps import Sweeper
 from skreg.engines.base import Engine, chosen
 from skreg.engines.filtering import filtered
+from skreg.engines.resolution import resolvable
 from skreg.engines.spectral import SpectralEngine
+from skreg.engines.unweighted import unweighted_fit
 from skreg.operators.regularizer import identity
 from skreg.penalties import L2, Huber, Penalty
 from skreg.problem.problem import Problem, Term
@@ -27,6 +29,7 @@ from skreg.selection import Auto
 from skreg.selection.base import Rule
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.data import Data
+from skreg.spectral.held_out import has_use_for_rows
 from skreg.spectral.posterior import Prior
 
 PILOT_TOL = 1e-4  # far below the noise, which limits what a pilot can tell
@@ -89,6 +92,8 @@ def fit_pilot(problem: Problem, engine_for: Callable[[Problem, Rule], Engine]) -
     engine, data = engine_for(quadratic, Auto()), problem.data
     if not problem.is_robust:
         result = engine.fit()
+        if problem.constraints:
+            result = resolvable(result, problem.tally.n_observations)
         assert result.noise is not None
         return Pilot(result, float(result.noise.std[0]) or 1.0)
     is_dense = isinstance(engine, SpectralEngine)
@@ -145,7 +150,7 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
             moved = smoother.refit(Huber(threshold * scale), least_curvature)
     if data.in_memory:
         residuals, cleaned = clean()
-        if smoother.reconsider(cleaned):
+        if smoother.reconsider(cleaned, Huber(threshold * scale), least_curvature):
             scale, share = measure()
             residuals, cleaned = clean()
     result = smoother.result
@@ -218,8 +223,8 @@ class _Smoother(ABC):
     def refit(self, loss: Penalty, least_curvature: float) -> float:
         """Fit the pseudo-data; returns the root-mean-square change in the fit."""
 
-    def reconsider(self, cleaned: Data) -> bool:
-        """Look at the last pseudo-data's residuals; True if that changed the fit."""
+    def reconsider(self, cleaned: Data, loss: Penalty, least_curvature: float) -> bool:
+        """Look at the rows of the pseudo-data under this loss; True if that changed the fit."""
         return False
 
     @abstractmethod
@@ -239,47 +244,60 @@ class _SpectralSmoother(_Smoother):
         self.problem, self.request = engine.problem, engine.request
         self.sweeper = Sweeper(self.problem.data, engine.spectrum, self.problem.prior)
         profile = engine.spectrum.profile
-        self.prior = Prior(profile) if profile.values.size else None
+        self.prior = Prior(profile, self.problem.data) if profile.values.size else None
         coordinates, outside = self.sweeper.least_squares, engine.spectrum.outside[0]
         if start is not None:
             rows = Sweeper(start, engine.spectrum, self.problem.prior)
             coordinates = -rows.sums(np.zeros(len(coordinates)), L2()).gradient
             outside = rows.sums(coordinates, L2()).squared_slope * (not rows.geometry.spans_rows)
-        self._move_to(self._smooth(coordinates, outside))
+        self._replace_targets(coordinates, outside)
+        self._move_to(self._choose())
         self.step, self.relaxation = np.zeros(len(self.coordinates)), 1.0
 
     def residuals(self) -> tuple[Array, Array]:
         return self.sweeper.residual_sample(self.coordinates)
 
     def refit(self, loss: Penalty, least_curvature: float) -> float:
-        sums, before = self.sweeper.sums(self.coordinates, loss), self.coordinates
-        total = self.problem.tally.sample_weight
-        curvature = max(sums.curvature / total, least_curvature)
-        outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
-        outside *= not self.sweeper.geometry.spans_rows
-        step = self._smooth(before - sums.gradient / curvature, outside) - before
+        before = self.coordinates
+        self._clean(loss, least_curvature)
+        step = self._choose() - before
         # A row of high leverage can make the steps swing back and forth; damp those.
         if step @ self.step < -0.5 * (self.step @ self.step):
             self.relaxation /= 2
         self.step = self.relaxation * step
         self._move_to(before + self.step)
-        return float(np.linalg.norm(self.step) / np.sqrt(total))
+        return float(np.linalg.norm(self.step) / np.sqrt(self.problem.tally.sample_weight))
 
     def resolution(self) -> float:
         spread = np.linalg.norm(self.coordinates[len(self.sweeper.geometry.constant) :])
         floor = _OF_SPREAD * spread + _OF_SIZE * np.linalg.norm(self.coordinates)
         return float(floor / np.sqrt(self.problem.tally.sample_weight))
 
-    def reconsider(self, cleaned: Data) -> bool:
-        family = FilteredFamily(self.pseudo, self.problem.filter, cleaned, prior=self.prior)
-        if np.all(family.belief.gains == 1):
+    def reconsider(self, cleaned: Data, loss: Penalty, least_curvature: float) -> bool:
+        rough = unweighted_fit(replace(self.problem, data=cleaned), self.request)
+        if cleaned.predicts:
+            if not has_use_for_rows(self.pseudo):
+                return False
+            self._clean(loss, least_curvature)  # left-out residuals magnify any mismatch
+        family = FilteredFamily(
+            self.pseudo, self.problem.filter, cleaned, prior=self.prior, rough=rough
+        )
+        if not cleaned.predicts and rough is None and np.all(family.belief.gains == 1):
             return False
         self._move_to(self._choose(family))
         return True
 
-    def _smooth(self, coordinates: Array, outside: float) -> Array:
-        """Fit the pseudo-data with these coordinates, taking their noise for white."""
-        problem, spectrum = self.problem, self.sweeper.spectrum
+    def _clean(self, loss: Penalty, least_curvature: float) -> None:
+        """Go on to the pseudo-data of the current fit."""
+        sums = self.sweeper.sums(self.coordinates, loss)
+        curvature = max(sums.curvature / self.problem.tally.sample_weight, least_curvature)
+        outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
+        outside *= not self.sweeper.geometry.spans_rows
+        self._replace_targets(self.coordinates - sums.gradient / curvature, outside)
+
+    def _replace_targets(self, coordinates: Array, outside: float) -> None:
+        """Make the spectrum of the pseudo-data with these coordinates."""
+        spectrum = self.sweeper.spectrum
         self.free = coordinates[: spectrum.n_free]
         offset, level = self.sweeper.geometry.coefficients(self.free)
         self.pseudo = replace(
@@ -290,14 +308,13 @@ class _SpectralSmoother(_Smoother):
             y_mean=np.array([level + spectrum.x_mean @ offset]),
             left_residual=None,
         )
-        return self._choose(
-            FilteredFamily(
-                self.pseudo, problem.filter, problem.data, is_white=True, prior=self.prior
-            )
-        )
 
-    def _choose(self, family: FilteredFamily) -> Array:
-        """Keep the default rule's fit, and return its coordinates."""
+    def _choose(self, family: FilteredFamily | None = None) -> Array:
+        """Keep the default rule's fit, and return its coordinates. By default no rows are read."""
+        problem = self.problem
+        family = family or FilteredFamily(
+            self.pseudo, problem.filter, problem.data, spectrum_only=True, prior=self.prior
+        )
         selection = Auto().select(family)
         self.result = chosen(filtered(family, selection.params[:, None], self.request), selection)
         assert self.result.spectral is not None

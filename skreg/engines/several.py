@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skreg._typing import Array
-from skreg.engines.base import Engine, chosen
+from skreg.engines.base import Engine, Request, chosen
 from skreg.engines.sizes import SMALL_ENTRIES
 from skreg.engines.traits import Refusal, Traits
+from skreg.engines.unweighted import unweighted_fit
 from skreg.operators.regularizer import combine
 from skreg.problem.problem import Problem, Term
 from skreg.problem.result import Result
@@ -54,8 +55,9 @@ class Common(NamedTuple):
         )
 
     def target(self, index: int) -> "Common":
-        likelihood = self.likelihood and self.likelihood.target(index)
-        return Common(self.balance, self.spectrum.select(np.array([index])), likelihood)
+        which = np.array([index])
+        likelihood = self.likelihood and self.likelihood.select(which)
+        return Common(self.balance, self.spectrum.select(which), likelihood)
 
 
 class SeveralEngine(Engine):
@@ -64,7 +66,9 @@ class SeveralEngine(Engine):
     refusals = (NEEDS_FACTOR,)
 
     def family(self) -> Family:
-        return self._scaled(self.problem, joint_choice(self.problem, Auto()).params).family()
+        return self._scaled(
+            self.problem, joint_choice(self.problem, Auto(), self.request).params
+        ).family()
 
     def solve(self, params: Array) -> Result:
         if np.all(params == params[0]):
@@ -82,7 +86,7 @@ class SeveralEngine(Engine):
     def _choose(self, problem: Problem, rule: Rule, common: Common | None = None) -> Result:
         assert problem.factored is not None
         problem = replace(problem, factored=Rescaling.around(problem.factored))
-        selection = joint_choice(problem, rule, common)
+        selection = joint_choice(problem, rule, self.request, common)
         if not rule.chooses_ratios:  # it picks one factor on all of the default rule's α
             ratios = selection.params
             selection = rule.select(self._scaled(problem, ratios).family())
@@ -107,18 +111,24 @@ class SeveralEngine(Engine):
         return replace(result, spectral=part)
 
 
-def joint_choice(problem: Problem, rule: Rule, common: Common | None = None) -> Selection:
+def joint_choice(
+    problem: Problem, rule: Rule, request: Request, common: Common | None = None
+) -> Selection:
     """An α for each term: the rule's own if it has a way to choose them, else the default's."""
     factored = problem.factored
     assert factored is not None
     matrices = [term.regularizer for term in problem.terms]
 
     def family(alphas: Array) -> FilteredFamily:
-        spectrum = factored.spectrum(combine(matrices, alphas), problem.prior)
-        return FilteredFamily(spectrum, problem.filter, problem.data)
+        total = combine(matrices, alphas)
+        spectrum = factored.spectrum(total, problem.prior)
+        rough = unweighted_fit(replace(problem, terms=(Term(total),)), request)
+        return FilteredFamily(spectrum, problem.filter, problem.data, rough=rough)
 
     balance, spectrum, likelihood = common or Common.of(problem)
     balanced = FilteredFamily(spectrum, problem.filter, problem.data)
     start = balance * Auto(shared=True).select(balanced).params[0]
-    penalties = QuickPenalties(matrices, family, start, likelihood)
+    targets = balanced.informative_targets
+    likelihood = likelihood and likelihood.select(targets)
+    penalties = QuickPenalties(matrices, family, start, targets, likelihood)
     return (rule if rule.chooses_ratios else Auto()).select_ratios(penalties)

@@ -8,6 +8,7 @@ from skreg._typing import Array
 from skreg.engines.base import Engine, Request
 from skreg.engines.filtering import filtered, with_conditioning
 from skreg.engines.traits import Refusal
+from skreg.engines.unweighted import unweighted_fit
 from skreg.exceptions import AccuracyWarning
 from skreg.operators.adapters import typical_scales
 from skreg.operators.regularizer import FACTOR_LIMIT, Diagonal
@@ -34,6 +35,7 @@ class SpectralEngine(Engine):
         assert problem.factored is not None
         self.factored = problem.factored
         self.spectrum = self.factored.spectrum(problem.regularizer, problem.prior)
+        self.rough = unweighted_fit(problem, request)
 
     def family(self) -> FilteredFamily:
         problem = self.problem
@@ -46,6 +48,7 @@ class SpectralEngine(Engine):
                 splits,
                 lambda factor: dense_spectrum(factor, problem.regularizer, problem.prior),
             ),
+            rough=self.rough,
         )
 
     def solve(self, params: Array) -> Result:

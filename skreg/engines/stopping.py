@@ -180,7 +180,9 @@ class StoppingEngine(Engine):
         projector, z = iteration.fresh_projector(), np.zeros(iteration.matrix.shape[1])
         for size in growing_sizes(iteration.cap):
             projector.grow(size)
-            family = FilteredFamily(projector.spectrum(), Tikhonov(), problem.data, is_white=True)
+            family = FilteredFamily(
+                projector.spectrum(), Tikhonov(), problem.data, spectrum_only=True
+            )
             kept = Tikhonov().factors(family.spectrum.values, Auto().select(family).params)
             previous, z = z, family.spectrum.solve(kept)[0][:, 0]
             if projector.exhausted or safe_norm(z - previous) <= _PILOT_SETTLED * safe_norm(z):

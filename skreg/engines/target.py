@@ -24,7 +24,6 @@ from skreg.problem.problem import Problem, Term, shares_of_largest
 from skreg.problem.result import Iterate, Outliers, Result, Table
 from skreg.selection.base import Rule
 from skreg.selection.solved import Hint, Solver
-from skreg.spectral.whiteness import has_ordered_rows
 
 # The scale stays this many times above the misfit that a strong α causes.
 _BIAS_MARGIN = OUTLIER_SCALES
@@ -122,7 +121,7 @@ class ConvexTarget:
             self._residual_norm(pilot.coef, result.intercept[0]),
             is_gaussian,
             bool(problem.constraints),
-            problem.data.in_memory and has_ordered_rows(problem.data),
+            result.noise.has_signal[0],
             self.pilot_doubts if is_gaussian or problem.tally.has_sigma else (),
         )
 

@@ -6,6 +6,7 @@ of 1/|c| undoes the division. So the result is ordinary weighted data, which any
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg, signal, sparse
@@ -17,7 +18,7 @@ from skreg.noise import Noise
 from skreg.operators.adapters import linear_map, scale_rows, times
 from skreg.operators.factorize import Factorized
 from skreg.operators.svd import EPS
-from skreg.spectral.data import Data
+from skreg.spectral.data import Data, Whitening
 
 # A zero in c is raised to this share of the largest entry. That error, and the digits that the
 # division costs, are then equal.
@@ -30,8 +31,11 @@ _LARGEST_ENVELOPE = 20_000_000
 _BATCH_ENTRIES = 2**21
 
 
-def whitened(data: Data, whitener: Matrix) -> Data:
-    """The same problem, given a matrix that decorrelates the weighted noise of its rows."""
+def whitened(data: Data, whitener: Matrix, correlation: Matrix | None = None) -> Data:
+    """The same problem, given a matrix that decorrelates the weighted noise of its rows.
+
+    With the ``correlation`` of that noise, the result also knows its way back.
+    """
     noise, rows = data.noise, np.arange(len(data.Y)) if data.kept is None else data.kept
     # X keeps its absent rows, as zeros, so that row numbers mean what they did.
     places = np.arange(len(rows)), rows
@@ -60,19 +64,49 @@ def whitened(data: Data, whitener: Matrix) -> Data:
         is_stated=noise.tally.has_sigma,
         new_variance=noise.tally.new_variance,
     )
-    return replace(data, X=X, Y=Y, noise=independent, originals=None)
+    way_back = None
+    if correlation is not None:
+        undo = partial(_restored, correlation, whitener, column, noise.precision)
+        way_back = Whitening(data, correlation, undo)
+    return replace(data, X=X, Y=Y, noise=independent, originals=None, whitening=way_back)
 
 
-def covariance_whitener(covariance: Matrix) -> Matrix:
-    """The inverse Cholesky factor of the correlations, for a symmetric covariance."""
+def _restored(
+    correlation: Matrix, whitener: Matrix, column: Array, precision: Array, Y: Array
+) -> Array:
+    """The whitener's inverse is the correlation times its transpose."""
+    weighted = times(correlation, times(whitener.T, scale_rows(column, Y)))
+    return scale_rows(precision**-0.5, weighted)
+
+
+def correlation_of(covariance: Matrix) -> Matrix:
+    """A symmetric covariance, scaled to a diagonal of ones."""
     scales = covariance.diagonal() ** -0.5
-    correlation = scale_rows(scales, scale_rows(scales, covariance).T)
+    return scale_rows(scales, scale_rows(scales, covariance).T)
+
+
+def ar_correlation(coef: Array, data: Data) -> Matrix:
+    """The correlation matrix of AR noise in the rows in use, as an operator."""
+    rows = np.arange(len(data.Y)) if data.kept is None else data.kept - data.kept[0]
+    length = rows[-1] + 1
+    lags = _autocorrelations(coef, length)[:length] if len(coef) else np.eye(1, length)[0]
+
+    def apply(columns: Array) -> Array:
+        spread = np.zeros((length, columns.shape[1]))
+        spread[rows] = columns
+        return linalg.matmul_toeplitz(lags, spread)[rows]
+
+    return linear_map((len(rows), len(rows)), apply, apply)
+
+
+def correlation_whitener(correlation: Matrix) -> Matrix:
+    """The inverse Cholesky factor of a correlation matrix."""
     try:
-        factored = _sparse_whitener if sparse.issparse(covariance) else _dense_whitener
+        factored = _sparse_whitener if sparse.issparse(correlation) else _dense_whitener
         whitener, pivots = factored(correlation)
     except (linalg.LinAlgError, RuntimeError):
         pivots = np.zeros(1)
-    if not pivots.min() > len(scales) * EPS:
+    if not pivots.min() > correlation.shape[0] * EPS:
         raise ValueError(
             "sigma must be positive definite, as a covariance. If it is singular or nearly so, "
             "add a small variance to its diagonal."

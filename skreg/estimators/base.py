@@ -18,6 +18,7 @@ from skreg._typing import Array, Matrix, PerTarget
 from skreg.estimators.arguments import check_flag
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.attributes import attributes, check_coefficients
+from skreg.estimators.boundary import boundary_doubts
 from skreg.estimators.docstrings import documented
 from skreg.estimators.inputs import check_data, check_design
 from skreg.estimators.intercept import intercept_doubts
@@ -218,7 +219,7 @@ class LinearEstimator(_Regressor):
         if not len(data.Y):
             raise ValueError(NO_WEIGHT)
         check_adjoint(data.X, "X", self._needs_adjoint)
-        warn(intercept_doubts(data))
+        warn(intercept_doubts(data) + boundary_doubts(data))
         return data, is_flat
 
     def _read(

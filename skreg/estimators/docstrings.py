@@ -93,6 +93,8 @@ cv_results_ : dict of ndarray
     The values that the rule tried, if one ran, as columns for ``pandas.DataFrame``. The keys
     are ``parameter``, ``criterion``, ``residual_norm``, ``solution_norm``, ``effective_dof``
     and, for several targets, ``target``.
+goal_ : str
+    ``"prediction"`` or ``"solution"``: what the default rule aimed at, if it chose the parameter.
 best_score_ : float
     The score of the chosen fit on held-out rows, as in ``RidgeCV``. By default it is minus the
     mean squared error. Only the rules ``"loo"`` and ``"cv"`` set it.""",
@@ -133,7 +135,7 @@ sample_weight : float or array-like of shape (n_samples,), default=None
 sigma : float, array-like or sparse matrix, default=None
     The standard deviation of the noise in each row, as in ``scipy.optimize.curve_fit``. Each
     residual is divided by it. The default rule uses it as the noise level, and warns if the
-    data contradict it. An array shaped like a 2-D ``y`` gives the standard deviation of each
+    data disprove it. An array shaped like a 2-D ``y`` gives the standard deviation of each
     entry. A matrix of shape (n_samples, n_samples) is the covariance of the noise.""",
 }
 

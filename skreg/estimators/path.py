@@ -77,8 +77,8 @@ def regularization_path(
 
     model = clone(estimator).set_params(**({"threshold": None} if "threshold" in own else {}))
     data, is_flat = model._check_data(X, y, sample_weight, sigma, None)
-    posed = [model.set_params(**{name: value})._pose(data) for value in values]
-    problem, steps = posed[0][0], [step for _, step in posed]
+    steps = [model.set_params(**{name: value})._pose(data)[1] for value in values]
+    problem = model._pose_with_goal(data)[0]
     request = model._request(np.min(steps, axis=0), data.shape[1], silent)
     request = replace(request, store_covariance=False)
     if model._models_noise(data):

@@ -26,7 +26,9 @@ from skreg.operators.memory import check_dense_svd_fits
 from skreg.plan import NOISE_NEEDS_ROWS, check_noise_fits, engine_for, start
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
+from skreg.selection.auto import Auto
 from skreg.selection.base import Rule
+from skreg.selection.goal import with_goal
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, PastData, compress, merge, qr_factor
 
@@ -39,6 +41,7 @@ class RegularizedEstimator(LinearEstimator):
     _solvers: tuple[str, ...] = SOLVERS
     _always_reports_outliers = False
 
+    goal_: str
     singular_values_: Array
     filter_factors_: Array
     picard_coefficients_: Array
@@ -48,6 +51,15 @@ class RegularizedEstimator(LinearEstimator):
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         raise NotImplementedError
+
+    def _pose_with_goal(self, data: Data) -> tuple[Problem, Rule | Array]:
+        """With the default rule's goal decided, unless the fit can make no use of that rule."""
+        problem, parameter = self._pose(data)
+        is_plain = problem.is_ridge and not problem.is_robust and self.noise is None
+        if is_plain and not isinstance(parameter, Rule):
+            return problem, parameter
+        goal = parameter.goal if isinstance(parameter, Auto) else "auto"
+        return replace(problem, data=with_goal(problem.data, goal)), parameter
 
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         return Request(
@@ -62,14 +74,15 @@ class RegularizedEstimator(LinearEstimator):
         )
 
     def _solve(self, data: Data, report: Report) -> Result:
-        problem, parameter = self._pose(data)
+        problem, parameter = self._pose_with_goal(data)
         request = self._request(parameter, data.shape[1], report)
+        goal = problem.data.goal if isinstance(parameter, Auto) else None
         if not self._models_noise(data):
-            return self._fit_posed(problem, request, keep=True)
+            return replace(self._fit_posed(problem, request, keep=True), goal=goal)
         with collected_warnings() as doubts:  # or each round would repeat them
             found = [fit_part(part, self._fit_posed) for part in self._parts(problem, request)]
         result = joined(found, problem)
-        return replace(result, doubts=doubts + result.doubts)
+        return replace(result, doubts=doubts + result.doubts, goal=goal)
 
     def _parts(self, problem: Problem, request: Request) -> list[Part]:
         model = check_noise(self.noise)
@@ -99,9 +112,12 @@ class StreamingEstimator(RegularizedEstimator):
     def partial_fit(
         self: Self, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None
     ) -> Self:
-        """Add a chunk of rows, and refit exactly as ``fit`` would on all rows so far.
+        """Add a chunk of rows, and refit to all the rows so far.
 
         The rows themselves are not kept, only a summary of n_features² numbers, as ``factor_``.
+        The result is that of ``fit``, except that the default rule cannot look at single rows,
+        and so may choose a somewhat different parameter.
+
         If a chunk raises an error, the model stays as it was. A model from ``fit`` can be
         continued if it had at least twice as many rows as features. The argument ``noise``, and
         a ``sigma`` with two axes, are not supported here.

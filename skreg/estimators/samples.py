@@ -23,6 +23,7 @@ from skreg.operators.checks import is_positive_integer
 from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
+from skreg.selection.goal import with_goal
 from skreg.spectral.data import NO_WEIGHT, Data
 
 # Samples are drawn in batches, each with its own seed, so that n_jobs does not change them.
@@ -115,6 +116,7 @@ def sample_solutions(
         )
     if not len(data.Y):
         raise ValueError(NO_WEIGHT)
+    data = with_goal(data, getattr(fitted, "goal_", "auto"))
     seen = as_fitted(fitted, data)
     seen = seen if len(seen) == len(coefs) else [seen[0].target(j) for j in range(len(coefs))]
     warn(_other_data(fitted, seen))

@@ -7,6 +7,8 @@ from scipy.linalg import lapack
 from skreg._typing import Array
 
 EPS = float(np.finfo(np.float64).eps)
+# Stands in for zero under a division or a logarithm, with room for a few factors.
+TINY = 1e-300
 # Sizes whose squares, and α with them, stay well within floating point.
 SMALLEST, LARGEST = 1e-140, 1e140
 

@@ -18,6 +18,7 @@ from skreg.operators.real_form import unstacked
 from skreg.operators.svd import safe_norm
 from skreg.plot._fitted import FittedTarget
 from skreg.problem.problem import Problem
+from skreg.selection.goal import with_goal
 from skreg.spectral.data import NO_WEIGHT, Data
 
 # A robust fit's norm is its inliers', scaled up. They are at least a quarter of the rows.
@@ -59,6 +60,7 @@ class Rows:
     def posed(self, base: FittedTarget) -> Problem:
         """The problem that the fit, or the one that it refined, solved for this target."""
         data = self.data if base is self.fit else self.data.target(self.fit.target)
+        data = with_goal(data, getattr(base.model, "goal_", "auto"))
         problem = base.model._pose(data)[0].targets()[base.target]
         if not data.in_memory:
             return problem

@@ -53,6 +53,8 @@ class NoiseModel:
 
     std: Array
     inflation: Array  # of its variance where the filter falls from 1 to 0
+    has_signal: Array
+    relative_error: Array  # that is expected of the coefficients
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ class Result:
     residual_correlation: Array | None = None
     noise: NoiseModel | None = None
     noise_models: list[Model] | None = None
+    goal: str | None = field(default=None, metadata=COMMON)  # of the default rule
     table: Table | None = field(default=None, metadata=COMMON)
     doubts: Doubts = field(default_factory=list, metadata=COMMON)
 

@@ -3,19 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skreg.problem.result import NoiseModel
 from skreg.selection.base import Rule, Selection
-from skreg.selection.belief import doubts
 from skreg.selection.distance import squared_distance
 from skreg.selection.docstrings import documented
+from skreg.selection.doubts import doubts
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.prediction import held_out_error, predictive_choice
 from skreg.selection.reml import REML
-from skreg.selection.risk import ceiling, margin, misfit_doubts, risk
-from skreg.selection.search import Outcome, largest_within
+from skreg.selection.risk import largest_tolerated, misfit_doubts, risk
+from skreg.selection.search import Outcome
 from skreg.selection.several import Penalties
-from skreg.selection.solved import SolvedFamily
+from skreg.selection.solved import SolvedFamily, SolvedPath
 
 # Of log α around the balanced start: it keeps the ratios finite, and allows two decades.
 _PRIOR_STD = 5.0
@@ -23,40 +25,45 @@ _PRIOR_STD = 5.0
 
 @documented
 class Auto(Rule):
-    """The default rule, which aims at the most accurate coefficients.
+    """The default rule, which aims at the best predictions or at the best coefficients.
 
-    It works out which part of y is signal and which is noise, and picks the parameter that is
-    expected to bring the coefficients closest to the true ones. It needs no noise level, but
-    uses ``sigma`` if ``fit`` is given one. Its result does not depend on the units of X or y.
-    Its name is ``"auto"``.
+    It needs no grid and no noise level, but uses ``sigma`` if ``fit`` is given one. Its result
+    does not depend on a common unit of X or y. Its name is ``"auto"``.
 
     A ``SelectionWarning`` says when the data cannot tell noise from signal, when they
     contradict ``sigma``, and when the model cannot fit them.
 
     Parameters
     ----------
+    goal : {"auto", "prediction", "solution"}, default="auto"
+        ``"prediction"`` aims at the least error on new rows, and ``"solution"`` at the least
+        error in the coefficients. ``"auto"`` predicts if X is a table: if the model has a
+        constant term or columns in unlike units, and X is not the kernel of an instrument. The
+        fitted estimator's ``goal_`` says which was taken.
     {search}
 
     See Also
     --------
-    skreg.selection.GCV : Generalized cross-validation.
+    skreg.selection.LOOCV : Leave-one-out cross-validation.
     skreg.selection.REML : Restricted maximum likelihood.
     skreg.selection.Discrepancy : Matches the residual to a known noise level.
     skreg.plot.CriterionDisplay : The curve by which a rule chose.
 
     Notes
     -----
-    The rule considers many explanations of y. In each, the signal fades at some rate from the
-    strong singular vectors of X to the weak ones, and the rest is noise. The noise is taken as
-    independent and of one size, unless the residuals show otherwise. Each explanation implies a
-    solution, and these are averaged by how probable the data make them. The rule picks the fit
-    that is nearest to this Bayesian average. The error bars of ``store_covariance=True`` come
-    from the same explanations.
+    For predictions, it starts from the degrees of freedom that REML's likelihood makes most
+    probable on average. It then moves toward the least leave-one-out error, until it is within
+    half a standard error of that. The order of the rows plays no part.
+
+    For the solution, it considers many explanations of y. In each, the signal fades at some rate
+    from the strong singular vectors of X to the weak ones, and the rest is noise, which for a
+    kernel may be correlated. Each explanation implies a solution, and these are averaged by how
+    probable the data make them. The rule picks the fit that is nearest to this average.
 
     With constraints, or a penalty that is not quadratic, it estimates the error of each fit as
-    ‖Xw − y‖²/σ² + 3·dof, where dof is the effective degrees of freedom. It takes the largest α
-    whose estimate is within 2·√dof of the least. The noise variance σ² is raised if the noise
-    is correlated, or if the constraints keep the fit away from the data.
+    ‖Xw − y‖²/σ² + 3·dof, where σ² is the noise's variance and dof is the effective degrees of
+    freedom. For predictions it takes the least estimate. For the solution it takes the largest α
+    whose estimate is within 2·√dof of the least.
 
     Examples
     --------
@@ -65,13 +72,21 @@ class Auto(Rule):
     >>> from skreg.selection import Auto
     >>> problem = make_phillips(100, noise=0.01, random_state=2)
     >>> model = TikhonovRegressor(Auto(), fit_intercept=False)
-    >>> round(model.fit(problem.X, problem.y).effective_dof_)
-    8
+    >>> model.fit(problem.X, problem.y).goal_, round(model.effective_dof_)
+    ('solution', 8)
     """
 
     short_name = "auto"
     needs = Needs(stand_in=True)
-    has_posterior, _second_opinion = True, False
+    has_posterior = True
+
+    goal: str = "auto"  # rules stored by 0.1.0 and 0.2.0 lack it
+
+    def __init__(
+        self, goal: str = "auto", *, grid: ArrayLike | None = None, shared: bool = False
+    ) -> None:
+        super().__init__(grid=grid, shared=shared)
+        self.goal = goal
 
     def select(self, family: Family) -> Selection:
         selection = super().select(family)
@@ -79,15 +94,16 @@ class Auto(Rule):
             found = [doubt for hint in family.hints for doubt in hint.doubts]
             return replace(selection, doubts=selection.doubts + found + misfit_doubts(family))
         assert isinstance(family, FilteredFamily)
-        selection = replace(
-            selection, doubts=selection.doubts + doubts(family.belief, family.stated_noise)
+        belief = family.belief
+        is_beliefs_own = self.grid is None and not self.shared  # the fit is then close to it
+        return replace(
+            selection,
+            doubts=selection.doubts + doubts(belief, family.stated_noise),
+            noise=NoiseModel(
+                belief.noise_std, belief.inflation, family.has_signal, belief.relative_error
+            ),
+            correlation=belief.correlation if is_beliefs_own else None,
         )
-        selection = replace(
-            selection, noise=NoiseModel(family.belief.noise_std, family.belief.inflation)
-        )
-        if self.grid is None and not self.shared:  # the fit is then close to the belief's own
-            return replace(selection, correlation=family.belief.correlation)
-        return selection
 
     @property
     def chooses_ratios(self) -> bool:
@@ -99,25 +115,38 @@ class Auto(Rule):
         strength = Auto(shared=True).select(penalties.family(alphas))
         return Selection(alphas * strength.params[0], table, unfinished + strength.doubts)
 
+    def _wants_second_opinion(self, family: Family) -> bool:
+        return False
+
     def _score(self, family: Family) -> Score:
         if isinstance(family, FilteredFamily):
-            return squared_distance(family)
+            return held_out_error(family) if family.data.predicts else squared_distance(family)
         assert isinstance(family, SolvedFamily)
         if _uses_risk(family):
             return risk(family)
         nearest = np.array([hint.coef() for hint in family.hints if hint.coef])
-        return lambda params, targets: family.path(params, targets).distances(nearest[targets])
+        distances = SolvedPath.fitted_distances if family.data.predicts else SolvedPath.distances
+        return lambda params, targets: distances(family.path(params, targets), nearest[targets])
 
-    def _settled(self, family: Family, score: Score, outcomes: list[Outcome]) -> list[Outcome]:
-        if not (isinstance(family, SolvedFamily) and _uses_risk(family)):
-            return outcomes
-        targets, most = family.all_targets, ceiling(family)
-        best = np.broadcast_to(np.concatenate([each.params for each in outcomes]), targets.shape)
-        dof = family.norms(best, targets).effective_dof
-        if self.shared:
-            dof, most, targets = dof.sum(keepdims=True), most.max(keepdims=True), targets[:1]
-        return largest_within(score, outcomes, margin(dof), most, targets, self.grid is None)
+    def _pooled(self, score: Score, family: Family) -> Score:
+        if not isinstance(family, FilteredFamily) or family.data.predicts:
+            return super()._pooled(score, family)
+        # Distances are shares of each target's own size, and a quiet one must count for less.
+        targets = family.informative_targets
+        sizes = family.spectrum.profile.size[targets, None]
+        return lambda params, _: score(params, targets) @ (sizes / sizes.max())
+
+    def _search(self, family: Family, score: Score) -> list[Outcome]:
+        if isinstance(family, FilteredFamily) and family.data.predicts:
+            grid = self._user_grid(family)
+            is_free = grid is None and not family.discrete
+            grid = family.grid() if grid is None else grid
+            return [predictive_choice(family, grid, self.shared, is_free)]
+        outcomes = super()._search(family, score)
+        if isinstance(family, SolvedFamily) and _uses_risk(family) and not family.data.predicts:
+            return largest_tolerated(family, score, outcomes, self.shared, self.grid is None)
+        return outcomes
 
 
-def _uses_risk(family: Family) -> bool:
-    return isinstance(family, SolvedFamily) and family.hints[0].coef is None
+def _uses_risk(family: SolvedFamily) -> bool:
+    return family.hints[0].coef is None

@@ -1,13 +1,11 @@
 """Error bars from the default rule's own posterior, taken about the fit that it chose."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from skreg._typing import Array
 from skreg.selection.filtered import FilteredFamily
 from skreg.spectral.covariance import Covariance, Spread, spread_covariance
-from skreg.spectral.posterior import Posterior, Prior
+from skreg.spectral.posterior import Posterior
 from skreg.spectral.spectrum import Spectrum
 
 # The hypotheses' solutions vary together, so this many directions hold nearly all their scatter.
@@ -18,11 +16,10 @@ _NEGLIGIBLE = 1e-7  # of a hypothesis's share in the expected error
 def believed_covariance(family: FilteredFamily, factors: Array) -> list[Covariance]:
     """The expected (w − fit)(w − fit)ᵀ for filter factors of shape (k, n_targets)."""
     spectrum, belief = family.spectrum, family.belief
-    white, spreads = Prior(spectrum.profile), []
+    assert belief.posterior is not None
+    spreads = []
     for target in range(family.n_targets):
-        own, gains = spectrum.profile.select(np.array([target])), belief.gains[:, target]
-        own = replace(own, gains=gains, outside=own.outside * belief.outside[target])
-        posterior = Posterior(own, family.stated_noise, white if np.all(gains == 1) else None)
+        posterior = belief.posterior.given(target, belief.gains[:, target], belief.outside[target])
         spreads.append(_spread(posterior, spectrum, spectrum.beta[:, target], factors[:, target]))
     return spread_covariance(spectrum, spreads)
 

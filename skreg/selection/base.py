@@ -10,19 +10,17 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
 from skreg.problem.result import NoiseModel, Result, Table, Validation
-from skreg.selection.distance import expected_error_ratio
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.goals import Goal, Lowest
+from skreg.selection.locators import Locator, Lowest
 from skreg.selection.noise import per_target
+from skreg.selection.opinion import FAR_DECADES, default_rules_doubts, is_far_from_pilot
 from skreg.selection.search import Outcome, scan, scan_and_refine, walk
 from skreg.selection.several import Penalties
+from skreg.selection.solved import SolvedFamily
 
-# A named rule is reported when its expected error is this many times the default's.
-_FAR_OFF = 4.0
-# Without a spectrum, it is reported when its α is this many decades from the pilot's.
-_FAR_DECADES = 5
 # The decades around a stand-in's choice at which real fits draw the L-curve.
 _RETRACED = np.arange(-2, 3)
 _LOWEST = np.finfo(np.float64).min
@@ -45,7 +43,7 @@ class Selection:
         table, rows, norms = self.table, [], []
         for j, param in enumerate(self.params):
             own = np.flatnonzero(table.get("target", 0 * table["parameter"]) == j)
-            gaps = np.log10(np.maximum(table["parameter"][own], 1e-300) / (param or 1e-300))
+            gaps = np.log10(np.maximum(table["parameter"][own], TINY) / (param or TINY))
             for row in own[np.unique(np.abs(gaps - _RETRACED[:, None]).argmin(axis=1))]:
                 alpha = table["parameter"][row]
                 fit = result.target(j) if np.isclose(alpha, param, 1e-9, 0) else solve(j, alpha)
@@ -123,24 +121,14 @@ class Rule(BaseEstimator):
     def select(self, family: Family) -> Selection:
         """Search these fits for the best parameter. Estimators call this during ``fit``."""
         score, targets = self._guarded(self._score(family)), family.all_targets
-        goal, grid = self._goal(family), self._user_grid(family)
-        # A pooled score has a single column, which the search sees as one target.
-        columns, groups = targets[:1] if self.shared else targets, [targets]
-        score = self._pooled(score, family) if self.shared else score
-        if grid is not None:
-            outcomes = [scan(score, goal, grid, columns, family.discrete)]
-        elif (starts := family.starts) is not None:
-            starts = np.exp(np.log(starts).mean(keepdims=True)) if self.shared else starts
-            groups = groups if self.shared else list(targets[:, None])
-            outcomes = walk(score, goal, starts, columns, family.reach)
-        elif family.discrete:
-            outcomes = [scan(score, goal, self._default_grid(family), columns, True)]
-        else:
-            outcomes = [scan_and_refine(score, goal, self._default_grid(family), columns)]
+        if self.shared:
+            score = self._pooled(score, family)
+        outcomes = self._search(family, score)
+        groups = [targets] if len(outcomes) == 1 else list(targets[:, None])
 
         params, tables, doubts = np.empty(len(targets), outcomes[0].params.dtype), [], []
         reached = np.empty(len(targets))
-        for outcome, group in zip(self._settled(family, score, outcomes), groups, strict=True):
+        for outcome, group in zip(outcomes, groups, strict=True):
             params[group] = outcome.params
             tables.append(_tabulate(family, score, outcome, group))
             reached[group] = _reached(outcome, tables[-1])
@@ -173,11 +161,28 @@ class Rule(BaseEstimator):
 
     def _pooled(self, score: Score, family: Family) -> Score:
         """The criterion of all targets together, as one column."""
-        return lambda params, _: score(params, family.all_targets).sum(axis=1, keepdims=True)
+        targets = family.informative_targets
+        return lambda params, _: score(params, targets).sum(axis=1, keepdims=True)
 
-    def _settled(self, family: Family, score: Score, outcomes: list[Outcome]) -> list[Outcome]:
-        """The final choices, for a rule that does not take the points that it searched for."""
-        return outcomes
+    def _search(self, family: Family, score: Score) -> list[Outcome]:
+        """One outcome for all the targets, or one for each."""
+        locator = self._locator(family)
+        grid = self._user_grid(family)
+        # A pooled score has a single column, which the search sees as one target.
+        columns = family.all_targets[: 1 if self.shared else None]
+        if grid is not None:
+            return [scan(score, locator, grid, columns, family.discrete)]
+        if family.starts is not None:
+            return walk(score, locator, self._starts(family), columns, family.reach)
+        if family.discrete:
+            return [scan(score, locator, self._default_grid(family), columns, True)]
+        return [scan_and_refine(score, locator, self._default_grid(family), columns)]
+
+    def _starts(self, family: Family) -> Array:
+        assert family.starts is not None
+        if not self.shared:
+            return family.starts
+        return np.exp(np.log(family.starts[family.informative_targets]).mean(keepdims=True))
 
     def _validation(
         self, family: Family, score: Score, params: Array, reached: Array
@@ -185,14 +190,14 @@ class Rule(BaseEstimator):
         """How well the choice predicts, for a rule that holds rows out."""
         return None
 
-    def _goal(self, family: Family) -> Goal:
+    def _locator(self, family: Family) -> Locator:
         return Lowest()
 
     def _default_grid(self, family: Family) -> Array:
         return family.grid()
 
     def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str | None:
-        """What to say when the goal was not met."""
+        """What to say when the criterion has no such point."""
         return None
 
     def _doubts(self, family: Family, outcome: Outcome, targets: Array) -> list[str]:
@@ -213,31 +218,25 @@ class Rule(BaseEstimator):
                     f"({ends[0]:.4g} to {ends[1]:.4g}); the optimum may lie beyond. Widen "
                     "the grid, or leave it out to search the whole range."
                 ]
-        if isinstance(family, FilteredFamily) and self._second_opinion:
-            ratio, better = expected_error_ratio(family, outcome.params)
-            worst = int(ratio.argmax())
-            if ratio[worst] > _FAR_OFF:
-                return [
-                    f"{name} chose {outcome.params[worst]:.4g}, far from where the data put it "
-                    f"(near {better[worst]:.3g}, according to the default rule). The error in "
-                    f"coef_ is expected to be {ratio[worst]:.3g} times as large as with that "
-                    "value. Try 'auto', and look at skreg.plot.PicardDisplay."
-                ]
-        if family.starts is not None and self.grid is None:
-            start = family.starts[targets[0]]
-            decades = np.log10(outcome.params[0] / start)
+        wants_opinion = self._wants_second_opinion(family)
+        if isinstance(family, FilteredFamily) and wants_opinion:
+            return default_rules_doubts(name, family, outcome.params)
+        if isinstance(family, SolvedFamily) and family.starts is not None and self.grid is None:
+            param = outcome.params[0]
+            start = self._starts(family)[targets[0]]
             # A short reach means rough fits, and a search that ends there has failed.
-            has_failed = family.reach < _FAR_DECADES and not outcome.found.all() and decades < 0
-            if has_failed or (self._second_opinion and abs(decades) > _FAR_DECADES):
+            has_failed = family.reach < FAR_DECADES and not outcome.found.all() and param < start
+            if has_failed or (
+                wants_opinion and is_far_from_pilot(family, param, start, targets[0])
+            ):
                 return [
-                    f"{name} chose {outcome.params[0]:.4g}, far from where the data put it (near "
+                    f"{name} chose {param:.4g}, far from where the data put it (near "
                     f"{start:.3g}, according to a quick first fit). Compare the fit with that "
                     "value, or with 'auto'."
                 ]
         return []
 
-    @property
-    def _second_opinion(self) -> bool:
+    def _wants_second_opinion(self, family: Family) -> bool:
         """Whether to compare the choice with the default rule's."""
         return not self.shared
 

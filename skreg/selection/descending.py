@@ -20,11 +20,16 @@ _COSTLY, _OVERSHOOT = 1000, 3
 
 
 class DescendingFamily(SolvedFamily):
-    """Another family's fits, scanned from ``top`` instead of searched from a pilot's guess."""
+    """Another family's fits, scanned from ``top`` instead of searched from a pilot's guess.
 
-    def __init__(self, family: SolvedFamily, tally: Tally, top: float) -> None:
+    ``spread`` is the size of the largest column over that of the smallest.
+    """
+
+    def __init__(self, family: SolvedFamily, tally: Tally, top: float, spread: float) -> None:
         super().__init__(family.data, tally, family.make_solver, family.hints.__getitem__)
-        self.starts, self.top = None, top
+        self.starts = None
+        self.top = top
+        self.reach += int(np.log10(spread))  # a small column enters that much later
 
     def grid(self) -> Array:
         return self._steps

@@ -11,7 +11,7 @@ from skreg.selection.base import Rule, Selection
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.goals import Goal, Root
+from skreg.selection.locators import Locator, Root
 from skreg.selection.noise import noise_level, per_target
 from skreg.selection.search import Outcome
 from skreg.spectral.filters import ModifiedTikhonov, Tikhonov
@@ -84,7 +84,11 @@ class Discrepancy(Rule):
         plain = family
         if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
             plain = FilteredFamily(
-                family.spectrum, Tikhonov(), family.data, is_white=family.is_white
+                family.spectrum,
+                Tikhonov(),
+                family.data,
+                spectrum_only=family.spectrum_only,
+                rough=family.rough,
             )
         selection = super().select(plain)
         assert selection.table is not None
@@ -103,7 +107,7 @@ class Discrepancy(Rule):
             family.path(params, targets).residual_norm ** 2 - goal[targets]
         )
 
-    def _goal(self, family: Family) -> Goal:
+    def _locator(self, family: Family) -> Locator:
         return Root()
 
     def _default_grid(self, family: Family) -> Array:

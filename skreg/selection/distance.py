@@ -3,8 +3,10 @@
 import numpy as np
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
 from skreg.selection.family import Score
 from skreg.selection.filtered import FilteredFamily
+from skreg.spectral.spectrum import NO_NOISE
 
 
 def squared_distance(family: FilteredFamily) -> Score:
@@ -38,9 +40,9 @@ def expected_error_ratio(family: FilteredFamily, params: Array) -> tuple[Array, 
     distances = squared_distance(family)(grid, family.all_targets)
     gaps = family.filter.split(profile.values, profile.ranks, params)[0].T - belief.kept
     chosen = profile.metric @ (gaps**2 * (profile.energy / profile.size))
-    # Errors below a millionth of the solution's size matter to no one.
+    # Errors as small as the rounding of single precision matter to no one.
     size = profile.metric @ (belief.kept**2 * (profile.energy / profile.size))
-    floor = belief.error_variance + 1e-12 * size + 1e-300
+    floor = belief.error_variance + NO_NOISE**2 * size + TINY
     ratio = np.sqrt((chosen + floor) / (distances.min(axis=0) + floor))
     # Where the default is unsure itself, it has no better choice to recommend.
     return np.where(belief.is_unsure, 1.0, ratio), grid[distances.argmin(axis=0)]

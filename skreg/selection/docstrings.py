@@ -10,6 +10,7 @@ grid : array-like of shape (n_params,), default=None
     whole useful range is searched. With several penalties, each value is a factor by which all
     the α of the default rule are multiplied.
 shared : bool, default=False
-    If ``y`` has several columns, choose one value for them all, instead of one for each."""
+    If ``y`` has several columns, choose one value for them all, instead of one for each.
+    Columns in which X explains nothing have no say, except in cross-validation."""
     }
 )

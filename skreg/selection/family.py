@@ -184,6 +184,11 @@ class Family(ABC):
     def noise_std(self) -> Array:
         """An estimate of each target's noise level that needs no parameter."""
 
+    @property
+    @abstractmethod
+    def has_signal(self) -> Array:
+        """Whether X explains more of each target than it would of pure noise."""
+
     @abstractmethod
     def held_out_error(self, splits: list[Split]) -> Score:
         """The weighted squared error on the test rows, summed over the splits."""
@@ -195,3 +200,10 @@ class Family(ABC):
     @cached_property
     def all_targets(self) -> Array:
         return np.arange(self.n_targets)
+
+    @cached_property
+    def informative_targets(self) -> Array:
+        """The targets that have a say in a shared parameter."""
+        if self.n_targets == 1 or self.has_signal.all() or not self.has_signal.any():
+            return self.all_targets
+        return np.flatnonzero(self.has_signal)

@@ -9,14 +9,18 @@ import numpy as np
 from skreg._typing import Array
 from skreg.selection.belief import Belief, believe
 from skreg.selection.family import Family, Path, Refits, Score, Split
-from skreg.spectral.data import Data
+from skreg.spectral.data import ENTRIES_AT_ONCE, Data
+from skreg.spectral.detection import has_signal
 from skreg.spectral.filters import Filter, Tikhonov
 from skreg.spectral.folds import Fold
+from skreg.spectral.held_out import HeldOut
 from skreg.spectral.posterior import Prior
+from skreg.spectral.reference import Reference
 from skreg.spectral.rows import RowGeometry
 from skreg.spectral.spectrum import Spectrum
 
-ENTRIES_AT_ONCE = 2**22  # 32 MB of residuals at a time
+# Makes another fit's coefficients, (n_features, n_targets), with their relative errors.
+Rough = Callable[[], tuple[Array, Array]]
 
 
 class FilteredFamily(Family):
@@ -28,11 +32,15 @@ class FilteredFamily(Family):
         filter: Filter,
         data: Data,
         make_folds: Callable[[list[Split]], list[Fold]] | None = None,
-        is_white: bool = False,  # take the noise for white, without a look at the rows
+        spectrum_only: bool = False,  # the default rule is not to look at the rows
         prior: Prior | None = None,  # of the default rule, if other families share it
+        rough: Rough | None = None,
     ) -> None:
         self.spectrum, self.filter, self.data = spectrum, filter, data
-        self.make_folds, self.is_white, self.prior = make_folds, is_white, prior
+        self.make_folds = make_folds
+        self.spectrum_only = spectrum_only
+        self.prior = prior
+        self.rough = rough
         self.discrete = filter.discrete
         self.n_targets = spectrum.beta.shape[1]
         self.n_observations = spectrum.tally.n_observations
@@ -41,7 +49,18 @@ class FilteredFamily(Family):
 
     @cached_property
     def belief(self) -> Belief:
-        return believe(self.spectrum, None if self.is_white else self.data, self.prior)
+        reference = None
+        if self.rough is not None and self.spectrum.values.size:
+            reference = Reference.of(self.spectrum, *self.rough())
+        return believe(self.spectrum, self.data, self.prior, self.spectrum_only, reference)
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        return HeldOut.of(self.spectrum, self.filter, None if self.spectrum_only else self.data)
+
+    @cached_property
+    def has_signal(self) -> Array:
+        return has_signal(self.spectrum.profile)
 
     @property
     def noise_std(self) -> Array:
@@ -100,9 +119,7 @@ class FilteredPath(Path):
 
     @property
     def residual_dof(self) -> Array:
-        counts = self.profile.counts
-        beyond = max(self.n_samples - self.profile.n_free - counts.sum(), 0)
-        return beyond + (self.lost @ counts)[:, None]
+        return self.profile.n_spare + (self.lost @ self.profile.counts)[:, None]
 
     @property
     def squared_dof(self) -> Array:

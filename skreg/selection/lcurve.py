@@ -3,10 +3,11 @@
 import numpy as np
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
 from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path, Score
-from skreg.selection.goals import Dip, Goal
+from skreg.selection.locators import Dip, Locator
 from skreg.selection.reginska import log_product, no_corner
 from skreg.selection.search import Outcome
 
@@ -56,8 +57,8 @@ class LCurve(Rule):
 
     def _pooled(self, score: Score, family: Family) -> Score:
         def pooled(params: Array, _: Array) -> Array:
-            path = family.path(params, family.all_targets)
-            squares = (path.residual_norm / path.residual_norm.max(initial=1e-300)) ** 2
+            path = family.path(params, family.informative_targets)
+            squares = (path.residual_norm / path.residual_norm.max(initial=TINY)) ** 2
             balance, decay = _balance(path)
             penalties = np.nan_to_num(balance * squares)
             total = penalties.sum(axis=1)
@@ -66,7 +67,7 @@ class LCurve(Rule):
 
         return self._guarded(pooled) if family.is_tikhonov else super()._pooled(score, family)
 
-    def _goal(self, family: Family) -> Goal:
+    def _locator(self, family: Family) -> Locator:
         return Dip(cap=0.0 if family.is_tikhonov else None)
 
     def _default_grid(self, family: Family) -> Array:

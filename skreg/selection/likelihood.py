@@ -55,9 +55,9 @@ class Likelihood:
         gram, moments = matrix.T @ matrix, matrix.T @ form.targets
         return cls(matrix, gram, shares, form.targets, moments, factor.outside, *sizes)
 
-    def target(self, index: int) -> "Likelihood":
-        targets, moments = self.targets[:, [index]], self.moments[:, [index]]
-        return replace(self, targets=targets, moments=moments, outside=self.outside[[index]])
+    def select(self, which: Array) -> "Likelihood":
+        targets, moments = self.targets[:, which], self.moments[:, which]
+        return replace(self, targets=targets, moments=moments, outside=self.outside[which])
 
     def evaluate(self, alphas: Array) -> Step | None:
         """REML's criterion and derivatives, or None where the Gram matrix would lose digits."""

@@ -14,9 +14,9 @@ from skreg.operators.svd import column_norms
 from skreg.problem.result import Validation
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
-from skreg.selection.filtered import ENTRIES_AT_ONCE, FilteredFamily
+from skreg.selection.filtered import FilteredFamily
 from skreg.selection.scoring import HeldOutRule, Predictions, check_plain_rows, scored
-from skreg.spectral.data import Data
+from skreg.spectral.data import ENTRIES_AT_ONCE, Data
 from skreg.spectral.rows import RowGeometry
 
 _Summarize = Callable[[Iterator[Array]], Any]

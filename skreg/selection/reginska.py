@@ -7,7 +7,7 @@ from skreg._typing import Array
 from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path
-from skreg.selection.goals import Dip, Goal
+from skreg.selection.locators import Dip, Locator
 from skreg.selection.search import Outcome
 
 
@@ -56,7 +56,7 @@ class Reginska(Rule):
         self._check_range("exponent", 0)
         return log_product(path, self.exponent)
 
-    def _goal(self, family: Family) -> Goal:
+    def _locator(self, family: Family) -> Locator:
         return Dip()
 
     def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str:

@@ -62,7 +62,7 @@ class REML(Rule):
 
     def with_gradient(self, shares: Shares) -> tuple[float, Array]:
         """The criterion, and its gradient in the log α of several penalties."""
-        spectrum = shares.path.family.spectrum
+        spectrum = shares.spectrum
         penalties = np.array([column_norms(M @ shares.solution) ** 2 for M in shares.matrices])
         objectives = shares.lost @ spectrum.beta**2 + spectrum.outside
         gradient = (shares.path.n_samples - spectrum.n_free) * penalties @ (1 / objectives)

@@ -7,9 +7,11 @@ The constants were set on the tuning half of the non-negative and ℓ1 suites of
 import numpy as np
 
 from skreg._typing import Array
+from skreg.operators.svd import EPS, TINY
 from skreg.selection.family import Score
+from skreg.selection.search import Outcome, largest_within
 from skreg.selection.solved import SolvedFamily
-from skreg.spectral.whiteness import autocorrelation, looks_correlated
+from skreg.spectral.whiteness import autocorrelation, looks_correlated, looks_uneven, row_variances
 
 # A degree of freedom costs 2 noise variances in prediction, and more in the solution.
 _PRICE = 3.0
@@ -29,14 +31,19 @@ _STEPS = 8  # of the ceiling in a decade, so that targets can share their factor
 
 
 def risk(family: SolvedFamily) -> Score:
-    """‖r‖²/σ² + 3·dof, with each target's σ² along the directions that are being decided."""
+    """‖r‖²/σ² + 3·dof, with each target's σ² along the directions that are being decided.
+
+    For predictions, σ² is whatever each fit leaves unexplained.
+    """
     hints, n = family.hints, family.n_observations
     inflation = np.array([hint.inflation for hint in hints])
-    variance, noise_std = _variance(family), family.noise_std
+    noise_std = family.noise_std
+    trusts_pilot = hints[0].is_gaussian or family.stated_noise is not None
+    variance = _variance(family) if trusts_pilot and not family.data.predicts else None
 
     def score(params: Array, targets: Array) -> Array:
         path = family.path(params, targets)
-        if hints[0].is_gaussian or family.stated_noise is not None:
+        if variance is not None:
             return path.residual_norm**2 / variance[targets] + _PRICE * path.effective_dof
         # The same with σ² = ‖r‖²/(n − dof), integrated along the path.
         fit = 2 * np.log(path.residual_norm / noise_std[targets]) / inflation[targets]
@@ -45,9 +52,20 @@ def risk(family: SolvedFamily) -> Score:
     return score
 
 
-def margin(dof: Array) -> Array:
-    """How far above its least value the risk may be."""
-    return _MARGIN * np.sqrt(np.maximum(dof, 0))
+def largest_tolerated(
+    family: SolvedFamily, score: Score, outcomes: list[Outcome], shared: bool, refine: bool
+) -> list[Outcome]:
+    """From the least risk to the largest α whose risk is within its own uncertainty of that."""
+    targets = family.informative_targets if shared else family.all_targets
+    best = np.broadcast_to(np.concatenate([each.params for each in outcomes]), targets.shape)
+    dof = np.maximum(family.norms(best, targets).effective_dof, 0)
+    most = _ceiling(family)[targets]
+    if shared:
+        dof = dof.sum(keepdims=True)
+        most = most.max(keepdims=True)
+    return largest_within(
+        score, outcomes, _MARGIN * np.sqrt(dof), most, targets[: len(dof)], refine
+    )
 
 
 def misfit_doubts(family: SolvedFamily) -> list[str]:
@@ -59,11 +77,11 @@ def misfit_doubts(family: SolvedFamily) -> list[str]:
     )
     noise = np.array([hint.residual_norm**2 for hint in family.hints])
     # In a regression, constraints are often meant to overrule the data.
-    is_large = (_growth(family) > _LARGE_MISFIT) & family.hints[0].is_ordered
+    is_large = (_growth(family) > _LARGE_MISFIT) & family.data.is_kernel
     return [message] * bool(np.any(is_large & (_misfit(family) > _VISIBLE_MISFIT * noise)))
 
 
-def ceiling(family: SolvedFamily) -> Array:
+def _ceiling(family: SolvedFamily) -> Array:
     """The α beyond which the margin does not carry a choice.
 
     Constraints regularize too, so the more of the pilot's degrees of freedom they take, the
@@ -73,37 +91,49 @@ def ceiling(family: SolvedFamily) -> Array:
         return np.full(family.n_targets, np.inf)
     params, dof = np.array([(hint.param, max(hint.dof, 1)) for hint in family.hints]).T
     left = np.minimum(family.norms(params, family.all_targets).effective_dof / dof, 1)
-    decades = np.log10(_CEILING) + _CEILING_POWER * np.log10(left * _growth(family) + 1e-30)
+    decades = np.log10(_CEILING) + _CEILING_POWER * np.log10(left * _growth(family) + EPS)
     return params * 10 ** (np.round(_STEPS * decades) / _STEPS)
 
 
 def _noise(family: SolvedFamily) -> Array:
     """The pilot's σ², where its filter falls."""
-    return family.noise_std**2 * [hint.inflation for hint in family.hints] + 1e-300
+    return family.noise_std**2 * [hint.inflation for hint in family.hints] + TINY
 
 
 def _growth(family: SolvedFamily) -> Array:
     """The factor on it for misfit, which lies in the admitted directions as in the blocked ones."""
     blocked = [max(_BLOCKED * hint.dof, 1) for hint in family.hints]
-    return 1 + (each := _misfit(family) / blocked) / np.maximum(_noise(family), 1e-30 * each)
+    return 1 + (each := _misfit(family) / blocked) / np.maximum(_noise(family), EPS**2 * each)
 
 
 def _variance(family: SolvedFamily) -> Array:
-    """σ², or the constrained fit's own where its residuals are correlated and make that larger."""
-    own, hints = np.zeros(family.n_targets), family.hints
-    # The pilot can take correlated misfit for signal, where the constraints cannot.
-    if hints[0].is_constrained and hints[0].is_ordered:
-        least = family.fits(_smallest(family), family.all_targets)
-        residuals = family.data.residuals(least.coef.T, least.intercept)
-        if hints[0].inliers is not None:
-            everywhere = np.ones(len(residuals), dtype=bool)
-            residuals *= np.transpose(
-                [everywhere if h.inliers is None else h.inliers for h in hints]
-            )
-        rho = autocorrelation(residuals)
-        own = least.residual_norm**2 / np.maximum(family.n_observations - least.effective_dof, 1)
-        own *= (looks_correlated(residuals) & (rho > 0)) * (1 + rho) / (1 - rho)
-    return np.maximum(_noise(family) * _growth(family), own)
+    """σ², or the constrained fit's own where correlated or uneven residuals make that larger.
+
+    The pilot can take correlated misfit for signal, and it spreads over rows that a constrained
+    fit leaves alone, such as an empty background with no noise.
+    """
+    data = family.data
+    hints = family.hints
+    variance = _noise(family) * _growth(family)
+    if not (hints[0].is_constrained and data.has_plain_rows):
+        return variance
+    least = family.fits(_smallest(family), family.all_targets)
+    residuals = data.residuals(least.coef.T, least.intercept)
+    fitted = data.Y - residuals / np.sqrt(data.noise.precision)[:, None]
+    for target, hint in enumerate(hints):
+        if hint.inliers is not None:
+            residuals[~hint.inliers, target] = 0
+    if data.noise.counts is not None:
+        residuals = (residuals / np.sqrt(data.noise.counts)[:, None])[data.originals]
+        fitted = fitted[data.originals]
+    factors = np.ones(family.n_targets)
+    if data.is_kernel:
+        rho = np.maximum(autocorrelation(residuals), 0) * looks_correlated(residuals)
+        factors = (1 + rho) / (1 - rho)
+    for target in np.flatnonzero(looks_uneven(residuals, fitted)).tolist():
+        factors[target] *= np.mean(row_variances(residuals[:, target], fitted[:, target]) ** 2)
+    own = least.residual_norm**2 / np.maximum(family.n_observations - least.effective_dof, 1)
+    return np.maximum(variance, own * factors * (factors > 1))
 
 
 def _misfit(family: SolvedFamily) -> Array:

@@ -20,6 +20,14 @@ class HeldOutRule(Rule):
 
     scoring: Any = None  # rules stored by 0.1.0 lack it
 
+    def _wants_second_opinion(self, family: Family) -> bool:
+        """For predictions, rows that were held out are the best evidence that there is."""
+        return not (self.shared or family.data.predicts)
+
+    def _pooled(self, score: Score, family: Family) -> Score:
+        """As in scikit-learn, every target is scored."""
+        return lambda params, _: score(params, family.all_targets).sum(axis=1, keepdims=True)
+
     def _validation(
         self, family: Family, score: Score, params: Array, reached: Array
     ) -> Validation:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from skreg._typing import Array
 from skreg.selection.family import Score
-from skreg.selection.goals import Dip, Goal
+from skreg.selection.locators import Dip, Locator
 
 T = TypeVar("T")
 
@@ -25,32 +25,32 @@ class Outcome:
     """The result of a search for some targets."""
 
     params: Array  # (n_targets,)
-    found: Array  # (n_targets,), whether the goal was met
+    found: Array  # (n_targets,), whether the locator found its point
     tried: Array  # (n_params,), ascending
     values: Array  # (n_params, n_targets)
     reached: Array | None = None  # after a scan, the score at each target's own choice
 
 
-def scan(score: Score, goal: Goal, grid: Array, targets: Array, discrete: bool) -> Outcome:
+def scan(score: Score, locator: Locator, grid: Array, targets: Array, discrete: bool) -> Outcome:
     """Choose among the points of a grid."""
     values = score(grid, targets)
-    index, found = goal.locate(values, discrete)
+    index, found = locator.locate(values, discrete)
     return Outcome(grid[index], found, grid, values, values[index, np.arange(len(index))])
 
 
-def scan_and_refine(score: Score, goal: Goal, grid: Array, targets: Array) -> Outcome:
+def scan_and_refine(score: Score, locator: Locator, grid: Array, targets: Array) -> Outcome:
     """Scan a grid of α, zoom in on the best point, and interpolate there."""
-    coarse = scan(score, goal, grid, targets, discrete=False)
+    coarse = scan(score, locator, grid, targets, discrete=False)
     index, params = np.searchsorted(grid, coarse.params), coarse.params.copy()
-    inside = coarse.found & (index < len(grid) - 1) & ((index > 0) | (goal.order == 0))
+    inside = coarse.found & (index < len(grid) - 1) & ((index > 0) | (locator.order == 0))
     reached = np.array(coarse.reached)
     # Targets that chose the same point share one finer grid.
     for point in np.unique(index[inside]):
         members = np.flatnonzero(inside & (index == point))
-        low, high = np.log(grid[[point - goal.order, point + 1]])
+        low, high = np.log(grid[[point - locator.order, point + 1]])
         fine = np.linspace(low, high, _ZOOM_POINTS)
         values = score(np.exp(fine), targets if len(members) == len(index) else targets[members])
-        position, reached[members] = _interpolate(values, goal.order)
+        position, reached[members] = _interpolate(values, locator.order)
         params[members] = np.exp(low + position * (fine[1] - fine[0]))
     return Outcome(params, coarse.found, grid, coarse.values, reached)
 
@@ -99,7 +99,9 @@ def in_step(
     return [found[column] for column in range(len(targets))]
 
 
-def walk(score: Score, goal: Goal, starts: Array, targets: Array, reach: int) -> list[Outcome]:
+def walk(
+    score: Score, locator: Locator, starts: Array, targets: Array, reach: int
+) -> list[Outcome]:
     """Search by decades from each target's starting α, in about ten fits."""
 
     def search(scores: dict[float, float], column: int) -> Outcome:
@@ -109,10 +111,10 @@ def walk(score: Score, goal: Goal, starts: Array, targets: Array, reach: int) ->
         def at(decade: float) -> float:
             return scores[start * 10**decade]
 
-        if goal.order:
+        if locator.order:
             best = _walk_downhill(at, reach)
             found = abs(best) < reach - 0.5
-            if isinstance(goal, Dip) and not found:  # an end of the range is no corner
+            if isinstance(locator, Dip) and not found:  # an end of the range is no corner
                 best = 0.0
         else:
             best, found = _walk_to_root(at, reach)

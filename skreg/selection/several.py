@@ -28,9 +28,11 @@ _ROUNDING = 1e-12
 class Shares:
     """The fit at α = 1 on a combined penalty, and each term's share of that penalty."""
 
-    def __init__(self, family: FilteredFamily, matrices: Sequence[Regularizer], alphas: Array):
-        spectrum = family.spectrum
-        self.path = family.path(np.ones(1), family.all_targets)
+    def __init__(
+        self, family: FilteredFamily, matrices: Sequence[Regularizer], alphas: Array, targets: Array
+    ):
+        self.spectrum = spectrum = family.spectrum.select(targets)
+        self.path = family.path(np.ones(1), targets)
         self.kept, self.lost = (
             p[0] for p in family.filter.split(spectrum.values, spectrum.ranks, np.ones(1))
         )
@@ -66,10 +68,11 @@ class Penalties:
     matrices: Sequence[Regularizer]
     family: Callable[[Array], FilteredFamily]  # of the penalties combined with these α
     start: Array
+    targets: Array  # those that have a say
 
     def evaluate(self, criterion: Criterion, alphas: Array) -> Step:
         """One step of the search, from the spectrum of the combined penalty."""
-        shares = Shares(self.family(alphas), self.matrices, alphas)
+        shares = Shares(self.family(alphas), self.matrices, alphas, self.targets)
         path = shares.path
         with np.errstate(all="ignore"):
             value, gradient = criterion(shares)

@@ -12,6 +12,7 @@ from skreg.operators.svd import safe_norms
 from skreg.problem.result import Result
 from skreg.selection.family import Family, Path, Refits, Score, Split
 from skreg.spectral.data import Data, Tally
+from skreg.spectral.factor import center
 
 # One target's fit at one value of the parameter.
 Solver = Callable[[float], Result]
@@ -32,7 +33,7 @@ class Hint:
     residual_norm: float = 0.0
     is_gaussian: bool = True  # whether the penalty is quadratic, as the pilot's noise level assumes
     is_constrained: bool = False
-    is_ordered: bool = False  # whether the rows are at hand, and their order means something
+    has_signal: bool = True
     doubts: tuple[str, ...] = ()
 
 
@@ -75,6 +76,10 @@ class SolvedFamily(Family):
     @property
     def noise_std(self) -> Array:
         return np.array([hint.noise_std for hint in self.hints])
+
+    @property
+    def has_signal(self) -> Array:
+        return np.array([hint.has_signal for hint in self.hints])
 
     def grid(self) -> Array:
         return np.array(self.counts if self.discrete else [])
@@ -202,6 +207,12 @@ class SolvedPath(Path):
         others = np.broadcast_to(coef, (len(self.params), *coef.shape[-2:]))
         pairs = zip(self.trials, others, strict=True)
         return np.array([safe_norms(([t.coef[0] for t in row] - other).T) for row, other in pairs])
+
+    def fitted_distances(self, coef: Array) -> Array:
+        """The same between the fitted values, for coefficients (n_targets, n_features)."""
+        data = self.family.data
+        gaps = (data.image(([t.coef[0] for t in row] - coef).T) for row in self.trials)
+        return np.array([safe_norms(center(gap, data)[0]) for gap in gaps])
 
     def residuals(self, column: int) -> Iterator[Array]:
         target = self.targets[column]

@@ -8,26 +8,25 @@ nodes, and what they leave of y in a few dozen bands of the cosine transform.
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import fft
 from scipy.special import logsumexp
 
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
 from skreg.operators.probes import random_signs
-from skreg.operators.svd import safe_norms
+from skreg.operators.svd import TINY, column_norms, safe_norms
 from skreg.spectral.data import Data
 from skreg.spectral.posterior import (
     DECADE,
     FAINTEST,
-    log_odds_of_stated,
     log_shapes,
     normalized,
     shape_priors,
 )
-from skreg.spectral.spectrum import Spectrum
+from skreg.spectral.spectrum import TIED, Spectrum
+from skreg.spectral.stated import Stated
 
 # P = floor + 1/(1 + (sin(ω/2)/corner)^(2·order)). Order 1 is AR(1), and these corners give
 # it coefficients from 0.99 to 0.17. Higher orders are noise that was smoothed or interpolated,
@@ -37,7 +36,7 @@ _ORDERS = {1: 0.5, 2: 0.3, 4: 0.2}
 _FLOORS = {1e-7: 0.6, 1e-3: 0.15, 3e-2: 0.15, 0.3: 0.1}
 # A drift can be told from signal only where this share of the rows is beyond X's reach.
 _ROOMY = 0.25
-_WITNESSES = 4  # dimensions of the residual that it takes to see a drift
+_DRIFT_DIMENSIONS = 4  # dimensions of the residual that it takes to see a drift
 # Likewise, a signal of limited bandwidth, such as a season or sharp peaks, is a hump over white
 # noise, which must not pass for smooth noise. Humps end at the corners, as shares of the rank.
 _HUMP_ORDERS, _HEIGHTS = (2, 4), (5, 50, 1e3)
@@ -73,7 +72,6 @@ class Colouring:
     log_odds_over_hump: Array  # the same, if the signal has a hump
     gains: Array  # (n_nodes, n_targets), the variance along each node
     outside: Array  # (n_targets,), the squared residual, whitened, as a share of the raw one
-    is_anchored: bool  # whether enough of the rows are beyond X's reach to show the noise alone
     concentration: Array  # (n_targets,), the residual's share in its strongest frequencies
 
 
@@ -86,7 +84,7 @@ class Nodes:
         values = spectrum.values[: self.rank]
         # Equal singular values stay together, since any basis of theirs is as good.
         self.starts = np.unique(
-            np.searchsorted(-values, -values[_edges(self.rank, 16)] * (1 + 1e-10))
+            np.searchsorted(-values, -values[_edges(self.rank, 16)] * (1 + TIED))
         )
         self.sizes = self.counts = np.diff(self.starts, append=self.rank).astype(float)
         self.values = np.exp(np.add.reduceat(np.log(values), self.starts) / self.sizes)
@@ -138,13 +136,13 @@ class Nodes:
         passed = (self.values / self.values[0]) ** 2 / self._lengths
         return np.minimum(passed / passed.max(), _ROUGHEST)
 
-    @cached_property
-    def smoothness(self) -> float:
-        """The vectors' typical correlation from row to row; near 0 if the order means nothing."""
-        lagged = np.einsum("ij,ij->j", self.vectors[1:], self.vectors[:-1])
-        return float(np.median(np.abs(self.pooled(lagged))))
+    def gains(self, covariance: Matrix) -> Array:
+        """The variance on each node, of noise with this covariance along the rows."""
+        vectors = self.vectors
+        variances = np.einsum("ij,ij->j", vectors, times(covariance, vectors))
+        return self.pooled(variances / column_norms(vectors) ** 2)
 
-    def colouring(self, targets: Array, stated: float | None) -> Colouring:
+    def colouring(self, targets: Array, stated: Stated | None) -> Colouring:
         """Weigh the power spectra, each over all hypotheses on the signal."""
         spectrum, bands = self.spectrum, _edges(self.data.shape[0], 12)
         shares = self.pooled(_band_energy(self.vectors, bands))
@@ -153,7 +151,7 @@ class Nodes:
         waves = fft.dct(self._outside(targets), axis=0, norm="ortho") ** 2
         energy = np.add.reduceat(spectrum.beta[: self.rank, targets] ** 2, self.starts)
         outside = np.add.reduceat(waves, bands) * (spare > 0.5)[:, None]
-        size = np.maximum(energy.sum(axis=0) + outside.sum(axis=0), 1e-300)
+        size = np.maximum(energy.sum(axis=0) + outside.sum(axis=0), TINY)
         is_anchored = bool(spare.sum() > _ROOMY * len(waves))
         powers, log_priors = _power_spectra(bands, len(waves), spare if is_anchored else None)
         humps = _humps(np.cumsum(self.counts), self._passed)
@@ -163,30 +161,38 @@ class Nodes:
             energy / size,
             outside / size,
             spare * (spare > 0.5),
-            stated and stated**2 / size,
+            stated and stated.select(targets),
+            size,
         )
         white, weighed = evidence[: len(humps)], evidence[len(humps) :] + log_priors[:, None]
         coloured = logsumexp(weighed, axis=0)
         power = np.exp(np.log(powers).T @ normalized(weighed))
-        total = np.maximum(outside.sum(axis=0), 1e-300)
+        total = np.maximum(outside.sum(axis=0), TINY)
         strongest = np.sort(waves, axis=0)[-max(len(waves) // 50, 1) :].sum(axis=0)
         return Colouring(
             coloured - white[0],
             coloured - logsumexp(white[1:], axis=0, b=1 / len(white[1:])),
             shares.T @ power,
             np.sum(outside / power, axis=0) / total,
-            is_anchored,
             strongest / total * (spare.sum() > len(waves) / 2),
         )
 
     def _log_evidence(
-        self, gains: Array, powers: Array, energy: Array, outside: Array, spare: Array, stated: Any
+        self,
+        gains: Array,
+        powers: Array,
+        energy: Array,
+        outside: Array,
+        spare: Array,
+        stated: Stated | None,
+        size: Array,
     ) -> Array:
         """Of each power spectrum for each target, (n_spectra, n_targets)."""
         ranks = np.cumsum(self.counts) - (self.counts - 1) / 2
-        slopes = log_shapes(self.values / self.values[0], ranks, self._lengths)
+        priors = shape_priors(self.spectrum.profile, self.data)
+        slopes = log_shapes(self.values / self.values[0], ranks, self._lengths)[priors > 0]
         signal = np.exp(slopes[:, None] + _LEVELS[:, None]).reshape(-1, len(ranks))
-        log_prior = np.repeat(np.log(shape_priors(self.spectrum.profile)), len(_LEVELS))[:, None]
+        log_prior = np.repeat(np.log(priors[priors > 0]), len(_LEVELS))[:, None]
         node_weights = 1 / (1 + self.counts / _MOST_COUNTED)
         band_weights = 1 / (1 + spare / _MOST_COUNTED)
         counts, bands = self.counts * node_weights, spare * band_weights
@@ -196,9 +202,10 @@ class Nodes:
             inverse = 1 / (gain + signal)
             constant = log_prior + (np.log(inverse) @ counts - np.log(power) @ bands)[:, None] / 2
             misfit = inverse @ energy
-            misfit += (1 / power) @ outside + 1e-300
+            misfit += (1 / power) @ outside + TINY
             if stated is not None:
-                informed = log_odds_of_stated(misfit, count, stated)
+                informed = stated.log_evidence(misfit, count, size)
+                constant = constant - stated.log_excess(misfit, count, size)
             # In place, since with many targets these lines take most of a fit's time.
             likelihood = np.log(misfit, out=misfit)
             likelihood *= -count / 2
@@ -217,7 +224,7 @@ class Nodes:
         spare = np.diff(bands, append=data.shape[0]) - shares @ self.counts
         spare = np.maximum(spare - _band_energy(free, bands).sum(axis=1), 0)
         total = max(spectrum.tally.n_observations - spectrum.n_free - self.counts.sum(), 0)
-        return spare * total / max(spare.sum(), 1e-300)
+        return spare * total / max(spare.sum(), TINY)
 
     def _outside(self, targets: Array) -> Array:
         spectrum = self.spectrum.select(targets)
@@ -248,12 +255,12 @@ def _humps(ranks: Array, passed: Array) -> Array:
 def _power_spectra(bands: Array, n_rows: int, spare: Array | None) -> tuple[Array, Array]:
     """Each spectrum's mean over each band, and its log prior."""
     widths, floors = np.diff(bands, append=n_rows), list(_FLOORS)[: 1 if spare is None else None]
-    angles = np.pi * (bands[:, None] + widths[:, None] * np.linspace(0.1, 0.9, 5)) / n_rows
+    angles = np.pi * (bands[:, None] + widths[:, None] * (np.arange(5) + 0.5) / 5) / n_rows
     kinds = list(product(_CORNERS, _ORDERS, floors))
     corner, order, floor = np.array(kinds).T[:, :, None, None]
     falling = floor + 1 / (1 + (np.sin(angles / 2) / corner) ** (2 * order))
     if spare is not None:  # a drift is no stronger under the signal than where it can be seen
-        seen = falling[:, [np.searchsorted(np.cumsum(spare), _WITNESSES)]].mean(
+        seen = falling[:, [np.searchsorted(np.cumsum(spare), _DRIFT_DIMENSIONS)]].mean(
             axis=2, keepdims=True
         )
         falling = np.where(floor > min(_FLOORS), np.minimum(falling, seen), falling)

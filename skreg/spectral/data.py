@@ -16,6 +16,7 @@ from skreg.operators.adapters import select_rows, times, to_dense
 T = TypeVar("T")
 
 _BLOCK_ENTRIES = 2**19  # 4 MB of X at a time
+ENTRIES_AT_ONCE = 2**22  # 32 MB of residuals at a time
 NO_WEIGHT = "sample_weight is zero for every row; at least one must be above zero."
 
 
@@ -37,6 +38,11 @@ class Data:
     originals: Array | None = None  # the first of each set of copies, if there are any
     positions: Array | None = None  # a block's row numbers in the whole data
     spectrum: Callable[[], Any] | None = None  # of the larger problem that X was projected from
+    goal: str = "auto"  # of the default rule; "auto" until it has been decided
+    is_kernel: bool = False  # of an instrument, so that the order of the rows means something
+    has_unlike_units: bool = False  # whether it is those of its columns that make X ill-conditioned
+    whitening: "Whitening | None" = None  # by which these rows were made from the caller's
+    covariance: Matrix | None = None  # of the weighted noise, if it is known and not white
 
     in_memory = has_rows = True
 
@@ -51,6 +57,16 @@ class Data:
     @property
     def tally(self) -> Tally:
         return self.noise.tally
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the default rule aims at new rows, and not at the coefficients."""
+        return self.goal == "prediction"
+
+    @property
+    def has_plain_rows(self) -> bool:
+        """Whether the rows are in memory, and each is one observation or a copy of one."""
+        return self.in_memory and (self.noise.counts is None or self.originals is not None)
 
     @property
     def has_groups(self) -> bool:
@@ -120,8 +136,24 @@ class Data:
         groups = None if self.groups is None else self.groups[index]
         noise = self.noise.take(index)
         return replace(
-            self, Y=self.Y[index], noise=noise, groups=groups, positions=None, originals=None
+            self,
+            Y=self.Y[index],
+            noise=noise,
+            groups=groups,
+            positions=None,
+            originals=None,
+            whitening=None,
+            covariance=None,
         )
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """The way back to data whose noise is correlated."""
+
+    original: Data
+    correlation: Matrix  # of their weighted noise
+    restore: Callable[[Array], Array]  # from whitened targets to the original ones
 
 
 def shape_only(shape: tuple[int, ...]) -> Array:

@@ -36,9 +36,11 @@ class Filter(ABC):
         if not profile.values.size:
             return np.ones(1)
         high, low = 2 * np.log10(profile.values[[0, -1]])
-        # The offset keeps the count from hinging on rounding in a flat spectrum.
-        count = min(int((high - low + 2.01) * _POINTS_PER_DECADE), 300)
-        inside = np.linspace(low - 1, high + 1, count)
+        # Steps count from the top, since routes differ in where they end the spectrum. The
+        # offset keeps their number from hinging on rounding in a flat one.
+        span = high - low + 2.01
+        step = max(1 / _POINTS_PER_DECADE, span / 300)
+        inside = high + 1 - np.arange(0, span, step)[::-1]
         exponents = np.concatenate([low + _BELOW, inside, high + _ABOVE])
         return 10 ** exponents[np.abs(exponents) < 307]
 

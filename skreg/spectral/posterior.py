@@ -6,38 +6,37 @@ rank, at some level. The constants were set on the tuning half of
 ``examples/benchmarks/default.py``; the page on theory explains them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import expit
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
+from skreg.spectral.data import Data
+from skreg.spectral.reference import Reference
 from skreg.spectral.spectrum import Profile
+from skreg.spectral.stated import Stated
 
-# snr ∝ s^(2·power) · (1 + knee·n_components/rank) / rank^decay. The columns are power, decay,
-# knee, and the prior weight for a design and for an ill-posed problem.
+# snr ∝ s^(2·power) / rank^decay. The columns are power, decay and the prior weight.
 _SHAPES = np.array(
     [
-        (0.75, 0, 0, 0.3, 0.05),  # signal in the weak directions, as in spectra
-        (1.0, 0, 0, 6.0, 0.4),  # a white solution, which is all that REML considers
-        (1.0, 0, 0.02, 0.2, 0.01),  # the same with a few strong directions on top
-        (1.0, 0, 0.15, 0.2, 0.01),
-        (1.0, 0.3, 0, 0.1, 0.01),  # rare features that matter a little less, as words do
-        (1.25, 0, 0, 1.0, 1.0),
-        (1.5, 0, 0, 0.5, 1.0),
-        (2.0, 0, 0, 0.3, 1.0),
-        (3.0, 0, 0, 0.1, 1.0),
-        (1.0, 2, 0, 0.1, 0.3),  # jumps, whose coefficients decay whatever the spectrum does
-        (1.0, 4, 0, 0.02, 0.1),  # kinks
+        (1.0, 0, 0.4),  # a white solution, which is all that REML and predictions consider
+        (1.25, 0, 1.0),
+        (1.5, 0, 1.0),
+        (2.0, 0, 1.0),
+        (3.0, 0, 1.0),
+        (1.0, 2, 0.3),  # jumps, whose coefficients decay whatever the spectrum does
+        (1.0, 4, 0.1),  # kinks
+        (0.5, 0, 0.4),  # only for unlike units, where a small column can matter as much as any
+        (0.0, 0, 0.4),
     ]
 )
 # Sharp peaks and seasons are white, whatever L expects. The columns are the share of the
 # components beyond which they fall steeply, and the share below which a trend rises above them.
 _BANDS = np.array([(0.03, 0), (0.08, 0), (0.2, 0), (0.45, 0), (np.inf, 0.01), (np.inf, 0.04)])
 _BAND_PRIOR = 0.02
-# A steeper shape gets longer steps between its levels.
-_STEEPNESS = np.append(np.maximum(_SHAPES[:, 0], 1), np.full(len(_BANDS), 2))
 DECADE = np.log(10)
 # The levels run from "even the first component is mostly noise" to "even the last has five
 # correct digits", in steps that move no filter factor by more than 0.1.
@@ -45,20 +44,18 @@ FAINTEST, _CLEANEST, _STEP = -1.5 * DECADE, 10 * DECADE, 0.45
 # Many components pin the level down to √(2/k) or so; the step is a few times that at most.
 _SHARP_STEP = 10.0
 _MOST_LEVELS, _MOST_NODES = 400, 256
-# A problem counts as ill-posed as its tenth singular value falls below this share of the first.
-_TENTH, _ILL_POSED = 10, 0.07
 # A hypothesis loses its prior unless it leaves this many dimensions to the noise.
 _VISIBLE, _VISIBLE_SHARE = 2.0, 0.03
-# A stated sigma counts as this many observations, so it is trusted to 25 %. It may also be
-# plain wrong, with this probability, and is then spread over this range of log σ².
-_STATED_COUNT, _WRONG, _ANY_LEVEL = 8.0, 0.05, 40.0
+# The white shape has up to this many times its weight, and the root of that where the tenth
+# singular value is this share of the first.
+_WELL_POSED_BONUS = 50.0
+_TENTH, _ILL_POSED = 10, 0.07
 # A fit is far off at three times the least error, if that adds 5 % of the solution.
 _FAR_OFF, _NEGLIGIBLE = 3.0, 0.05
 # Error bars, unlike the fit, give this weight to the hypotheses that amplify the noise, with
 # their squared errors cut to this many times the solution's own square. A white solution
 # within that limit counts this many times more. Set by examples/benchmarks/intervals.py.
 _DOUBT, _LARGEST_ERROR, _WHITE_BENEFIT = 0.3, 6.5, 30.0
-_WHITE = 1  # the index of that shape
 
 
 class Hypotheses:
@@ -77,22 +74,23 @@ class Hypotheses:
 class Prior:
     """The hypotheses before y is seen, which all targets on the same singular values share."""
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, data: Data) -> None:
+        self.data = data
+        self.is_ill_posed = not (data.predicts or data.has_unlike_units)
         self.nodes = nodes = profile.binned(_MOST_NODES)
-        self.rows = _hypotheses(profile)
+        self.rows = _hypotheses(profile, shape_priors(profile, data))
         self.model = Hypotheses(self.rows, nodes, profile.unit)
         self.metric = profile.metric_of(nodes)
-        self.ill_posedness = _ill_posedness(profile)
         self.count = count = max(nodes.n_observations - nodes.n_free, 1)
         # Arrays of shape (n_hypotheses, 1).
         self.log_weights = (self.rows[:, 2] + 0.5 * np.log(self.model.lost) @ nodes.counts)[:, None]
-        left_to_noise = max(count - nodes.counts.sum(), 0) + self.model.lost @ nodes.counts
+        left_to_noise = nodes.n_spare + self.model.lost @ nodes.counts
         share = left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count)
-        self.log_visible = np.log(np.clip(share, 1e-300, 1))[:, None]
+        self.log_visible = np.log(np.clip(share, TINY, 1))[:, None]
         self.hidden_gain = self._hidden_gain()
         # Each hypothesis's squared error per unit of noise variance.
-        seen = self.model.kept @ (nodes.counts * nodes.gains * self.metric)
-        self.error_gain = (seen + self.metric[-1] * self.hidden_gain)[:, None]
+        self.seen_gain = (self.model.kept @ (nodes.counts * nodes.gains * self.metric))[:, None]
+        self.error_gain = self.seen_gain + self.metric[-1] * self.hidden_gain[:, None]
 
     def _hidden_gain(self) -> Array:
         """The signal in all unseen directions, in noise variances, were it seen like the last."""
@@ -120,16 +118,21 @@ class _Weighing:
 
 
 class Posterior:
-    """The hypotheses, weighed by the data of each target.
-
-    ``stated`` is the noise's standard deviation, if the user has given one.
-    """
+    """The hypotheses, weighed by the data of each target and by what else is known."""
 
     def __init__(
-        self, profile: Profile, stated: float | None = None, prior: Prior | None = None
+        self,
+        profile: Profile,
+        prior: Prior,
+        stated: Stated | None = None,
+        reference: Reference | None = None,
     ) -> None:
-        self.profile, self.stated, self.prior = profile, stated, prior or Prior(profile)
-        self.nodes, self.model = profile.binned(_MOST_NODES), self.prior.model
+        self.profile = profile
+        self.prior = prior
+        self.stated = stated
+        self.reference = reference
+        self.nodes = profile.binned(_MOST_NODES)
+        self.model = prior.model
         self.squares = self.prior.metric[:, None] * (self.nodes.energy / profile.size)
         self.weighing = self._weigh()
 
@@ -141,6 +144,19 @@ class Posterior:
             alive = weights.max(axis=1) > 1e-18
             model, weights = self.hypotheses(alive), weights[alive]
         return model.kept.T @ weights, model.lost.T @ weights
+
+    def given(self, target: int, gains: Array, outside: float) -> "Posterior":
+        """For one target whose noise has these gains, and this share of ``outside`` once white."""
+        which = np.array([target])
+        own = self.profile.select(which)
+        own = replace(own, gains=gains, outside=own.outside * outside)
+        is_same = np.array_equal(gains, self.profile.gains)
+        return Posterior(
+            own,
+            self.prior if is_same else Prior(own, self.prior.data),
+            self.stated and self.stated.select(which),
+            self.reference and self.reference.select(which),
+        )
 
     def hypotheses(self, which: Array) -> Hypotheses:
         """Some of the hypotheses, on all of the profile's nodes."""
@@ -157,6 +173,16 @@ class Posterior:
         return self._mean(self.weighing.error + self._distances)
 
     @property
+    def relative_error(self) -> Array:
+        """The expected error of the posterior mean where X can see it, over that mean's size."""
+        seen = self._mean(self.weighing.variance * self.prior.seen_gain + self._distances)
+        return np.sqrt(seen / np.maximum(self._size, TINY))
+
+    @cached_property
+    def _size(self) -> Array:
+        return ((self.model.kept.T @ self.weighing.weights) ** 2 * self.squares).sum(axis=0)
+
+    @property
     def risk(self) -> Array:
         """The probability that the posterior mean is far off, were any noise level allowed."""
         sizes = self.model.kept**2 @ self.squares
@@ -167,10 +193,9 @@ class Posterior:
     def cautious_weights(self) -> Array:
         """The hypotheses' weights for error bars, which must not miss what X hides."""
         weighing, prior = self.weighing, self.prior
-        size = ((self.model.kept.T @ weighing.weights) ** 2 * self.squares).sum(axis=0)
-        room = _LARGEST_ERROR * (size + self.error_variance)
+        room = _LARGEST_ERROR * (self._size + self.error_variance)
         room = room / np.maximum(weighing.error + self._distances, 1e-200)
-        is_white = (prior.rows[:, :1] == _WHITE) & (room > 1)
+        is_white = (prior.rows[:, :1] == 0) & (room > 1)
         weights = weighing.weights * np.where(is_white, _WHITE_BENEFIT, 1.0)
         doubted = normalized(weighing.log_unbiased + prior.log_visible) * np.minimum(room, 1)
         return np.maximum(weights / weights.sum(axis=0), _DOUBT * doubted)
@@ -190,26 +215,29 @@ class Posterior:
         nodes, prior, size = self.nodes, self.prior, self.profile.size
         count, log_prior = prior.count, prior.log_weights
         inside = self.model.lost @ (nodes.energy / nodes.gains[:, None] / size)
-        misfit = np.maximum(inside + nodes.outside / size, 1e-300)
-        unbiased, variance = log_prior - count / 2 * np.log(misfit), misfit / count
-        log_weights = unbiased + prior.log_visible
+        misfit = np.maximum(inside + nodes.outside / size, TINY)
+        if self.reference is not None:
+            is_admitted = self.reference.admits(self.model.kept, nodes, prior.metric)
+            log_prior = np.where(is_admitted, log_prior, -np.inf)
         if self.stated is not None:
-            stated = np.maximum(self.stated**2 / size, 1e-300)
-            informed = log_prior + log_odds_of_stated(misfit, count, stated)
-            unbiased, log_weights = (
-                np.logaddexp(unbiased, informed),
-                np.logaddexp(log_weights, informed),
-            )
-            share = np.exp(informed - log_weights)
-            variance += share * (
-                (misfit + _STATED_COUNT * stated) / (count + _STATED_COUNT) - variance
-            )
+            log_prior = log_prior - self.stated.log_excess(misfit, count, size)
+        unbiased = log_prior - count / 2 * np.log(misfit)
+        log_weights = unbiased + prior.log_visible
+        variance = misfit / count
+        if self.stated is not None:
+            evidence = self.stated.log_evidence(misfit, count, size)
+            log_odds = evidence + count / 2 * np.log(misfit)  # that sigma is about right
+            unbiased = unbiased + np.logaddexp(0, log_odds)
+            log_weights = log_weights + np.logaddexp(0, log_odds - prior.log_visible)
+            share = expit(log_odds - prior.log_visible)
+            variance += share * (self.stated.variance(misfit, count, size) - variance)
         error = variance * prior.error_gain
         weights = normalized(log_weights)
-        # An unlikely hypothesis that amplifies the noise enormously would rule the mean.
-        log_error = np.log(np.maximum(error, 1e-300))
-        excess = np.maximum(log_error - (weights * log_error).sum(axis=0), 0)
-        weights = normalized(log_weights - prior.ill_posedness * excess)
+        if prior.is_ill_posed:
+            # An unlikely hypothesis that amplifies the noise enormously would rule the mean.
+            log_error = np.log(np.maximum(error, TINY))
+            excess = np.maximum(log_error - (weights * log_error).sum(axis=0), 0)
+            weights = normalized(log_weights - excess)
         return _Weighing(weights, unbiased, variance, error)
 
 
@@ -217,15 +245,6 @@ def is_far_off(distance: Array, error: Array, size: Array, factor: float = _FAR_
     """From the squares of a fit's distance to a solution, and of that one's error and size."""
     least, total = np.sqrt(error), np.sqrt(error + distance)
     return (total > factor * least) & (total - least > _NEGLIGIBLE * np.sqrt(size + error))
-
-
-def log_odds_of_stated(misfit: Array, count: float, stated: Array) -> Array:
-    """The log evidence if σ² is near ``stated``, on the scale of −count/2·log(misfit)."""
-    half, both = _STATED_COUNT / 2, (count + _STATED_COUNT) / 2
-    constant = gammaln(both) - gammaln(half) - gammaln(count / 2)
-    constant += np.log((1 - _WRONG) / _WRONG * _ANY_LEVEL)
-    prior = _STATED_COUNT * stated
-    return constant + half * np.log(prior) - both * np.log(misfit + prior)
 
 
 def normalized(log_weights: Array) -> Array:
@@ -238,29 +257,30 @@ def normalized(log_weights: Array) -> Array:
 
 def log_shapes(values: Array, ranks: Array, lengths: Array) -> Array:
     """Each shape's log snr on some nodes, up to a level; (n_shapes, n_nodes)."""
-    (power, decay, knee), ranks = _SHAPES.T[:3, :, None], np.maximum(ranks, 1)
-    laws = 2 * power * np.log(values) + np.log1p(knee * ranks[-1] / ranks) - decay * np.log(ranks)
+    power, decay = _SHAPES.T[:2, :, None]
+    ranks = np.maximum(ranks, 1)
+    laws = 2 * power * np.log(values) - decay * np.log(ranks)
     white = 2 * np.log(values) - np.log(lengths / lengths[0])
     (width, trend), places = _BANDS.T[:, :, None], ranks / ranks[-1]
     bands = white + np.log1p((trend / places) ** 4) - np.log1p((places / width) ** 8)
     return np.concatenate([laws, bands])
 
 
-def shape_priors(profile: Profile) -> Array:
-    """The prior weight of each shape."""
-    share = _ill_posedness(profile)
-    laws = _SHAPES[:, 3] ** (1 - share) * _SHAPES[:, 4] ** share
+def shape_priors(profile: Profile, data: Data) -> Array:
+    """The prior weight of each shape, which is zero for those that the rule leaves out."""
+    power, _, laws = _SHAPES.T
+    is_white = np.arange(len(laws)) == 0
+    if data.predicts:
+        return np.append(1.0 * is_white, np.zeros(len(_BANDS)))
+    # The less X smooths, the likelier a white solution is.
+    place = min(int(np.searchsorted(profile.ranks, _TENTH)), len(profile.values) - 1)
+    decay = np.log(profile.values[place] / profile.values[0]) / np.log(_ILL_POSED)
+    laws = laws * _WELL_POSED_BONUS ** (is_white / (1 + decay**4))
+    laws *= is_white | ((power < 1) == data.has_unlike_units)
     return np.append(laws, np.full(len(_BANDS), _BAND_PRIOR))
 
 
-def _ill_posedness(profile: Profile) -> float:
-    """From 0 for a design to 1 for an integral equation, by the leading singular values."""
-    place = min(int(np.searchsorted(profile.ranks, _TENTH)), len(profile.values) - 1)
-    decay = np.log(profile.values[place] / profile.values[0]) / np.log(_ILL_POSED)
-    return float(decay**4 / (1 + decay**4))
-
-
-def _hypotheses(profile: Profile) -> Array:
+def _hypotheses(profile: Profile, priors: Array) -> Array:
     """Rows of the shape's index, the level and the log prior."""
     ends = np.array([0, -1])
     shapes = log_shapes(
@@ -268,12 +288,14 @@ def _hypotheses(profile: Profile) -> Array:
     )
     first, last = (shapes - np.log(profile.gains[ends])).T
     low, span = FAINTEST - first, np.maximum(_CLEANEST - FAINTEST + first - last, DECADE)
-    usual = min(_STEP, _SHARP_STEP / np.sqrt(max(profile.ranks[-1], 1))) * _STEEPNESS
+    # A steeper shape gets longer steps between its levels.
+    steepness = np.append(np.maximum(_SHAPES[:, 0], 1), np.full(len(_BANDS), 2))
+    usual = min(_STEP, _SHARP_STEP / np.sqrt(max(profile.ranks[-1], 1))) * steepness
     step = np.maximum(usual, span / (_MOST_LEVELS + 0.5))
-    counts = np.ceil(span / step).astype(int)
+    counts = np.ceil(span / step).astype(int) * (priors > 0)
     if not np.ptp(profile.lengths):  # without an L, the laws already hold a white solution
         counts[len(_SHAPES) :] = 0
-    log_prior = np.log(shape_priors(profile) * step / usual)
     shape = np.arange(len(low)).repeat(counts)
     place = np.arange(len(shape)) - (counts.cumsum() - counts)[shape]
-    return np.array([shape, low[shape] + step[shape] * place, log_prior[shape]]).T
+    log_prior = np.log((priors * step / usual)[shape])
+    return np.array([shape, low[shape] + step[shape] * place, log_prior]).T

@@ -8,11 +8,15 @@ import numpy as np
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
 from skreg.operators.regularizer import Diagonal, Regularizer
-from skreg.operators.svd import column_norms
+from skreg.operators.svd import TINY, column_norms
 from skreg.spectral.data import Data, Tally
 
 # Longer spectra are binned for the rules.
 _LONGEST_PROFILE = 4096
+# A residual below this share of y may be no more than the rounding of single precision.
+NO_NOISE = 1e-7
+# Singular values that differ by less than this share are equal but for rounding.
+TIED = 1e-10
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Profile:
     n_hidden: int  # penalized directions that X does not see
     gains: Array  # (k,), the noise's variance along each node; ones if it is white
 
+    @property
+    def n_spare(self) -> float:
+        """The dimensions of y that no coefficients can reach."""
+        return max(self.n_observations - self.n_free - self.counts.sum(), 0)
+
     @cached_property
     def ranks(self) -> Array:
         """How many singular values there are down to each node."""
@@ -42,7 +51,7 @@ class Profile:
     @cached_property
     def tied_ranks(self) -> Array:
         """Ranks that equal singular values share, since their order means nothing."""
-        last = np.searchsorted(-self.values, -self.values * (1 - 1e-10), side="right") - 1
+        last = np.searchsorted(-self.values, -self.values * (1 - TIED), side="right") - 1
         return self.ranks[last]
 
     @cached_property
@@ -63,7 +72,12 @@ class Profile:
 
     def metric_of(self, nodes: "Profile") -> Array:
         """That metric, in the same units, on other nodes."""
-        return nodes.lengths / self.lengths.max(initial=1e-300) * (self.unit / nodes.values) ** 2
+        return nodes.lengths / self.lengths.max(initial=TINY) * (self.unit / nodes.values) ** 2
+
+    def nearest(self, values: Array) -> Array:
+        """The index of the node that stands for each of these singular values."""
+        between = np.sqrt(self.values[1:]) * np.sqrt(self.values[:-1])
+        return np.searchsorted(-between, -values)
 
     def select(self, targets: Array | slice) -> "Profile":
         """The profile of some of the targets."""
@@ -122,6 +136,12 @@ class Spectrum:
     def ranks(self) -> Array:
         return np.arange(1, len(self.values) + 1)
 
+    @property
+    def has_left_vectors(self) -> bool:
+        """Whether all the left singular vectors are at hand, or take one pass over X."""
+        is_complete = self.density is None and self.route != "krylov"
+        return is_complete and (self.left is None or isinstance(self.left, np.ndarray))
+
     def solve(self, factors: Array) -> tuple[Array, Array]:
         """Coefficients and intercepts for filter factors of shape (k, n_targets)."""
         coef = self.offset + times(self.basis, factors * self.beta / self.values[:, None])
@@ -141,11 +161,9 @@ class Spectrum:
 
     def from_profile(self, factors: Array) -> Array:
         """A quantity on the profile's nodes, at the singular values themselves."""
-        nodes = self.profile.values
-        if self.density is None and len(nodes) == len(self.values):
+        if self.density is None and len(self.profile.values) == len(self.values):
             return factors
-        between = np.sqrt(nodes[1:]) * np.sqrt(nodes[:-1])
-        return factors[np.searchsorted(-between, -self.values)]
+        return factors[self.profile.nearest(self.values)]
 
     def select(self, targets: Array) -> "Spectrum":
         """The spectrum of some of the targets."""

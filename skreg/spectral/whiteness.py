@@ -3,9 +3,7 @@
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.adapters import times
-from skreg.operators.probes import random_signs
-from skreg.spectral.data import Data
+from skreg.operators.svd import TINY
 
 # In standard deviations of a statistic; white noise passes in all but 0.5 % of draws.
 _UNUSUAL = 3.0
@@ -13,8 +11,6 @@ _UNUSUAL = 3.0
 _SLIGHT = 0.1
 # Rows are pooled by their fitted value in this many groups, each of at least this size.
 _GROUPS, _SMALLEST_GROUP = 8, 12
-_ALIKE = 0.5  # halfway between unrelated rows and a smooth kernel
-_PROBES = 8  # products with X, over which the median likeness of the rows is taken; a judgement
 
 
 def autocorrelation(residuals: Array, lag: int = 1) -> Array:
@@ -40,12 +36,6 @@ def looks_correlated(residuals: Array, share: Array | float = 0.0) -> Array:
     )
 
 
-def has_ordered_rows(data: Data) -> bool:
-    """Whether neighbouring rows of X are alike, as in a measured curve."""
-    images = times(data.matrix, random_signs(data.shape[1], _PROBES))
-    return bool(np.median(autocorrelation(images - images.mean(axis=0))) > _ALIKE)
-
-
 def looks_uneven(residuals: Array, fitted: Array) -> Array:
     """Whether each column's size goes with that of the fitted values."""
     if len(residuals) < 2 * _SMALLEST_GROUP:
@@ -55,7 +45,7 @@ def looks_uneven(residuals: Array, fitted: Array) -> Array:
     levels -= levels.mean(axis=0)
     norms = [np.sqrt(np.einsum("ij,ij->j", each, each)) for each in (sizes, levels)]
     least = max(_UNUSUAL / np.sqrt(len(residuals)), _SLIGHT)
-    return np.abs(np.einsum("ij,ij->j", sizes, levels)) > least * norms[0] * norms[1] + 1e-300
+    return np.abs(np.einsum("ij,ij->j", sizes, levels)) > least * norms[0] * norms[1] + TINY
 
 
 def row_variances(residual: Array, fitted: Array) -> Array:

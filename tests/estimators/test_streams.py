@@ -68,14 +68,25 @@ def test_hard_streams(model, kind):
 def test_weighted_streams_of_many_targets(model, size, storage, intercept, rng):
     X, Y = regression(30, noise=2, n_targets=2)
     per_row = {"sample_weight": np.append(np.arange(29) % 3, 0.5), "sigma": rng.uniform(1, 2, 30)}
+    name = "n_components" if isinstance(model, TSVDRegressor) else "alpha"
     model = clone(model).set_params(fit_intercept=intercept)
+    if model.get_params()[name] == "auto":  # which reads so few rows one by one, if it can
+        model.set_params(**{name: "gcv"})
     streamed, whole = (
         stream(clone(model), storage(X), Y, size, **per_row),
         model.fit(X, Y, **per_row),
     )
     assert gap(streamed.predict(X), whole.predict(X)) < 1e-7
-    name = "n_components_" if isinstance(model, TSVDRegressor) else "alpha_"
-    np.testing.assert_allclose(getattr(streamed, name), getattr(whole, name), rtol=1e-5)
+    np.testing.assert_allclose(getattr(streamed, f"{name}_"), getattr(whole, f"{name}_"), 1e-5)
+
+
+@pytest.mark.parametrize("shape", [(30, 8), (40, 60), (200, 40)])
+def test_a_short_stream_predicts_as_well_as_a_fit(shape):
+    X, Y = regression(shape[0] + 500, shape[1], noise=2, n_targets=20)
+    old, new = slice(shape[0]), slice(shape[0], None)
+    fits = stream(TikhonovRegressor(), X[old], Y[old], 20), TikhonovRegressor().fit(X[old], Y[old])
+    streamed, whole = (np.linalg.norm(fit.predict(X[new]) - Y[new]) for fit in fits)
+    assert streamed < 1.03 * whole
 
 
 @pytest.mark.parametrize("first", ["fit", "partial_fit"])

@@ -130,8 +130,10 @@ def test_a_wrong_sigma_gives_way_to_the_data(factor):
 
 def test_misfit_is_reported(rng):
     t = np.linspace(0, 1, 300)
+    blur = np.exp(-(((t[:, None] - t[::15]) / 0.2) ** 2))
+    hum = 0.2 * np.sin(200 * t)
     with pytest.warns(SelectionWarning, match="follow a pattern"):
-        TikhonovRegressor().fit(np.c_[t, t**2], np.sin(9 * t) + 0.02 * rng.normal(size=300))
+        TikhonovRegressor(**PLAIN).fit(blur, blur.sum(axis=1) + hum + 0.02 * rng.normal(size=300))
     problem = make_phillips(100, noise=1e-3, random_state=0)
     with pytest.warns(SelectionWarning, match="within the constraints"):
         TikhonovRegressor(positive=True, **PLAIN).fit(problem.X, problem.y - 0.3)

@@ -8,18 +8,18 @@ from scipy.signal import find_peaks
 from skreg._typing import Array
 
 
-class Goal(ABC):
+class Locator(ABC):
     """A way to read sampled values of a criterion, (n_params, n_targets)."""
 
-    # The derivative of the criterion that vanishes at the goal.
+    # The derivative of the criterion that vanishes at the point.
     order = 1
 
     @abstractmethod
     def locate(self, values: Array, discrete: bool) -> tuple[Array, Array]:
-        """Each column's chosen row, and whether the goal was really met there."""
+        """Each column's chosen row, and whether the point is really there."""
 
 
-class Lowest(Goal):
+class Lowest(Locator):
     """The global minimum, which may lie at an end."""
 
     def locate(self, values: Array, discrete: bool) -> tuple[Array, Array]:
@@ -31,7 +31,7 @@ class Lowest(Goal):
         return index, np.ones(len(index), dtype=bool)
 
 
-class Dip(Goal):
+class Dip(Locator):
     """A minimum away from the ends: the most prominent, or the lowest below a cap."""
 
     def __init__(self, cap: float | None = None) -> None:
@@ -51,7 +51,7 @@ class Dip(Goal):
         return index, found
 
 
-class Root(Goal):
+class Root(Locator):
     """The simplest model whose criterion is not above zero."""
 
     order = 0

@@ -1,0 +1,102 @@
+"""The default rule for predictions: REML's fit, moved as far as leave-one-out demands."""
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.selection.family import Score
+from skreg.selection.filtered import FilteredFamily
+from skreg.selection.search import Outcome
+from skreg.spectral.held_out import Comparison
+from skreg.spectral.spectrum import NO_NOISE
+
+# Both were set on the tuning half of examples/benchmarks/tables.py. A fit may exceed the least
+# leave-one-out error by this many standard errors of the difference.
+_TOLERATED = 0.5
+# Without leverages, GCV is trusted for fits that spend up to this share of the observations.
+_GCV_SHARE = 0.1
+# A gain below this share of the error is not pursued, since rounding would decide where to stop.
+_NEGLIGIBLE = 1e-5
+
+
+def held_out_error(family: FilteredFamily) -> Score:
+    """The mean squared error of leave-one-out predictions."""
+
+    def score(params: Array, targets: Array) -> Array:
+        errors = family.held_out.compare(params, targets, np.ones(len(params), dtype=bool)).errors
+        return errors * _units(family, targets)
+
+    return score
+
+
+def predictive_choice(
+    family: FilteredFamily, grid: Array, shared: bool, interpolate: bool
+) -> Outcome:
+    """From the most probable degrees of freedom toward the least leave-one-out error."""
+    profile = family.spectrum.profile
+    targets = family.informative_targets if shared else family.all_targets
+    # In this order the degrees of freedom rise, and a tie goes to the simpler fit.
+    order = slice(None) if family.discrete else slice(None, None, -1)
+    params = grid[order]
+    dof = family.filter.split(profile.values, profile.ranks, params)[0] @ profile.counts
+    candidates = dof <= max(_GCV_SHARE * family.n_observations, dof[0])
+    candidates |= family.held_out.rows is not None
+
+    probable = profile.counts @ family.belief.kept[:, targets]
+    units = _units(family, targets)
+    errors, variances = family.held_out.compare(params, targets, candidates)
+    best = np.where(candidates[:, None], errors, np.inf).argmin(axis=0)
+    if shared and len(targets) > 1:
+        # A wrong count of degrees of freedom costs a target in proportion to its noise.
+        noise = family.belief.noise_std[targets]
+        weights = (noise / noise.max()) ** 2 if noise.any() else None
+        probable = np.average(probable, weights=weights, keepdims=True)
+        shares = units / units.max()
+        best = np.where(candidates, errors @ shares, np.inf).argmin(axis=0, keepdims=True)
+        variances = family.held_out.compare(params, targets, np.arange(len(dof)) == best).variances
+        errors = (errors @ shares)[:, None]
+        variances = (variances @ shares**2)[:, None]
+        units = units.max()
+
+    places = np.arange(len(params))
+    start = np.interp(probable, dof, places)
+    chosen = _first_tolerated(Comparison(errors, variances), start, best)
+    if interpolate:
+        found = np.exp(np.interp(chosen, places, np.log(params)))
+    else:
+        found = params[np.round(chosen).astype(int)]
+    return Outcome(found, np.ones(len(found), dtype=bool), grid, (errors * units)[order])
+
+
+def held_out_error_ratio(family: FilteredFamily, params: Array) -> tuple[Array, Array]:
+    """Each target's leave-one-out error over that of the default rule's choice, and that choice."""
+    default = predictive_choice(family, family.grid(), False, not family.discrete)
+    place = np.minimum(
+        np.searchsorted(default.tried, [params, default.params]), len(default.tried) - 1
+    )
+    errors = default.values[place, family.all_targets]
+    chosen, least = errors + NO_NOISE**2 * _units(family, family.all_targets)
+    ratio = np.divide(chosen, least, out=np.ones(len(params)), where=np.isfinite(least))
+    return ratio, default.params
+
+
+def _units(family: FilteredFamily, targets: Array) -> Array:
+    return family.spectrum.profile.size[targets] / family.n_observations
+
+
+def _first_tolerated(comparison: Comparison, start: Array, best: Array) -> Array:
+    """The first place from ``start`` toward ``best`` whose error is close enough to that one's.
+
+    Places are rows of the comparison, and between rows the excess is taken as linear.
+    """
+    errors, variances = comparison
+    columns = np.arange(len(best))
+    limits = (1 + _NEGLIGIBLE) * errors[best, columns] + _TOLERATED * np.sqrt(variances)
+    excess = np.subtract(errors, limits, out=np.zeros(errors.shape), where=np.isfinite(limits))
+    direction = np.where(best > start, 1, -1)
+    ahead = (np.arange(len(errors))[:, None] - start) * direction
+    inside = np.where((ahead >= 0) & (excess <= 0), ahead, np.inf).argmin(axis=0)
+    before = np.clip(inside - direction, 0, len(errors) - 1)
+    low = excess[inside, columns]
+    high = np.maximum(excess[before, columns], 0)
+    back = np.divide(low, low - high, out=np.ones(len(best)), where=low < high)
+    return start + direction * np.maximum(ahead[inside, columns] - back, 0)

@@ -1,0 +1,140 @@
+"""The leave-one-out error of a filter's fits, at little more than the cost of GCV.
+
+A row's left-out residual is its residual over its slack, 1 − hᵢᵢ. GCV gives every row the mean
+slack. Here only the rows whose slack is close to the mean are treated so, and the others exactly.
+"""
+
+import operator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.spectral.data import ENTRIES_AT_ONCE, Data
+from skreg.spectral.filters import Filter
+from skreg.spectral.rows import RowGeometry
+from skreg.spectral.spectrum import Spectrum
+
+# Both were set on the tuning half of examples/benchmarks/tables.py. A row is treated exactly if
+# its slack and the mean differ by this factor, for some parameter.
+_UNUSUAL_SLACK = 1.5
+# With this many rows for each coefficient, GCV predicted as well, so the pass is saved.
+_TALL = 50
+# Less slack than this is the rounding error of vectors that were computed as X·v/s.
+_NO_SLACK = 1e-7
+
+
+class _Rows(NamedTuple):
+    """Some rows, in the coordinates of the spectrum."""
+
+    left: Array  # (n_rows, k)
+    residuals: Array  # (n_rows, n_targets), of least squares
+    slack: Array  # (n_rows,), likewise
+    counts: Array  # (n_rows,), the observations that each stands for
+
+    def slack_at(self, lost: Array) -> Array:
+        """For 1 − f of shape (n_params, k), when one observation is left out."""
+        return self.slack[:, None] + self.left**2 @ lost.T / self.counts[:, None]
+
+
+class Comparison(NamedTuple):
+    """Arrays of shape (n_params, n_targets), in units of each target's sum of squares."""
+
+    errors: Array  # the summed squared error of the left-out predictions
+    variances: Array  # of its difference from that at a reference parameter
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The leave-one-out errors of one filter on one spectrum."""
+
+    spectrum: Spectrum
+    filter: Filter
+    rows: _Rows | None = None  # the unusual ones, or None if they have not been looked for
+
+    @classmethod
+    def of(cls, spectrum: Spectrum, filter: Filter, data: Data | None) -> "HeldOut":
+        if data is None or not data.has_rows or not has_use_for_rows(spectrum):
+            return cls(spectrum, filter)
+        lost = filter.split(spectrum.values, spectrum.ranks, filter.grid(spectrum.profile))[1]
+        mean_slack = (spectrum.profile.n_spare + lost.sum(axis=1)) / spectrum.tally.n_observations
+        find = partial(_unusual_rows, RowGeometry(spectrum), lost, mean_slack)
+        blocks = data.reduce(find, operator.add) if spectrum.left is None else find(data)
+        return cls(spectrum, filter, _Rows(*map(np.concatenate, zip(*blocks, strict=True))))
+
+    def compare(self, params: Array, targets: Array, candidates: Array) -> Comparison:
+        """The errors, paired with each target's least one among the ``candidates``, a mask."""
+        n_rows = 0 if self.rows is None else len(self.rows.left)
+        step = max(ENTRIES_AT_ONCE // (len(params) * max(n_rows, 1)), 1)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            parts = [
+                self._compare(params, targets[start : start + step], candidates)
+                for start in range(0, len(targets), step)
+            ]
+        return Comparison(*map(np.hstack, zip(*parts, strict=True)))
+
+    def _compare(self, params: Array, targets: Array, candidates: Array) -> Comparison:
+        profile = self.spectrum.profile.select(targets)
+        lost = self.filter.split(profile.values, profile.ranks, params)[1]
+        energy = profile.energy / profile.size
+        outside = profile.outside / profile.size
+        residuals, slack, counts = self._unusual(params, targets)
+        residuals /= np.sqrt(profile.size)
+        squares = residuals**2
+
+        n_usual = profile.n_observations - counts.sum()
+        gain = np.zeros((len(params), 1))  # 1 over the mean slack of the usual rows
+        if n_usual > 0.5:
+            gain[:, 0] = n_usual / (profile.n_spare + lost @ profile.counts - counts @ slack)
+        usual = gain**2 * np.maximum(lost**2 @ energy + outside - squares.sum(axis=0), 0)
+        squares /= slack[:, :, None] ** 2
+        errors = np.nan_to_num(usual + squares.sum(axis=0), nan=np.inf, posinf=np.inf)
+
+        best = np.flatnonzero(candidates)[errors[candidates].argmin(axis=0)]
+        columns = np.arange(len(targets))
+        products = lost @ (lost[best].T * energy) + outside
+        products -= np.einsum("ijk,ik->jk", residuals, residuals[:, best, columns])
+        products *= gain * gain[best, 0]
+        # For normal residuals a and b, the mean of (a² − b²)² is 4(a²·b² − (ab)²) in means.
+        variances = 4 * np.maximum(usual * usual[best, columns] - products**2, 0) / max(n_usual, 1)
+        squares -= squares[:, best, columns][:, None]
+        variances += np.einsum("ijk,ijk,i->jk", squares, squares, 1 / counts)
+        return Comparison(errors, np.nan_to_num(variances, nan=0, posinf=0))
+
+    def _unusual(self, params: Array, targets: Array) -> tuple[Array, Array, Array]:
+        """The unusual rows' residuals, (n_rows, n_params, n_targets), slacks and counts."""
+        spectrum = self.spectrum
+        rows = self.rows
+        if rows is None or not len(rows.left):
+            return np.zeros((0, len(params), len(targets))), np.zeros((0, len(params))), np.zeros(0)
+        lost = self.filter.split(spectrum.values, spectrum.ranks, params)[1]
+        beta = spectrum.beta[:, targets]
+        if len(targets) < len(rows.left):  # the smaller factor is the one that is expanded
+            residuals = rows.left @ (lost.T[:, :, None] * beta[:, None]).reshape(len(beta), -1)
+        else:
+            residuals = (rows.left[:, None] * lost).reshape(-1, len(beta)) @ beta
+        residuals = residuals.reshape(len(rows.left), len(params), len(targets))
+        residuals += rows.residuals[:, None, targets]
+        return residuals, rows.slack_at(lost), rows.counts
+
+
+def has_use_for_rows(spectrum: Spectrum) -> bool:
+    """Whether the leverages can be had, and are worth a pass over the rows."""
+    n_coefficients = len(spectrum.values) + spectrum.n_free
+    return spectrum.has_left_vectors and spectrum.tally.n_observations < _TALL * n_coefficients
+
+
+def _unusual_rows(geometry: RowGeometry, lost: Array, mean: Array, block: Data) -> list[_Rows]:
+    design, targets = geometry.design(block)
+    left = design[:, geometry.n_free :]
+    counts = np.ones(len(left)) if block.noise.counts is None else block.noise.counts
+    least = 1 - np.einsum("ij,ij->i", design, design) / counts
+    is_fitted = least < _NO_SLACK
+    least[is_fitted] = 0
+    slack = _Rows(left, targets, least, counts).slack_at(lost)
+    unusual = ((slack > _UNUSUAL_SLACK * mean) | (_UNUSUAL_SLACK * slack < mean)).any(axis=1)
+    residuals = targets[unusual] - left[unusual] @ geometry.beta
+    residuals[is_fitted[unusual]] = 0
+    return [_Rows(left[unusual], residuals, least[unusual], counts[unusual])]

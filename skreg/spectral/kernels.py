@@ -1,0 +1,97 @@
+"""Recognizing the kernel of an instrument, by the entries of X."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import has_adjoint, times, to_dense
+from skreg.operators.convolution import Convolution
+from skreg.operators.factorize import Factorized
+from skreg.spectral.data import Data
+from skreg.spectral.spectrum import NO_NOISE
+
+# So many rows and columns are looked at, and a smaller matrix is too small to judge.
+_LINES = 9
+# Σ|second differences| / Σ|first differences| is √3 for independent numbers, √2 for a random
+# walk, and 2 for indicators. It is below this for a blur that is a pixel wide, and above it for
+# the tables of examples/benchmarks/tables.py. A tall X samples its curves twice as finely.
+_SMOOTH = 1.1
+
+
+def is_kernel(data: Data) -> bool:
+    """Whether X is a convolution, or its rows and columns are both smooth, or both single peaks.
+
+    Lagged series and sorted indicators can look like that too, but they come in tall matrices.
+    """
+    X = entries(data.X)
+    if not data.in_memory:
+        return False
+    if isinstance(X, Convolution) or (isinstance(X, LinearOperator) and not data.fit_intercept):
+        return True
+    rows = np.arange(X.shape[0]) if data.kept is None else data.kept
+    if data.originals is not None:
+        rows = rows[data.originals]
+    n_features = X.shape[1]
+    if min(len(rows), n_features) < _LINES:
+        return False
+    if _is_causal_convolution(X):
+        return True
+    is_tall = len(rows) >= 2 * n_features
+    across = np.zeros((n_features, 0))
+    if not isinstance(X, LinearOperator) or has_adjoint(X):
+        across = _columns(X.T, rows[_spaced(len(rows))])
+    if is_tall and _roughness(across) > _SMOOTH:  # which spares a table the pass over its rows
+        return False
+    down = _columns(X, _spaced(n_features))[rows]
+    if is_tall:
+        return _roughness(down) <= _SMOOTH / 2
+    is_smooth = max(_roughness(down), _roughness(across)) <= _SMOOTH
+    return is_smooth or (_are_peaks(down) and _are_peaks(across))
+
+
+def entries(X: Matrix) -> Matrix:
+    """The matrix behind a factorized one."""
+    return X.matrix if isinstance(X, Factorized) else X
+
+
+def _spaced(length: int) -> Array:
+    """Places that are spread over the length, and fall in step with no period."""
+    golden = (1 + np.sqrt(5)) / 2
+    return (length * (np.arange(1, _LINES + 1) * golden % 1)).astype(int)
+
+
+def _columns(X: Matrix, places: Array) -> Array:
+    if isinstance(X, np.ndarray) or sparse.issparse(X):
+        return to_dense(X[:, places])
+    units = np.zeros((X.shape[1], len(places)))
+    units[places, np.arange(len(places))] = 1
+    return times(X, units)
+
+
+def _is_causal_convolution(X: Matrix) -> bool:
+    """Whether most columns start from zero, and repeat the one before them a row later."""
+    places = _spaced(X.shape[1] - 1)
+    if isinstance(X, np.ndarray) and np.count_nonzero(X[0, places + 1]) > _LINES / 2:
+        return False
+    earlier = _columns(X, places)
+    later = _columns(X, places + 1)
+    is_delayed = np.all(later[1:] == earlier[:-1], axis=0) & (later[0] == 0) & later.any(axis=0)
+    return bool(is_delayed.mean() > 0.5)
+
+
+def _roughness(lines: Array) -> float:
+    """The median over the columns that are not constant, or zero without any columns."""
+    steps = np.diff(lines, axis=0)
+    first = np.abs(steps).sum(axis=0)
+    second = np.abs(np.diff(steps, axis=0)).sum(axis=0)
+    if not first.any():
+        return np.inf if first.size else 0.0
+    ratios = np.sort(second[first > 0] / first[first > 0])
+    return float(ratios[len(ratios) // 2])
+
+
+def _are_peaks(lines: Array) -> bool:
+    """Whether no column travels more than up and down its range once."""
+    travelled = np.abs(np.diff(lines, axis=0)).sum(axis=0)
+    return bool(np.all(travelled <= (2 + NO_NOISE) * np.ptp(lines, axis=0)))
