@@ -140,24 +140,27 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
     for threshold in (_USUAL_THRESHOLD, _LOW_THRESHOLD)[: 1 if problem.loss.smooth else 2]:
         scale = previous = moved = np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
-        for remaining in range(smoother.most_rounds, -1, -1):
+        for remaining in range(smoother.most_rounds, -smoother.most_rounds - 1, -1):
             earlier, previous, (scale, share) = previous, scale, measure()
             # A count can alternate between two values for ever, and either will do.
             drift = min(abs(scale - previous), abs(scale - earlier))
             change = max(drift, moved) / (threshold * scale)
-            if not remaining or change <= _SETTLED:
+            # As many rounds again are spent, if they may spare the user a warning.
+            is_settled = change <= _SETTLED * (1 if remaining > 0 else _UNSETTLED)
+            if is_settled or remaining == -smoother.most_rounds:
                 break
             moved = smoother.refit(Huber(threshold * scale), least_curvature)
     if data.in_memory:
         residuals, cleaned = clean()
-        if smoother.reconsider(cleaned, Huber(threshold * scale), least_curvature):
+        has_changed = smoother.reconsider(cleaned, Huber(threshold * scale), least_curvature)
+        if has_changed and not data.predicts:  # for predictions it is α alone that has moved
             scale, share = measure()
             residuals, cleaned = clean()
     result = smoother.result
     if change > _UNSETTLED * _SETTLED and not _is_nearly_exact(data, scale):
         result = result.doubted(
             ConvergenceWarning,
-            f"The robust estimate of the noise had not settled after {smoother.most_rounds} "
+            f"The robust estimate of the noise had not settled after {2 * smoother.most_rounds} "
             "rounds, so the loss's threshold and any chosen alpha may be far off. Remove gross "
             "outliers such as fill values (-9999 for a missing reading), or give alpha and the "
             "loss's beta as numbers.",

@@ -94,7 +94,8 @@ cv_results_ : dict of ndarray
     are ``parameter``, ``criterion``, ``residual_norm``, ``solution_norm``, ``effective_dof``
     and, for several targets, ``target``.
 goal_ : str
-    ``"prediction"`` or ``"solution"``: what the default rule aimed at, if it chose the parameter.
+    ``"prediction"`` or ``"solution"``: what the default rule aimed at. Other rules and robust
+    fits consult that rule too. A least-squares fit with a given parameter has no goal.
 best_score_ : float
     The score of the chosen fit on held-out rows, as in ``RidgeCV``. By default it is minus the
     mean squared error. Only the rules ``"loo"`` and ``"cv"`` set it.""",

@@ -76,7 +76,7 @@ class RegularizedEstimator(LinearEstimator):
     def _solve(self, data: Data, report: Report) -> Result:
         problem, parameter = self._pose_with_goal(data)
         request = self._request(parameter, data.shape[1], report)
-        goal = problem.data.goal if isinstance(parameter, Auto) else None
+        goal = None if problem.data.goal == "auto" else problem.data.goal
         if not self._models_noise(data):
             return replace(self._fit_posed(problem, request, keep=True), goal=goal)
         with collected_warnings() as doubts:  # or each round would repeat them

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from skreg.selection import Auto
+
 
 class Summary(dict[str, Any]):
     """A dictionary that prints as a table, in a terminal and in a notebook."""
@@ -32,8 +34,9 @@ def summarize(model: Any) -> Summary:
     if name := next((n for n in ("alpha", "n_components", "n_iter") if n in params), None):
         rule = params[name] if hasattr(source, "cv_results_") else "none, given"
         summary.update({name: getattr(source, f"{name}_", params[name]), "rule": str(rule)})
-    if hasattr(source, "goal_"):
-        summary["goal"] = source.goal_
+        is_default = isinstance(rule, Auto) or summary["rule"] == "auto"
+        if is_default and hasattr(source, "goal_"):
+            summary["goal"] = source.goal_
     summary["route"] = model.solver_
     summary["degrees of freedom"] = getattr(source, "effective_dof_", None)
     summary["noise level"] = getattr(source, "noise_std_", None)

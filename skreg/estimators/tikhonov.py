@@ -61,7 +61,7 @@ class TikhonovRegressor(StreamingEstimator):
     >>> X, y = load_diabetes(return_X_y=True)
     >>> model = TikhonovRegressor().fit(X, y)
     >>> print(round(model.score(X, y), 2), round(model.effective_dof_))
-    0.51 9
+    0.52 10
     """
 
     alpha_: PerTarget

@@ -25,6 +25,8 @@ _UNDECIDED, _COLOURED = -1.5, 2.0
 _MIMICRY = 1.5
 # There they warn if the white solution would have this many times the coloured one's error.
 _DIFFERENT = 1.5
+# Unless the noise shows on its own, a colour must leave this share of the data as signal.
+_MOSTLY_SIGNAL = 0.5
 # A warning needs this probability of being far off.
 _RISKY = 0.43
 # With this many dimensions that hold only noise, its level is not in doubt.
@@ -195,6 +197,9 @@ def _reconsider(belief: Belief, nodes: Nodes, suspects: Array, uneven: dict[int,
     for column in np.flatnonzero(np.minimum(odds, over_hump + _MIMICRY) > _UNDECIDED):
         target = suspects[column]
         other = given(target, colouring.gains[:, column], colouring.outside[column])
+        explained = other.kept[:, 0] ** 2 @ profile.energy[:, target] / profile.size[target]
+        if explained < _MOSTLY_SIGNAL and not colouring.is_anchored:
+            continue
         if min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
             belief.adopt(target, other)
             belief.outside[target] = colouring.outside[column]

@@ -18,6 +18,8 @@ FAR_DECADES = 5
 
 def default_rules_doubts(name: str, family: FilteredFamily, params: Array) -> list[str]:
     """A warning if the default rule expects to do far better, by the measure of its goal."""
+    if family.data.predicts and not family.data.in_memory:  # it would take another pass
+        return []
     if family.data.predicts:
         ratio, better = held_out_error_ratio(family, params)
         measure, remedy = "The squared error of predictions", "Try 'auto'."

@@ -72,6 +72,7 @@ class Colouring:
     log_odds_over_hump: Array  # the same, if the signal has a hump
     gains: Array  # (n_nodes, n_targets), the variance along each node
     outside: Array  # (n_targets,), the squared residual, whitened, as a share of the raw one
+    is_anchored: bool  # whether enough of the rows are beyond X's reach to show the noise alone
     concentration: Array  # (n_targets,), the residual's share in its strongest frequencies
 
 
@@ -174,6 +175,7 @@ class Nodes:
             coloured - logsumexp(white[1:], axis=0, b=1 / len(white[1:])),
             shares.T @ power,
             np.sum(outside / power, axis=0) / total,
+            is_anchored,
             strongest / total * (spare.sum() > len(waves) / 2),
         )
 

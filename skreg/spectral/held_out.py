@@ -79,7 +79,8 @@ class HeldOut:
         profile = self.spectrum.profile.select(targets)
         lost = self.filter.split(profile.values, profile.ranks, params)[1]
         energy = profile.energy / profile.size
-        outside = profile.outside / profile.size
+        # Without spare dimensions it is a rounding error, which would show as α → 0.
+        outside = profile.outside / profile.size * (profile.n_spare > 0.5)
         residuals, slack, counts = self._unusual(params, targets)
         residuals /= np.sqrt(profile.size)
         squares = residuals**2

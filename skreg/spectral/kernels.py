@@ -8,6 +8,7 @@ from skreg._typing import Array, Matrix
 from skreg.operators.adapters import has_adjoint, times, to_dense
 from skreg.operators.convolution import Convolution
 from skreg.operators.factorize import Factorized
+from skreg.operators.svd import safe_norms
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import NO_NOISE
 
@@ -35,9 +36,9 @@ def is_kernel(data: Data) -> bool:
     n_features = X.shape[1]
     if min(len(rows), n_features) < _LINES:
         return False
-    if _is_causal_convolution(X):
-        return True
     is_tall = len(rows) >= 2 * n_features
+    if _is_convolution(X, rows, is_tall):
+        return True
     across = np.zeros((n_features, 0))
     if not isinstance(X, LinearOperator) or has_adjoint(X):
         across = _columns(X.T, rows[_spaced(len(rows))])
@@ -69,15 +70,18 @@ def _columns(X: Matrix, places: Array) -> Array:
     return times(X, units)
 
 
-def _is_causal_convolution(X: Matrix) -> bool:
-    """Whether most columns start from zero, and repeat the one before them a row later."""
+def _is_convolution(X: Matrix, rows: Array, is_tall: bool) -> bool:
+    """Whether most columns repeat the one before them a row later.
+
+    In a tall X they must also start from zero, which those of a table of lagged values do not.
+    """
     places = _spaced(X.shape[1] - 1)
-    if isinstance(X, np.ndarray) and np.count_nonzero(X[0, places + 1]) > _LINES / 2:
+    if is_tall and isinstance(X, np.ndarray) and np.mean(X[rows[0], places + 1] == 0) < 0.5:
         return False
-    earlier = _columns(X, places)
-    later = _columns(X, places + 1)
-    is_delayed = np.all(later[1:] == earlier[:-1], axis=0) & (later[0] == 0) & later.any(axis=0)
-    return bool(is_delayed.mean() > 0.5)
+    earlier = _columns(X, places)[rows]
+    later = _columns(X, places + 1)[rows]
+    is_delayed = 2 * safe_norms(later[1:] - earlier[:-1]) < safe_norms(later - earlier)
+    return bool(np.mean(is_delayed & ((later[0] == 0) | (not is_tall))) > 0.5)
 
 
 def _roughness(lines: Array) -> float:

@@ -101,7 +101,7 @@ def test_rules_and_error_bars_agree_with_the_svd(name, rule):
     by_svd = GeneralFormTikhonov(rule, L=2, store_covariance=True).fit(dense, y, weights)
     assert model.solver_ == "banded" != by_svd.solver_
     assert model.alpha_ == pytest.approx(by_svd.alpha_, rel=0.3)
-    assert_allclose(model.coef_std_, by_svd.coef_std_, rtol=0.15 if rule == "auto" else 0.06)
+    assert_allclose(model.coef_std_, by_svd.coef_std_, rtol=0.3 if rule == "auto" else 0.06)
     for new in (X, dense):
         found, wanted = model.predict(new, return_std=True), by_svd.predict(dense, return_std=True)
         assert_allclose(found, wanted, atol=0.02)

@@ -5,7 +5,7 @@ import pytest
 from sklearn.model_selection import PredefinedSplit
 
 from skreg import ArgumentWarning, RobustPenaltyRegressor, TikhonovRegressor
-from skreg.selection import LOOCV, CrossValidation
+from skreg.selection import LOOCV, Auto, CrossValidation
 from tests.estimators.frames import FEATURES, SHUFFLES, check_shuffled_frame, lazy_frame
 from tests.oracles import gap, regression, stacked
 
@@ -54,8 +54,9 @@ def test_some_columns_of_many_parquet_files(tmp_path):
 @pytest.mark.parametrize(
     ("model", "passes"),
     [
-        (TikhonovRegressor(), 1),
-        (TikhonovRegressor(positive=True), 1),
+        (TikhonovRegressor("reml"), 1),
+        (TikhonovRegressor(Auto("solution"), positive=True), 1),
+        (TikhonovRegressor(), 2),
         (TikhonovRegressor("cv"), 2),
         (TikhonovRegressor(LOOCV(grid=[0, 1, 1e6])), 2),
         (TikhonovRegressor("loo"), 4),

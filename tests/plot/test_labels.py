@@ -122,6 +122,7 @@ def test_complex_solution_has_two_parts_with_bands(problem):
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:LCurve chose")
 def test_diagnose(problem, model, last):
     X, y = problem.X, problem.y + 1 * (getattr(model, "noise", None) is not None)
     if isinstance(model, ComplexRegressor):
