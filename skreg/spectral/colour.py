@@ -25,6 +25,7 @@ from skreg.spectral.posterior import (
     normalized,
     shape_priors,
 )
+from skreg.spectral.rows import free_columns
 from skreg.spectral.spectrum import TIED, Spectrum
 from skreg.spectral.stated import Stated
 
@@ -221,8 +222,7 @@ class Nodes:
     def _spare(self, bands: Array, shares: Array) -> Array:
         """How many dimensions of each band lie outside the fitted directions."""
         spectrum, data = self.spectrum, self.data
-        constant = np.sqrt(data.noise.precision / data.tally.precision)[:, None]
-        free = np.hstack([constant[:, : spectrum.centered], self._image(spectrum.free_basis)])
+        free = free_columns(spectrum, data)
         spare = np.diff(bands, append=data.shape[0]) - shares @ self.counts
         spare = np.maximum(spare - _band_energy(free, bands).sum(axis=1), 0)
         total = max(spectrum.tally.n_observations - spectrum.n_free - self.counts.sum(), 0)

@@ -14,7 +14,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data
 from skreg.spectral.filters import Filter
-from skreg.spectral.rows import RowGeometry
+from skreg.spectral.rows import RowGeometry, free_columns
 from skreg.spectral.spectrum import Spectrum
 
 # Both were set on the tuning half of examples/benchmarks/tables.py. A row is treated exactly if
@@ -60,8 +60,13 @@ class HeldOut:
             return cls(spectrum, filter)
         lost = filter.split(spectrum.values, spectrum.ranks, filter.grid(spectrum.profile))[1]
         mean_slack = (spectrum.profile.n_spare + lost.sum(axis=1)) / spectrum.tally.n_observations
-        find = partial(_unusual_rows, RowGeometry(spectrum), lost, mean_slack)
-        blocks = data.reduce(find, operator.add) if spectrum.left is None else find(data)
+        if spectrum.left is None or spectrum.left_residual is None:
+            find = partial(_unusual_in_block, RowGeometry(spectrum), lost, mean_slack)
+            blocks = data.reduce(find, operator.add) if spectrum.left is None else find(data)
+        else:  # which spares a wide X its products
+            design = np.hstack([free_columns(spectrum, data), spectrum.left])
+            counts = data.noise.counts
+            blocks = [_unusual(design, spectrum.left_residual, counts, lost, mean_slack)]
         return cls(spectrum, filter, _Rows(*map(np.concatenate, zip(*blocks, strict=True))))
 
     def compare(self, params: Array, targets: Array, candidates: Array) -> Comparison:
@@ -81,7 +86,7 @@ class HeldOut:
         energy = profile.energy / profile.size
         # Without spare dimensions it is a rounding error, which would show as α → 0.
         outside = profile.outside / profile.size * (profile.n_spare > 0.5)
-        residuals, slack, counts = self._unusual(params, targets)
+        residuals, slack, counts = self._exactly(params, targets)
         residuals /= np.sqrt(profile.size)
         squares = residuals**2
 
@@ -104,7 +109,7 @@ class HeldOut:
         variances += np.einsum("ijk,ijk,i->jk", squares, squares, 1 / counts)
         return Comparison(errors, np.nan_to_num(variances, nan=0, posinf=0))
 
-    def _unusual(self, params: Array, targets: Array) -> tuple[Array, Array, Array]:
+    def _exactly(self, params: Array, targets: Array) -> tuple[Array, Array, Array]:
         """The unusual rows' residuals, (n_rows, n_params, n_targets), slacks and counts."""
         spectrum = self.spectrum
         rows = self.rows
@@ -127,15 +132,21 @@ def has_use_for_rows(spectrum: Spectrum) -> bool:
     return spectrum.has_left_vectors and spectrum.tally.n_observations < _TALL * n_coefficients
 
 
-def _unusual_rows(geometry: RowGeometry, lost: Array, mean: Array, block: Data) -> list[_Rows]:
+def _unusual_in_block(geometry: RowGeometry, lost: Array, mean: Array, block: Data) -> list[_Rows]:
     design, targets = geometry.design(block)
-    left = design[:, geometry.n_free :]
-    counts = np.ones(len(left)) if block.noise.counts is None else block.noise.counts
+    residuals = targets - design[:, geometry.n_free :] @ geometry.beta
+    return [_unusual(design, residuals, block.noise.counts, lost, mean)]
+
+
+def _unusual(
+    design: Array, residuals: Array, counts: Array | None, lost: Array, mean: Array
+) -> _Rows:
+    """Of rows of the orthonormal design, those whose slack can be far from the ``mean``."""
+    left = design[:, design.shape[1] - lost.shape[1] :]
+    counts = np.ones(len(left)) if counts is None else counts
     least = 1 - np.einsum("ij,ij->i", design, design) / counts
     is_fitted = least < _NO_SLACK
     least[is_fitted] = 0
-    slack = _Rows(left, targets, least, counts).slack_at(lost)
-    unusual = ((slack > _UNUSUAL_SLACK * mean) | (_UNUSUAL_SLACK * slack < mean)).any(axis=1)
-    residuals = targets[unusual] - left[unusual] @ geometry.beta
-    residuals[is_fitted[unusual]] = 0
-    return [_Rows(left[unusual], residuals, least[unusual], counts[unusual])]
+    slack = _Rows(left, residuals, least, counts).slack_at(lost)
+    rows = ((slack > _UNUSUAL_SLACK * mean) | (_UNUSUAL_SLACK * slack < mean)).any(axis=1)
+    return _Rows(left[rows], residuals[rows] * ~is_fitted[rows, None], least[rows], counts[rows])

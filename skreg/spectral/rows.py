@@ -55,3 +55,11 @@ class RowGeometry:
         constant, rest = coordinates[: len(self.constant)], coordinates[len(self.constant) :]
         coef = self.offset[:, 0] + self.basis[:, : len(rest)] @ rest
         return coef, float(self.y_mean[0] + constant @ self.constant - self.x_mean @ coef)
+
+
+def free_columns(spectrum: Spectrum, data: Data) -> Array:
+    """The unpenalized columns of the orthonormal design, for rows in memory."""
+    constant = np.sqrt(data.noise.precision / data.tally.precision)[:, None]
+    basis = spectrum.free_basis
+    images = data.image(basis) - spectrum.x_mean @ basis if basis.size else constant[:, :0]
+    return np.hstack([constant[:, : spectrum.centered], data.noise.whiten(images)])
