@@ -155,10 +155,18 @@ def _reweighted(
     """Weigh the rows by the last fit until that stands still.
 
     A rule chooses in the first rounds only, since its jumps would keep the weights moving.
+    The default rule chooses α before them, with the mean variance in every row. It expects the
+    signal to fade along the singular vectors, and these weights put the emptiest rows first.
     """
     raw = problem.data
     logs = np.log(model.std(model._first_guess(raw.Y[:, 0])))
     chosen, sizes, step, previous = None, [], 1.0, None
+    is_count = request.method or problem.filter.name == "truncation"
+    if request.rule and request.rule.needs.stand_in and not is_count:
+        variance = np.average(model.std(raw.Y[:, 0]) ** 2, weights=raw.noise.weights)
+        even = _with_sigma(raw, model, np.full(len(logs), np.sqrt(variance)))
+        chosen = fit(replace(problem, data=even), request)
+        request = replace(request, parameter=_choice(chosen, request))
     for count in range(1, _MOST_ROUNDS + 1):
         data = _with_sigma(raw, model, np.exp(logs))
         result = fit(replace(problem, data=data), request)

@@ -123,6 +123,7 @@ def _bulk(data: Data) -> tuple[float, float]:
 
 def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
     data = problem.data
+    most_rounds = 2 * smoother.most_rounds  # the second half only to spare the user a warning
 
     def measure() -> tuple[float, float]:
         share = _residual_share(smoother.result, problem.tally.n_observations)
@@ -140,14 +141,13 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
     for threshold in (_USUAL_THRESHOLD, _LOW_THRESHOLD)[: 1 if problem.loss.smooth else 2]:
         scale = previous = moved = np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
-        for remaining in range(smoother.most_rounds, -smoother.most_rounds - 1, -1):
+        for done in range(most_rounds + 1):
             earlier, previous, (scale, share) = previous, scale, measure()
             # A count can alternate between two values for ever, and either will do.
             drift = min(abs(scale - previous), abs(scale - earlier))
             change = max(drift, moved) / (threshold * scale)
-            # As many rounds again are spent, if they may spare the user a warning.
-            is_settled = change <= _SETTLED * (1 if remaining > 0 else _UNSETTLED)
-            if is_settled or remaining == -smoother.most_rounds:
+            is_settled = change <= _SETTLED * (1 if done < smoother.most_rounds else _UNSETTLED)
+            if is_settled or done == most_rounds:
                 break
             moved = smoother.refit(Huber(threshold * scale), least_curvature)
     if data.in_memory:
@@ -160,7 +160,7 @@ def _settle(problem: Problem, smoother: "_Smoother") -> Pilot:
     if change > _UNSETTLED * _SETTLED and not _is_nearly_exact(data, scale):
         result = result.doubted(
             ConvergenceWarning,
-            f"The robust estimate of the noise had not settled after {2 * smoother.most_rounds} "
+            f"The robust estimate of the noise had not settled after {most_rounds} "
             "rounds, so the loss's threshold and any chosen alpha may be far off. Remove gross "
             "outliers such as fill values (-9999 for a missing reading), or give alpha and the "
             "loss's beta as numbers.",

@@ -58,10 +58,12 @@ class StackedEngine(Engine):
     def family(self) -> SolvedFamily:
         problem, stand_in = self.problem, self._stand_in()
         if stand_in is None:
-            starts, noise = self._pilot_on_unit_columns()
+            starts, noise, has_signal = self._pilot_on_unit_columns()
         else:
-            starts, noise = Auto().select(stand_in).params, stand_in.noise_std
-        hints = list(map(Hint, noise, starts))
+            starts = Auto().select(stand_in).params
+            noise = stand_in.noise_std
+            has_signal = stand_in.has_signal
+        hints = [Hint(noise[j], start, has_signal=has_signal[j]) for j, start in enumerate(starts)]
         targets = problem.targets()
 
         def make_solver(target: int, rows: Array | None) -> Solver:
@@ -101,22 +103,22 @@ class StackedEngine(Engine):
         spectrum = structured_spectrum(problem.data, problem.regularizer, problem.prior)
         return FilteredFamily(spectrum, problem.filter, problem.data)
 
-    def _pilot_on_unit_columns(self) -> tuple[Array, Array]:
-        """A first α and the noise level, from the easiest problem for a Krylov basis."""
+    def _pilot_on_unit_columns(self) -> tuple[Array, Array, Array]:
+        """A first α, the noise level and any signal, from the easiest problem for a basis."""
         data, squares = self.problem.data, column_squares(self.problem.data)
         norms = np.sqrt(np.where(squares > 0, squares, 1.0))
         scaled = replace(data, X=scale_columns(data.matrix, 1 / norms), kept=None)
         plain = Problem(scaled, (Term(identity(len(norms))),))
         options = {"solver": "krylov", "preconditioner": "auto", "tol": _PILOT_TOL}
         pilot = self.request.engine(plain, Auto(), **options).fit()
-        assert pilot.params is not None
+        assert pilot.params is not None and pilot.noise is not None
         # The α at which the same coefficients, in their own units, cost as much.
         shrinkage = safe_norms(pilot.coef.T) / np.maximum(
             safe_norms((pilot.coef / norms).T), 1e-300
         )
         gain = typical_scales(self.problem.regularizer.matrix)[0] or 1.0
         factor = np.where(shrinkage > 0, shrinkage, 1.0) / gain
-        return pilot.params[:, 0] * factor**2, pilot.noise_std
+        return pilot.params[:, 0] * factor**2, pilot.noise_std, pilot.noise.has_signal
 
 
 def solve_stacked(

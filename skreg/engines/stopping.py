@@ -176,7 +176,10 @@ class StoppingEngine(Engine):
             plain = Request(Auto(), self.request.planner, tol=_PILOT_TOL)
             pilot = plain.engine(problem, Auto()).fit()
             doubts = tuple(text for text, kind in pilot.doubts if kind is SelectionWarning)
-            return Hint(pilot.noise_std[0], coef=lambda: pilot.coef[0], doubts=doubts)
+            hint = Hint(pilot.noise_std[0], coef=lambda: pilot.coef[0], doubts=doubts)
+            return (
+                hint if pilot.noise is None else replace(hint, has_signal=pilot.noise.has_signal[0])
+            )
         projector, z = iteration.fresh_projector(), np.zeros(iteration.matrix.shape[1])
         for size in growing_sizes(iteration.cap):
             projector.grow(size)
@@ -188,4 +191,4 @@ class StoppingEngine(Engine):
             if projector.exhausted or safe_norm(z - previous) <= _PILOT_SETTLED * safe_norm(z):
                 break
         coef = iteration.result(z, 0).coef[0]
-        return Hint(family.noise_std[0], coef=lambda: coef)
+        return Hint(family.noise_std[0], coef=lambda: coef, has_signal=family.has_signal[0])

@@ -30,7 +30,7 @@ def boundary_doubts(data: Data) -> Doubts:
     message = (
         f"The convolution's boundary='{X.boundary}' {finding}. The fit will make up for that "
         "with ripples, and coef_ may be far off. For a photograph, use boundary='valid' with the "
-        "shape of the larger scene, or boundary='reflect'."
+        "shape of the larger scene."
     )
     return [(message, ArgumentWarning)]
 

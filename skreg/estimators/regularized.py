@@ -23,6 +23,7 @@ from skreg.estimators.noise import check_noise
 from skreg.exceptions import collected_warnings
 from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
+from skreg.operators.regularizer import Diagonal
 from skreg.plan import NOISE_NEEDS_ROWS, check_noise_fits, engine_for, start
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
@@ -59,7 +60,9 @@ class RegularizedEstimator(LinearEstimator):
         if is_plain and not isinstance(parameter, Rule):
             return problem, parameter
         goal = parameter.goal if isinstance(parameter, Auto) else "auto"
-        return replace(problem, data=with_goal(problem.data, goal)), parameter
+        is_diagonal = all(isinstance(term.regularizer, Diagonal) for term in problem.terms)
+        data = with_goal(problem.data, goal, bool(problem.constraints) or not is_diagonal)
+        return replace(problem, data=data), parameter
 
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         return Request(

@@ -204,6 +204,9 @@ class Family(ABC):
     @cached_property
     def informative_targets(self) -> Array:
         """The targets that have a say in a shared parameter."""
-        if self.n_targets == 1 or self.has_signal.all() or not self.has_signal.any():
+        if self.n_targets == 1:
             return self.all_targets
-        return np.flatnonzero(self.has_signal)
+        has_say = self.has_signal
+        if self.data.in_memory:  # without an intercept, a stuck channel passes for an exact signal
+            has_say = has_say & (np.ptp(self.data.Y, axis=0) > 0)
+        return np.flatnonzero(has_say) if 0 < has_say.sum() < len(has_say) else self.all_targets

@@ -8,8 +8,11 @@ from skreg.spectral.kernels import is_kernel
 from skreg.spectral.tables import has_constant_term, has_unlike_units
 
 
-def with_goal(data: Data, goal: Any = "auto") -> Data:
-    """The data with their goal, which every fit that is derived from them inherits."""
+def with_goal(data: Data, goal: Any = "auto", shapes_coef: bool = False) -> Data:
+    """The data with their goal, which every fit that is derived from them inherits.
+
+    ``shapes_coef`` says whether the coefficients are constrained, or are to be smooth.
+    """
     if not (isinstance(goal, str) and goal in ("auto", "prediction", "solution")):
         raise ValueError(f"goal must be 'auto', 'prediction' or 'solution'; got {goal!r}.")
     if data.goal != "auto":  # X is no longer the caller's own
@@ -20,9 +23,10 @@ def with_goal(data: Data, goal: Any = "auto") -> Data:
         )
     if goal == "prediction":
         return replace(data, goal=goal)
-    if is_kernel(data):
+    is_regression = goal == "auto" and has_constant_term(data)
+    if is_kernel(data, may_be_basis=is_regression and not shapes_coef):
         return replace(data, goal="solution", is_kernel=True)
-    if goal == "auto" and has_constant_term(data):
+    if is_regression:
         return replace(data, goal="prediction")
     if has_unlike_units(data):
         return replace(data, goal="prediction" if goal == "auto" else goal, has_unlike_units=True)

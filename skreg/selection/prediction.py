@@ -1,19 +1,25 @@
 """The default rule for predictions: REML's fit, moved as far as leave-one-out demands."""
 
+from functools import partial
+
 import numpy as np
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
 from skreg.selection.family import Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.search import Outcome
-from skreg.spectral.held_out import Comparison
-from skreg.spectral.spectrum import NO_NOISE
+from skreg.spectral.held_out import Comparison, least_place
+from skreg.spectral.spectrum import NO_NOISE, Profile
 
 # Both were set on the tuning half of examples/benchmarks/tables.py. A fit may exceed the least
 # leave-one-out error by this many standard errors of the difference.
 _TOLERATED = 0.5
 # Without leverages, GCV is trusted for fits that spend up to this share of the observations.
 _GCV_SHARE = 0.1
+# Beyond the first, each tenfold rise in the coefficients' noise costs this many noise variances,
+# which is twice the price of a degree of freedom.
+_PER_DECADE = 4.0
 # A gain below this share of the error is not pursued, since rounding would decide where to stop.
 _NEGLIGIBLE = 1e-5
 
@@ -22,7 +28,9 @@ def held_out_error(family: FilteredFamily) -> Score:
     """The mean squared error of leave-one-out predictions."""
 
     def score(params: Array, targets: Array) -> Array:
-        errors = family.held_out.compare(params, targets, np.ones(len(params), dtype=bool)).errors
+        errors = family.held_out.compare(
+            params, targets, np.ones((len(params), len(targets)))
+        ).errors
         return errors * _units(family, targets)
 
     return score
@@ -37,29 +45,34 @@ def predictive_choice(
     # In this order the degrees of freedom rise, and a tie goes to the simpler fit.
     order = slice(None) if family.discrete else slice(None, None, -1)
     params = grid[order]
-    dof = family.filter.split(profile.values, profile.ranks, params)[0] @ profile.counts
-    candidates = dof <= max(_GCV_SHARE * family.n_observations, dof[0])
-    candidates |= family.held_out.rows is not None
-
+    kept = family.filter.split(profile.values, profile.ranks, params)[0]
+    dof = kept @ profile.counts
     probable = profile.counts @ family.belief.kept[:, targets]
     units = _units(family, targets)
-    errors, variances = family.held_out.compare(params, targets, candidates)
-    best = np.where(candidates[:, None], errors, np.inf).argmin(axis=0)
-    if shared and len(targets) > 1:
+    is_pooled = shared and len(targets) > 1
+    if is_pooled:
         # A wrong count of degrees of freedom costs a target in proportion to its noise.
         noise = family.belief.noise_std[targets]
         weights = (noise / noise.max()) ** 2 if noise.any() else None
         probable = np.average(probable, weights=weights, keepdims=True)
-        shares = units / units.max()
-        best = np.where(candidates, errors @ shares, np.inf).argmin(axis=0, keepdims=True)
-        variances = family.held_out.compare(params, targets, np.arange(len(dof)) == best).variances
-        errors = (errors @ shares)[:, None]
-        variances = (variances @ shares**2)[:, None]
-        units = units.max()
-
     places = np.arange(len(params))
     start = np.interp(probable, dof, places)
-    chosen = _first_tolerated(Comparison(errors, variances), start, best)
+
+    handicaps = _handicaps(profile, kept, probable)
+    if family.held_out.rows is None:
+        handicaps[dof > max(_GCV_SHARE * family.n_observations, dof[0])] = np.inf
+
+    compare = partial(family.held_out.compare, params, targets)
+    errors, variances, best = compare(np.broadcast_to(handicaps, (len(params), len(targets))))
+    if is_pooled:
+        shares = units / units.max()
+        errors = errors @ shares[:, None]
+        best = least_place(errors, handicaps)
+        only_best = np.where(places == best, 1, np.inf)[:, None].repeat(len(targets), axis=1)
+        variances = compare(only_best).variances @ shares[:, None] ** 2
+        units = units.max()
+
+    chosen = _first_tolerated(Comparison(errors, variances, best), start)
     if interpolate:
         found = np.exp(np.interp(chosen, places, np.log(params)))
     else:
@@ -79,16 +92,29 @@ def held_out_error_ratio(family: FilteredFamily, params: Array) -> tuple[Array, 
     return ratio, default.params
 
 
+def _handicaps(profile: Profile, kept: Array, probable: Array) -> Array:
+    """Factors on the errors, for filter factors that rise along the first axis.
+
+    If X is singular but for rounding, the least error among its weak components is often luck.
+    Following it would hardly change the predictions, but would ruin the coefficients.
+    """
+    if not profile.values.size or profile.values[-1] > NO_NOISE * profile.values[0]:
+        return np.ones((len(kept), 1))
+    decades = np.log10(kept**2 @ (profile.counts * profile.metric) + TINY) / 2
+    rise = decades[:, None] - np.interp(np.maximum(probable, 1), kept @ profile.counts, decades)
+    return 1 + _PER_DECADE * np.maximum(rise - 1, 0) / profile.n_observations
+
+
 def _units(family: FilteredFamily, targets: Array) -> Array:
     return family.spectrum.profile.size[targets] / family.n_observations
 
 
-def _first_tolerated(comparison: Comparison, start: Array, best: Array) -> Array:
-    """The first place from ``start`` toward ``best`` whose error is close enough to that one's.
+def _first_tolerated(comparison: Comparison, start: Array) -> Array:
+    """The first place from ``start`` toward the best whose error is close enough to that one's.
 
     Places are rows of the comparison, and between rows the excess is taken as linear.
     """
-    errors, variances = comparison
+    errors, variances, best = comparison
     columns = np.arange(len(best))
     limits = (1 + _NEGLIGIBLE) * errors[best, columns] + _TOLERATED * np.sqrt(variances)
     excess = np.subtract(errors, limits, out=np.zeros(errors.shape), where=np.isfinite(limits))

@@ -20,7 +20,8 @@ def has_signal(profile: Profile) -> Array:
     is_empty = ~(unexplained > 0).all(axis=0)
     gains = (profile.n_free - profile.n_observations) * np.log(np.where(is_empty, 1, unexplained))
     gains += (np.log(lost) @ profile.counts)[:, None]
-    is_clear = gains.max(axis=0) > _SIGNIFICANT
+    # Among many targets of noise, one would pass that mark by chance.
+    is_clear = gains.max(axis=0) > _SIGNIFICANT + 2 * np.log(len(is_empty))
     if gains[:, ~is_clear & ~is_empty].sum(axis=1).max() > _SIGNIFICANT:
         return ~is_empty
     return is_clear

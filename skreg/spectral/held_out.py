@@ -10,8 +10,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data
 from skreg.spectral.filters import Filter
 from skreg.spectral.rows import RowGeometry, free_columns
@@ -43,7 +45,8 @@ class Comparison(NamedTuple):
     """Arrays of shape (n_params, n_targets), in units of each target's sum of squares."""
 
     errors: Array  # the summed squared error of the left-out predictions
-    variances: Array  # of its difference from that at a reference parameter
+    variances: Array  # of its difference from that at the best parameter
+    best: Array  # (n_targets,), the index of that
 
 
 @dataclass(frozen=True)
@@ -69,18 +72,18 @@ class HeldOut:
             blocks = [_unusual(design, spectrum.left_residual, counts, lost, mean_slack)]
         return cls(spectrum, filter, _Rows(*map(np.concatenate, zip(*blocks, strict=True))))
 
-    def compare(self, params: Array, targets: Array, candidates: Array) -> Comparison:
-        """The errors, paired with each target's least one among the ``candidates``, a mask."""
+    def compare(self, params: Array, targets: Array, handicaps: Array) -> Comparison:
+        """The errors, paired with each target's least one once multiplied by the ``handicaps``."""
         n_rows = 0 if self.rows is None else len(self.rows.left)
         step = max(ENTRIES_AT_ONCE // (len(params) * max(n_rows, 1)), 1)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             parts = [
-                self._compare(params, targets[start : start + step], candidates)
-                for start in range(0, len(targets), step)
+                self._compare(params, targets[batch], handicaps[:, batch])
+                for batch in gen_batches(len(targets), step)
             ]
         return Comparison(*map(np.hstack, zip(*parts, strict=True)))
 
-    def _compare(self, params: Array, targets: Array, candidates: Array) -> Comparison:
+    def _compare(self, params: Array, targets: Array, handicaps: Array) -> Comparison:
         profile = self.spectrum.profile.select(targets)
         lost = self.filter.split(profile.values, profile.ranks, params)[1]
         energy = profile.energy / profile.size
@@ -98,7 +101,7 @@ class HeldOut:
         squares /= slack[:, :, None] ** 2
         errors = np.nan_to_num(usual + squares.sum(axis=0), nan=np.inf, posinf=np.inf)
 
-        best = np.flatnonzero(candidates)[errors[candidates].argmin(axis=0)]
+        best = least_place(errors, handicaps)
         columns = np.arange(len(targets))
         products = lost @ (lost[best].T * energy) + outside
         products -= np.einsum("ijk,ik->jk", residuals, residuals[:, best, columns])
@@ -107,7 +110,7 @@ class HeldOut:
         variances = 4 * np.maximum(usual * usual[best, columns] - products**2, 0) / max(n_usual, 1)
         squares -= squares[:, best, columns][:, None]
         variances += np.einsum("ijk,ijk,i->jk", squares, squares, 1 / counts)
-        return Comparison(errors, np.nan_to_num(variances, nan=0, posinf=0))
+        return Comparison(errors, np.nan_to_num(variances, nan=0, posinf=0), best)
 
     def _exactly(self, params: Array, targets: Array) -> tuple[Array, Array, Array]:
         """The unusual rows' residuals, (n_rows, n_params, n_targets), slacks and counts."""
@@ -124,6 +127,11 @@ class HeldOut:
         residuals = residuals.reshape(len(rows.left), len(params), len(targets))
         residuals += rows.residuals[:, None, targets]
         return residuals, rows.slack_at(lost), rows.counts
+
+
+def least_place(errors: Array, handicaps: Array) -> Array:
+    """The row of each column's least product; an infinite handicap rules a row out."""
+    return ((errors + TINY) * handicaps).argmin(axis=0)
 
 
 def has_use_for_rows(spectrum: Spectrum) -> bool:

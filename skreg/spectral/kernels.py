@@ -20,10 +20,12 @@ _LINES = 9
 _SMOOTH = 1.1
 
 
-def is_kernel(data: Data) -> bool:
+def is_kernel(data: Data, may_be_basis: bool = False) -> bool:
     """Whether X is a convolution, or its rows and columns are both smooth, or both single peaks.
 
     Lagged series and sorted indicators can look like that too, but they come in tall matrices.
+    Nothing tells a tall smooth kernel from powers or other functions of a sorted variable, so
+    the caller says whether X ``may_be_basis``.
     """
     X = entries(data.X)
     if not data.in_memory:
@@ -39,6 +41,8 @@ def is_kernel(data: Data) -> bool:
     is_tall = len(rows) >= 2 * n_features
     if _is_convolution(X, rows, is_tall):
         return True
+    if is_tall and may_be_basis:
+        return False
     across = np.zeros((n_features, 0))
     if not isinstance(X, LinearOperator) or has_adjoint(X):
         across = _columns(X.T, rows[_spaced(len(rows))])

@@ -77,6 +77,27 @@ def test_kernels_are_solved_with_or_without_an_intercept(n, rng):
     assert goal_for(Convolution([1, 2, 1], n), **PLAIN) == "solution"
 
 
+@pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
+@pytest.mark.parametrize("n_rows", [50, 150, 450])
+def test_functions_of_a_sorted_variable_are_a_table(n_rows, rng):
+    t = np.linspace(0, 1, n_rows)
+    y = np.sin(9 * t) + 0.5 * np.sin(35 * t) + 0.2 * rng.normal(size=n_rows)
+    order = rng.permutation(n_rows)
+    bumps = np.exp(-(((t[:, None] - np.linspace(0, 1, 20)) / 0.15) ** 2))
+    for X in (np.vander(t, 12), bumps):
+        fit = TikhonovRegressor().fit(X, y)
+        assert fit.score(X, y) > 0.65
+        assert TikhonovRegressor().fit(X[order], y[order]).alpha_ == pytest.approx(fit.alpha_, 0.01)
+    assert goal_for(bumps, positive=True) == goal_for(bumps, **PLAIN) == "solution"
+
+
+def test_luck_among_the_weakest_components_is_seldom_followed(rng):
+    shaw = make_shaw(60)
+    Y = shaw.y[:, None] + rng.normal(0, 0.01, (60, 300))
+    coefs = TikhonovRegressor(Auto(goal="prediction"), **PLAIN).fit(shaw.X, Y).coef_
+    assert np.mean([gap(coef, shaw.coef) > 5 for coef in coefs]) < 0.04
+
+
 def test_random_singular_vectors_are_not_unlike_units(rng):
     left, right = (np.linalg.qr(rng.normal(size=(rows, 20)))[0] for rows in (60, 20))
     assert goal_for(left * np.logspace(2, -17, 20) @ right, **PLAIN) == "solution"

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from sklearn.linear_model import RidgeCV
 
-from skreg import GeneralFormTikhonov, RobustPenaltyRegressor, TikhonovRegressor, TSVDRegressor
+from skreg import (
+    GeneralFormTikhonov,
+    IterativeRegressor,
+    RobustPenaltyRegressor,
+    TikhonovRegressor,
+    TSVDRegressor,
+)
 from skreg.datasets import make_phillips
 from skreg.selection import GCV, LOOCV, NCP, REML, Auto, LCurve, QuasiOptimality, Reginska
 from tests.oracles import gap, regression
@@ -19,6 +25,7 @@ MODELS = [
     TikhonovRegressor(Auto(goal="solution", shared=True)),
     TikhonovRegressor(Auto(shared=True), solver="krylov"),
     TikhonovRegressor(Auto(shared=True), positive=True),
+    IterativeRegressor(Auto(shared=True)),
     TSVDRegressor(Auto(shared=True)),
     GeneralFormTikhonov(Auto(shared=True), L=(0, 1)),
     GeneralFormTikhonov(REML(shared=True), L=(0, 1)),
@@ -41,6 +48,20 @@ def test_quiet_targets_count_for_less(rng):
     Y = np.outer(problem.y, sizes) + 0.01 * rng.normal(size=(80, 33))
     fit = TikhonovRegressor(Auto(shared=True), fit_intercept=False).fit(problem.X, Y)
     assert gap(fit.coef_[:3], np.tile(problem.coef, (3, 1))) < 0.05
+
+
+def test_a_stuck_channel_without_an_intercept(rng):
+    problem = make_phillips(80, noise=0.01, random_state=0)
+    model = TikhonovRegressor(Auto(shared=True), fit_intercept=False)
+    alone = model.fit(problem.X, problem.y).alpha_
+    assert model.fit(problem.X, np.c_[problem.y, np.full(80, 5)]).alpha_[0] == pytest.approx(alone)
+
+
+def test_many_targets_of_noise(rng):
+    X, y = regression(90, 30)
+    model = TikhonovRegressor(Auto(shared=True))
+    alphas = [model.fit(X, np.c_[y, rng.normal(0, 10, (90, 40))]).alpha_[0] for _ in range(10)]
+    assert np.isclose(alphas, model.fit(X, y).alpha_).sum() >= 9
 
 
 def test_many_weak_targets_pass_together(rng):

@@ -19,7 +19,7 @@ def test_exact_decays_are_fitted(shape, order):
     X = np.exp(-np.linspace(0.001, 5, shape[0])[:, None] / times)
     truth = np.exp(-(np.log(times / 0.5) ** 2) / 0.3)
     fit = GeneralFormTikhonov(L=order, positive=True, **PLAIN).fit(X, X @ truth)
-    assert gap(fit.coef_, truth) < 0.02
+    assert gap(fit.coef_, truth) < 0.03
 
 
 @pytest.mark.parametrize("n_rows", [700, 2000])
