@@ -23,6 +23,7 @@ from skreg.spectral.stated import Stated
 _SHAPES = np.array(
     [
         (1.0, 0, 0.4),  # a white solution, which is all that REML and predictions consider
+        (0.75, 0, 0.05),  # signal in the weak directions, as in a gravity survey
         (1.25, 0, 1.0),
         (1.5, 0, 1.0),
         (2.0, 0, 1.0),
@@ -276,7 +277,7 @@ def shape_priors(profile: Profile, data: Data) -> Array:
     place = min(int(np.searchsorted(profile.ranks, _TENTH)), len(profile.values) - 1)
     decay = np.log(profile.values[place] / profile.values[0]) / np.log(_ILL_POSED)
     laws = laws * _WELL_POSED_BONUS ** (is_white / (1 + decay**4))
-    laws *= is_white | ((power < 1) == data.has_unlike_units)
+    laws *= is_white | ((power <= 0.5) == data.has_unlike_units)
     return np.append(laws, np.full(len(_BANDS), _BAND_PRIOR))
 
 
