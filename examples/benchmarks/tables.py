@@ -26,7 +26,7 @@ from skreg import (
 )
 
 PANELS = ("table_gapminder", "table_grunfeld", "table_produc")
-# Cross-validating a fit without a spectrum takes minutes on larger tasks.
+# Cross-validating a fit without a spectrum takes minutes on larger tasks, and the lasso on spectra.
 MOST_ENTRIES = 60_000
 
 
@@ -118,9 +118,10 @@ def estimators(count=3):
     }.items():
         parameter = "n_components" if label == "TSVD" else "alpha"
         peer = clone(model).set_params(**{parameter: "cv"})
+        slow = ("spectra",) if label == "lasso" else ()
         ratios = [
             error_ratio(model, lambda _, p=peer: p, task, count)
-            if task[1].size <= MOST_ENTRIES
+            if task[1].size <= MOST_ENTRIES and not task[0].startswith(slow)
             else np.nan
             for task in tasks(sys.argv[1])
         ]
