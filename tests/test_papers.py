@@ -42,7 +42,8 @@ def test_fuhry_tables(run):
 
 def test_acquah_tables(run):
     script = run("acquah_tables")
-    assert script.hilbert_errors == pytest.approx(script.PRINTED_HILBERT, rel=0.02)
+    # At order 9, rounding moves the error by 3 % from one build of LAPACK to another.
+    assert script.hilbert_errors == pytest.approx(script.PRINTED_HILBERT, rel=0.05)
 
     assert len(script.temperatures) == 4
     for solution in script.temperatures.values():
