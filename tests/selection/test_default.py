@@ -76,7 +76,7 @@ def test_every_engine_allows_for_correlated_noise(model, rng):
     errors = [gap(suites.fit(model, problem.X, y)[0].coef_, problem.coef) for y in Y.T]
     # Taken for white, this noise gives errors above 1. The ℓ1 fit's risk is flat and jagged here,
     # so its choice varies widely from draw to draw.
-    assert np.median(errors) < (0.4 if getattr(model, "penalty", None) == "l1" else 0.2)
+    assert np.median(errors) < (0.4 if model.get_params().get("penalty") == "l1" else 0.2)
     assert model.summary()["residual correlation"] > 0.5
 
 
