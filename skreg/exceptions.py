@@ -67,6 +67,10 @@ class ArgumentWarning(UserWarning):
     """
 
 
+class Declined(Exception):
+    """A solver has learnt on the way that it cannot finish. Only the driver catches this."""
+
+
 Doubts = list[tuple[str, type[Warning]]]
 
 # Unlike the filters of the warnings module, this is private to each thread.

@@ -285,7 +285,7 @@ class Tally:
 class Noise:
     """The noise in some rows, each with an optional weight and standard deviation.
 
-    Engines see independent noise only: whitening takes the last two fields away.
+    Solvers see independent noise only: whitening takes the last two fields away.
     """
 
     n_rows: int

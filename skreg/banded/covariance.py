@@ -6,9 +6,9 @@ import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.banded.factor import BandedFactor
-from skreg.banded.rows import Rows, bandwidth
-from skreg.banded.tikhonov import BandedSystem
+from skreg.banded.rows import Rows
 from skreg.operators.adapters import times, to_dense
+from skreg.operators.entries import sparse_form
 from skreg.spectral.covariance import Covariance
 
 
@@ -22,17 +22,6 @@ class BandedCovariance(Covariance):
     own: float
     noise_std: float
 
-    @classmethod
-    def of(cls, system: BandedSystem, noise_std: float) -> "BandedCovariance":
-        constant, tally = system.constant, system.problem.data.tally
-        cross, own = 0 * constant, 1 / system.cost
-        if system.is_redundant:
-            cross = system.factor.solve(constant) / (constant @ constant)
-            own = cross @ constant / (constant @ constant)
-        new = noise_std * float(np.sqrt(tally.new_variance))
-        unused = np.zeros((len(constant), 0)), np.zeros(0), 0.0, 0 * constant
-        return cls(*unused, new, system.factor, constant, cross, own, noise_std)
-
     def toarray(self) -> Array:
         mixed = np.outer(self.constant, self.own * self.constant / 2 - self.cross)
         return self.noise_std**2 * (self.factor.solve(np.eye(len(mixed))) + mixed + mixed.T)
@@ -41,8 +30,9 @@ class BandedCovariance(Covariance):
         return self._spread(self.factor.inverse_bands()[0], -self.constant, self.cross)
 
     def prediction_std(self, X: Matrix) -> Array:
-        if bandwidth(X) < len(self.factor.lower):
-            forms = Rows.of(X).quadratic_forms(self.factor.inverse_bands())
+        entries = sparse_form(X)
+        if entries is not None and (rows := Rows(entries)).width <= len(self.factor.lower):
+            forms = rows.quadratic_forms(self.factor.inverse_bands())
         else:
             columns = to_dense(X).T
             forms = np.sum(columns * self.factor.solve(columns), axis=0)
@@ -61,3 +51,24 @@ class BandedCovariance(Covariance):
         return self.noise_std * np.sqrt(
             np.maximum(forms + level * (2 * cross + level * self.own), 0)
         )
+
+
+@dataclass(frozen=True)
+class ReorderedCovariance(BandedCovariance):
+    """The same for coefficients that were factored in another order."""
+
+    order: Array
+
+    def toarray(self) -> Array:
+        back = np.argsort(self.order)
+        return super().toarray()[np.ix_(back, back)]
+
+    def coef_std(self) -> Array:
+        return super().coef_std()[np.argsort(self.order)]
+
+    def prediction_std(self, X: Matrix) -> Array:
+        entries = sparse_form(X)
+        return super().prediction_std((to_dense(X) if entries is None else entries)[:, self.order])
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return super().draw(count, rng)[:, np.argsort(self.order)]

@@ -12,6 +12,8 @@ from skreg._typing import Array
 
 # Up to this width, LAPACK's width³ steps for a row of the inverse beat a loop in Python.
 _NARROW = 6
+# Rows for one step of that loop, where its calls cost about as much as its products.
+_BLOCK = 32
 # The recurrence loses as many digits as the largest ZᵢᵢHᵢᵢ has; this leaves four or more.
 _MOST_SPREAD = 1e12
 # Penalties of up to one more than this order leave nothing to cancel in such differences.
@@ -27,7 +29,7 @@ def inverse_bands(lower: Array, diagonal: Array, weight: float = 0.0) -> Array:
     for k in range(1, width):
         ratios[k, max(n - k, 0) :] = 0
     with np.errstate(over="ignore", invalid="ignore"):
-        bands = (_inverse_at_once if width <= _NARROW else _inverse_by_rows)(ratios, own)
+        bands = (_inverse_at_once if width <= _NARROW else _inverse_by_blocks)(ratios, own)
         is_accurate = bands[0].min() > 0 and np.max(bands[0] * diagonal) <= _MOST_SPREAD
         if is_accurate or not 2 < width < n:
             return bands
@@ -48,15 +50,27 @@ def _inverse_at_once(ratios: Array, own: Array) -> Array:
     return lapack.dtbtrs(bands, entries, "L", "T", "U", overwrite_b=1)[0].reshape(n, width).T
 
 
-def _inverse_by_rows(ratios: Array, own: Array) -> Array:
+def _inverse_by_blocks(ratios: Array, own: Array) -> Array:
+    """The recurrence for some rows at a time, given the window of Z that follows them."""
     width, n = ratios.shape
-    bands, window = np.zeros((n, width)), np.zeros((width, width))
-    for i in range(n - 1, -1, -1):
-        window[1:, 1:] = window[:-1, :-1]
-        window[0, 1:] = window[1:, 0] = -(window[1:, 1:] @ ratios[1:, i])
-        window[0, 0] = own[i] - window[0, 1:] @ ratios[1:, i]
-        bands[i] = window[0]
-    return bands.T
+    bands = np.zeros((width, n))
+    window = np.zeros((width, width))
+    for end in range(n, 0, -_BLOCK):
+        size = min(end, _BLOCK)
+        steps = np.arange(size)
+        diagonals = steps, steps + np.arange(width)[:, None]
+        rows = np.zeros((size, size + width))
+        rows[diagonals] = ratios[:, end - size : end]
+        rows[steps, steps] = 1
+        inverse = np.linalg.inv(rows[:, :size])
+        carried = -inverse @ rows[:, size:]
+        side = carried @ window
+        corner = inverse * own[end - size : end] @ inverse.T + side @ carried.T
+        corner = (corner + corner.T) / 2  # any asymmetry would grow from block to block
+        whole = np.block([[corner, side], [side.T, window]])
+        bands[:, end - size : end] = whole[diagonals]
+        window = whole[:width, :width]
+    return bands
 
 
 def _inverse_by_differences(ratios: Array, own: Array) -> Array:

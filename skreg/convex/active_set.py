@@ -10,13 +10,14 @@ from skreg.convex.hessian import Block, Hessian
 from skreg.convex.objective import Objective
 from skreg.operators.svd import EPS
 from skreg.problem.result import Iterate
+from skreg.settings import TOL
 
 
 def applies_to(objective: Objective) -> bool:
     """Whether the problem is least squares with nothing but bounds."""
     limits = objective.constraints
     quadratic = all(term.penalty.is_quadratic for term in objective.terms)
-    return quadratic and limits.has_bounds and not len(limits.matrix)
+    return quadratic and limits.has_bounds and not limits.has_rows
 
 
 def pivot(objective: Objective, guess: Array, most_steps: int) -> Iterate | None:
@@ -27,7 +28,7 @@ def pivot(objective: Objective, guess: Array, most_steps: int) -> Iterate | None
     """
     lower, upper = objective.constraints.lower, objective.constraints.upper
     # Holding too many is cheap, since they are released all at once.
-    near = 1e-4 * np.abs(guess).max()
+    near = TOL.pilot * np.abs(guess).max()
     x = np.where(guess <= lower + near, lower, np.where(guess >= upper - near, upper, guess))
     held = (x == lower) | (x == upper)
     noise = _gradient_noise(objective)
@@ -52,13 +53,14 @@ def _solve_free(objective: Objective, x: Array, free: Array) -> tuple[Array, Cal
     if not free.size:
         return x, lambda: 0.0
     blocks: list[Block] = [(term.columns(free), term.weight) for term in objective.terms]
-    hessian, x = Hessian(blocks, np.zeros((0, free.size))), x.copy()
+    hessian = Hessian(blocks, objective.factorize)
+    x = x.copy()
     for _ in range(4):  # refinement restores the digits that squaring lost
-        step = hessian.step(-_gradient(objective, x)[free], np.zeros(0))
+        step = hessian.step(-_gradient(objective, x)[free])
         x[free] += step
-        if np.abs(step).max() <= 1e-10 * np.abs(x).max():
+        if np.abs(step).max() <= TOL.gap * np.abs(x).max():
             break
-    return x, lambda: hessian.share(blocks[0])
+    return x, hessian.share
 
 
 def _descend(objective: Objective, x: Array, step: Array) -> Array:

@@ -16,9 +16,10 @@ from skreg._progress import Report
 from skreg._typing import Array, Matrix
 from skreg.convex import optimality
 from skreg.convex.objective import Objective, Summand
-from skreg.convex.optimality import TINY, Part
+from skreg.convex.optimality import Part
 from skreg.convex.scale import mean_curvature
 from skreg.iterative.conjugate_gradients import conjugate_gradients
+from skreg.operators.svd import TINY
 from skreg.penalties import L2
 from skreg.problem.constraints import Constraints
 from skreg.problem.result import Iterate
@@ -126,7 +127,7 @@ class Admm:
     def _adopt(self, objective: Objective) -> None:
         pairs = [(t, None if t.penalty.is_quadratic else _prox(t)) for t in objective.terms]
         if objective.constraints:
-            same = Summand(sparse.identity(len(self.x), format="csr"), 0 * self.x, 0.0, L2())
+            same = Summand(sparse.eye_array(len(self.x), format="csr"), 0 * self.x, 0.0, L2())
             pairs.append((same, _projection(objective.constraints)))
         if len(self.copies) == len(pairs):
             for copy, (term, prox) in zip(self.copies, pairs, strict=True):
@@ -229,7 +230,7 @@ def _prox(term: Summand) -> Callable[[Array, float], Array]:
 
 
 def _projection(limits: Constraints) -> Callable[[Array, float], Array]:
-    if not len(limits.matrix):
+    if not limits.has_rows:
         return lambda z, _: np.clip(z, limits.lower, limits.upper)
     rows, levels = limits.equalities()
     return lambda z, _: z + (levels - rows @ z) @ rows

@@ -1,31 +1,54 @@
 """Centred, weighted least squares in units of order one, for coordinate descent."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from sklearn.linear_model import ElasticNet
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import squared_column_norms, typical_scales
+from skreg.iterative.matrix_free import intercept_direction, operator_factor
+from skreg.operators.adapters import (
+    compressed_columns,
+    scale_rows,
+    squared_column_norms,
+    typical_scales,
+)
+from skreg.operators.regularizer import project_out
 from skreg.operators.svd import safe_norm
+from skreg.problem.problem import Problem
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor
 
 # Sweeps over all of X between two looks at the gap.
 _SWEEPS = 1000
-# scikit-learn measures its gap against ‖b‖², which is larger than the objective.
-_TIGHTER = 1e-3
 
 
 class Design:
     """A and b with ‖b‖ = 1, for z = weights·(w − prior)·gain/size, from a dense factor."""
 
-    def __init__(self, matrix: Matrix, target: Array, weights: Array) -> None:
-        self.matrix, self.size = matrix, float(safe_norm(target)) or 1.0
+    def __init__(self, factor: Factor, weights: Array, prior: Array) -> None:
+        self.matrix = matrix = factor.matrix
+        self.factor = factor
+        self.prior = prior
+        self.target = factor.targets[:, 0]
+        target = self.residual_of(prior)
+        self.size = float(safe_norm(target)) or 1.0
         self.gain = float(typical_scales(matrix)[0] or 1.0) / float(np.median(weights))
-        self.target, self.scales = target / self.size, 1 / (self.gain * weights)
+        self.target = target / self.size
+        self.scales = 1 / (self.gain * weights)
+
+    def residual_of(self, coef: Array) -> Array:
+        return self.target - self.matrix @ coef
 
     def residual(self, z: Array) -> Array:
-        return self.target - self.matrix @ (self.scales * z)
+        return self.residual_of(self.scales * z)
+
+    def coefficients(self, z: Array) -> tuple[Array, float]:
+        """The coefficients and the intercept that z stands for."""
+        coef = self.prior + self.size * self.scales * z
+        return coef, float(self.factor.y_mean.value[0] - self.factor.x_mean.value @ coef)
 
     def correlate(self, residual: Array) -> Array:
         """Aᵀr."""
@@ -44,7 +67,7 @@ class Design:
             (l1 + l2) / len(self.target),
             l1_ratio=l1 / (l1 + l2),
             positive=positive,
-            tol=_TIGHTER * tol,
+            tol=TOL.rough * tol,  # its gap is a share of ‖b‖², which exceeds the objective
             max_iter=_SWEEPS,
             warm_start=True,
             fit_intercept=False,
@@ -62,49 +85,35 @@ class Design:
 class SparseDesign(Design):
     """The same for a sparse X, whose means are taken out of each product."""
 
-    def __init__(self, matrix: Matrix, target: Array, weights: Array, roots: Array | None) -> None:
-        super().__init__(matrix, target, weights)
-        self.roots = roots  # the intercept's column, of unit length
+    def __init__(self, data: Data, weights: Array, prior: Array) -> None:
+        self.roots = intercept_direction(data)
+        matrix = compressed_columns(data.noise.whiten(data.matrix))
+        super().__init__(replace(operator_factor(data), matrix=matrix), weights, prior)
 
-    def residual(self, z: Array) -> Array:
-        residual, roots = super().residual(z), self.roots
-        return residual if roots is None else residual - roots * (roots @ residual)
+    def residual_of(self, coef: Array) -> Array:
+        return project_out(self.roots, super().residual_of(coef))
 
     def gram(self, left: Array, right: Array) -> Array:
-        first, second = self._columns(left), self._columns(right)
-        gram = (first.T @ second).toarray()
-        if self.roots is None:
-            return gram
-        return gram - np.outer(first.T @ self.roots, second.T @ self.roots)
+        first, second = map(self._columns, (left, right))
+        return (first.T @ second).toarray() - (first.T @ self.roots) @ (second.T @ self.roots).T
 
     def _fit(self, model: ElasticNet) -> ElasticNet:
-        columns, roots = self._columns(np.arange(len(self.scales))), self.roots
-        if roots is None:
+        columns = self._columns(np.arange(len(self.scales)))
+        if not self.roots.size:
             return model.fit(columns, self.target)
         # It centres sparse columns itself, but only before they are weighted.
-        roots = roots * np.sqrt(len(roots))
-        rows = sparse.csc_matrix(sparse.diags(1 / roots) @ columns)
+        roots = self.roots[:, 0] * np.sqrt(len(self.roots))
+        rows = compressed_columns(scale_rows(1 / roots, columns))
         return model.set_params(fit_intercept=True).fit(rows, self.target / roots, roots**2)
 
     def _columns(self, index: Array) -> Matrix:
-        return sparse.csc_matrix(self.matrix[:, index] @ sparse.diags(self.scales[index]))
+        return compressed_columns(self.matrix[:, index] @ sparse.diags_array(self.scales[index]))
 
 
-def dense_design(factor: Factor, weights: Array, prior: Array) -> tuple[Design, Array, float]:
-    """The design of one target, with the means of X and y."""
-    target = factor.targets[:, 0] - factor.matrix @ prior
-    return Design(factor.matrix, target, weights), factor.x_mean.value, factor.y_mean.value[0]
-
-
-def sparse_design(data: Data, weights: Array, prior: Array) -> tuple[Design, Array, float]:
-    """The design of one target, with the means of X and y."""
-    X, y = sparse.csc_matrix(data.matrix, dtype=np.float64), data.Y[:, 0]
-    x_mean, y_mean, roots = np.zeros(X.shape[1]), 0.0, None
-    if data.fit_intercept:
-        shares = data.noise.precision / data.tally.precision
-        x_mean, y_mean, roots = X.T @ shares, y[0] + shares @ (y - y[0]), np.sqrt(shares)
-    target = data.noise.whiten((y - y_mean - (X @ prior - x_mean @ prior))[:, None])[:, 0]
-    if roots is not None:  # what rounding has left of an offset
-        target = target - roots * (roots @ target)
-    matrix = sparse.csc_matrix(data.noise.whiten(X))
-    return SparseDesign(matrix, target, weights, roots), x_mean, y_mean
+def design_of(problem: Problem) -> Design:
+    """That of one target, whose penalties are all on the same weighted coefficients."""
+    weights = np.abs(problem.terms[0].regularizer.matrix.diagonal())
+    prior = 0.0 * weights if problem.prior is None else problem.prior[:, 0]
+    if problem.factored is None:
+        return SparseDesign(problem.data, weights, prior)
+    return Design(problem.factored.factor, weights, prior)

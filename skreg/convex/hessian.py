@@ -1,87 +1,145 @@
-"""Solving with Σ MᵀDM, by Cholesky where that is safe and by QR where it is not."""
+"""Solving with Σ MᵀDM, by Cholesky where that is safe and by a stabler way where it is not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from skreg._typing import Array
-from skreg.banded.factor import BandedFactor, BorderedFactor, Weighted
-from skreg.banded.rows import WIDEST_BAND, Rows
+from skreg.banded.factor import BandedFactor
+from skreg.banded.rows import Rows, Weighted
 from skreg.convex.objective import Summand
+from skreg.direct.lu import AugmentedFactor, SparseFactor
 from skreg.operators.adapters import to_dense
+from skreg.settings import TOL
 
 Block = tuple[Summand, Array | float]
 
-_SMALLEST_PIVOT = 1e-6
 # A trace of damping keeps the step finite along directions that nothing sees.
-_DAMPING = 1e-11
+DAMPING = 1e-11
+
+
+class Factored(Protocol):
+    """A factored H = Σ MᵀDM."""
+
+    def solve(self, force: Array) -> Array:
+        """H⁻¹ force."""
+
+    def trace(self, index: int) -> float:
+        """trace(H⁻¹MᵀDM) for one of the blocks."""
+
+
+Factorization = Callable[[Sequence[Block]], Factored]
 
 
 class Hessian:
     """A factored Σ MᵀDM, restricted to the steps that equality constraints allow."""
 
-    def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
-        self.blocks, self.equalities = blocks, equalities
-        self._bands = None if len(equalities) else banded_factor(blocks) or _bordered(blocks)
-        self._schur: Array | None = None
-        if self._bands is None:
-            self._factor_densely()
-
-    def _factor_densely(self) -> None:
-        blocks, equalities = self.blocks, self.equalities
-        total = sum_of_grams(blocks)
-        # Curvature across the constraints changes no step, and fills in a null space.
-        diagonal = np.diag(total)
-        stiffness = np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1.0
+    def __init__(
+        self, blocks: Sequence[Block], factorize: Factorization | None, equalities: Any = ()
+    ) -> None:
+        self.blocks = blocks
+        self.equalities = equalities
+        self.factor = factorize(blocks) if factorize else DenseHessian(blocks, equalities)
         if len(equalities):
-            blas.dsyrk(1.0, stiffness * equalities.T, 1.0, total, lower=1, overwrite_c=1)
-        units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        lower = safe_cholesky(total, _SMALLEST_PIVOT)
-        if lower is None:
-            stack = np.vstack(
-                [*map(_rows, blocks), stiffness * equalities, np.diag(_DAMPING * units)]
-            )
-            triangle = lapack.dgeqrt(min(32, len(units)), stack)[0][: len(units)]
-            lower = np.asfortranarray(triangle.T)
-        self._lower = lower
-        self._response = np.array([self._solve(row) for row in equalities]).reshape(
-            equalities.shape
-        )
-        self._schur = np.linalg.inv(equalities @ self._response.T) if len(equalities) else None
+            self._response = np.array([self.factor.solve(row) for row in equalities])
+            self._schur = np.linalg.inv(equalities @ self._response.T)
 
-    def step(self, force: Array, gap: Array) -> Array:
+    def step(self, force: Array, gap: Array | float = 0.0) -> Array:
         """The d that minimizes dᵀHd/2 − forceᵀd subject to Ed = gap."""
-        step = self._solve(force)
-        if self._schur is not None:
+        step = self.factor.solve(force)
+        if len(self.equalities):
             # Solving again without the force that the constraints absorb avoids the
             # cancellation of two large steps.
             absorbed = self._schur @ (gap - self.equalities @ step)
-            step = self._solve(force + absorbed @ self.equalities)
+            step = self.factor.solve(force + absorbed @ self.equalities)
             for _ in range(2):
                 step += (self._schur @ (gap - self.equalities @ step)) @ self._response
         return step
 
-    def share(self, block: Block) -> float:
-        """trace(H⁻¹MᵀDM): the degrees of freedom that one block controls."""
-        if isinstance(self._bands, BorderedFactor):
-            index = [each is block for each in self.blocks].index(True)
-            return self._bands.trace((block[0].bordered[0].rows, block[1]), index)
-        if self._bands is not None:
-            return self._bands.trace((block[0].rows, block[1]))
-        rows = _rows(block)
-        share = np.sum(blas.dtrsm(1.0, self._lower, rows.T, lower=1) ** 2)
-        if self._schur is not None:
-            blocked = rows @ self._response.T
-            share -= np.sum((blocked @ self._schur) * blocked)
-        return float(share)
+    def share(self, index: int = 0) -> float:
+        """The degrees of freedom that one block controls."""
+        share = self.factor.trace(index)
+        if len(self.equalities):
+            term, curvature = self.blocks[index]
+            blocked = np.reshape(np.sqrt(curvature), (-1, 1)) * (term.matrix @ self._response.T)
+            share -= float(np.sum((blocked @ self._schur) * blocked))
+        return share
 
-    def _solve(self, force: Array) -> Array:
-        if self._bands is not None:
-            return self._bands.solve(force)
-        half = blas.dtrsv(self._lower, force, lower=1)
-        return blas.dtrsv(self._lower, half, lower=1, trans=1)
+
+class DenseHessian:
+    """By Cholesky, or by QR if a pivot is so small that squaring would cost its digits."""
+
+    def __init__(self, blocks: Sequence[Block], equalities: Array) -> None:
+        self.blocks = blocks
+        total = sum_of_grams(blocks)
+        diagonal = np.diag(total)
+        held = np.reshape(equalities, (-1, len(total)))
+        if len(held):  # curvature across the constraints changes no step, and fills a null space
+            held = held * (
+                np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1
+            )
+            blas.dsyrk(1.0, held.T, 1.0, total, lower=1, overwrite_c=1)
+        units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        lower = safe_cholesky(total, TOL.visible)
+        if lower is None:
+            stack = np.vstack([*map(_dense_rows, blocks), held, np.diag(DAMPING * units)])
+            lower = np.asfortranarray(lapack.dgeqrt(min(32, len(units)), stack)[0][: len(units)].T)
+        self.lower = lower
+
+    def solve(self, force: Array) -> Array:
+        return blas.dtrsv(self.lower, blas.dtrsv(self.lower, force, lower=1), lower=1, trans=1)
+
+    def trace(self, index: int) -> float:
+        rows = _dense_rows(self.blocks[index])
+        return float(np.sum(blas.dtrsm(1.0, self.lower, rows.T, lower=1) ** 2))
+
+
+class SparseHessian:
+    """The same for sparse blocks, within their band or by a sparse LU factorization."""
+
+    def __init__(self, blocks: Sequence[Block], is_banded: bool) -> None:
+        self.parts: list[Weighted] = [(term.rows, curvature) for term, curvature in blocks]
+        factor = BandedFactor.by_cholesky(self.parts) if is_banded else SparseFactor(self.parts)
+        if factor.smallest_pivot <= TOL.visible:
+            diagonal = factor.diagonal
+            units = Rows(sparse.eye_array(len(diagonal)))
+            damped = [*self.parts, (units, DAMPING**2 * np.where(diagonal > 0, diagonal, 1.0))]
+            factor = BandedFactor.by_qr(damped, diagonal) if is_banded else AugmentedFactor(damped)
+        self.factor = factor
+
+    def solve(self, force: Array) -> Array:
+        return self.factor.solve(force)
+
+    def trace(self, index: int) -> float:
+        return self.factor.trace(self.parts[index])
+
+
+class BorderedHessian:
+    """The same with one more column, which may be full, such as an intercept's."""
+
+    def __init__(self, blocks: Sequence[Block], is_banded: bool) -> None:
+        parts = [(*term.bordered, curvature) for term, curvature in blocks]
+        self.body = SparseHessian([(body, curvature) for body, _, curvature in parts], is_banded)
+        self.imitation = np.zeros(blocks[0][0].matrix.shape[1] - 1)
+        missed = [last for _, last, _ in parts]
+        for _ in range(2):  # the second pass refines
+            pulls = [body.pull(w * rest) for (body, _, w), rest in zip(parts, missed, strict=True)]
+            self.imitation += self.body.solve(np.sum(pulls, axis=0))
+            missed = [last - body.apply(self.imitation) for body, last, _ in parts]
+        # Sums of squares, where the Schur complement as a difference would cancel.
+        self.costs = [np.sum(w * rest**2) for (*_, w), rest in zip(parts, missed, strict=True)]
+        size = sum(np.sum(w * last**2) for _, last, w in parts)
+        self.cost = float(sum(self.costs) + DAMPING**2 * size) or 1.0
+
+    def solve(self, force: Array) -> Array:
+        last = (force[-1] - self.imitation @ force[:-1]) / self.cost
+        return np.append(self.body.solve(force[:-1]) - last * self.imitation, last)
+
+    def trace(self, index: int) -> float:
+        return self.body.trace(index) + float(self.costs[index]) / self.cost
 
 
 def sum_of_grams(blocks: Sequence[Block]) -> Array:
@@ -99,31 +157,6 @@ def safe_cholesky(matrix: Array, smallest_pivot: float) -> Array | None:
     return lower if info == 0 and np.all(np.diag(lower) > smallest_pivot * units) else None
 
 
-def banded_factor(blocks: Sequence[Block]) -> BandedFactor | None:
-    """The factor of Σ MᵀDM, or None if that is not narrow."""
-    width, size = 1 + max(term.bandwidth for term, _ in blocks), blocks[0][0].matrix.shape[1]
-    if width > min(size / 8, WIDEST_BAND + 1):
-        return None
-    parts: list[Weighted] = [(term.rows, curvature) for term, curvature in blocks]
-    factor = BandedFactor.of(parts, _SMALLEST_PIVOT)
-    if factor.smallest_pivot > _DAMPING:
-        return factor
-    units = np.where(factor.diagonal > 0, factor.diagonal, 1.0)
-    damping = Rows(np.arange(size), np.ones((1, size)), size), _DAMPING**2 * units
-    return BandedFactor.of([*parts, damping], _SMALLEST_PIVOT)
-
-
-def _bordered(blocks: Sequence[Block]) -> BorderedFactor | None:
-    """The same if all but the last variable are narrow."""
-    if not all(sparse.issparse(term.matrix) for term, _ in blocks):
-        return None
-    parts = [(*term.bordered, curvature) for term, curvature in blocks]
-    body = banded_factor([(term, curvature) for term, _, curvature in parts])
-    if body is None:
-        return None
-    return BorderedFactor(body, [(t.matrix, c, w) for t, c, w in parts], _DAMPING)
-
-
-def _rows(block: Block) -> Array:
+def _dense_rows(block: Block) -> Array:
     term, curvature = block
     return np.reshape(np.sqrt(curvature), (-1, 1)) * to_dense(term.matrix)

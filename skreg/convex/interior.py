@@ -18,7 +18,7 @@ from skreg.convex.hessian import Block, Hessian
 from skreg.convex.newton import Curvature, Expansion, newton
 from skreg.convex.objective import Objective, Summand, floored_curvature
 from skreg.convex.scale import mean_curvature
-from skreg.operators.svd import EPS, safe_norm
+from skreg.operators.svd import EPS, TINY, safe_norm
 from skreg.penalties import L2
 from skreg.problem.constraints import Constraints
 from skreg.problem.result import Iterate
@@ -129,7 +129,7 @@ def _minimize(
     is_curved = all(p.smooth for p in penalties) and not all(p.is_quadratic for p in penalties)
     if is_curved and not objective.constraints:
         patience = min(max_iter, _NEWTON_PATIENCE)
-        found = newton(partial(_expand, objective), start, tol * 1e-4, patience, report, True)
+        found = newton(partial(_expand, objective), start, tol, patience, report, True)
         if found.converged or found.n_iter >= max_iter:
             return found
         start, spent = found.x, found.n_iter
@@ -151,9 +151,8 @@ def _expand(objective: Objective, x: Array, floor: float | None) -> Expansion:
             blocks.append((term, term.weight * curvature))
     if floor is None:
         return Expansion(gradient, size, None)
-    hessian = Hessian(blocks, np.zeros((0, len(x))))
-    solve = partial(hessian.step, gap=np.zeros(0))
-    return Expansion(gradient, size, Curvature(solve, lambda: hessian.share(blocks[0])))
+    hessian = Hessian(blocks, objective.factorize)
+    return Expansion(gradient, size, Curvature(hessian.step, hessian.share))
 
 
 class _Iteration:
@@ -168,7 +167,9 @@ class _Iteration:
         self.splits = [
             _Split(t, x, unit, False) for t in objective.terms if not t.penalty.is_quadratic
         ]
-        self.splits += [_Split(t, x, unit, True) for t in _inequalities(limits)]
+        self.splits += [
+            _Split(t, x, unit, True) for t in _inequalities(limits, objective.factorize is None)
+        ]
         self.n_sides = sum(split.slack.size for split in self.splits)
 
         # Start well inside: a gap as large as the objective costs only a few steps.
@@ -191,7 +192,7 @@ class _Iteration:
             n_iter += 1
             blocks = [(term, term.weight) for term in self.whole]
             blocks += [split.linearize(self.x) for split in self.splits]
-            hessian = Hessian(blocks, self.equalities)
+            hessian = Hessian(blocks, self.objective.factorize, self.equalities)
             pulls = (term.pull(term.weight * term.argument(self.x)) for term in self.whole)
             force = -sum(pulls, np.zeros(len(self.x)))
 
@@ -221,8 +222,8 @@ class _Iteration:
 
         def dof() -> float:
             assert best_hessian is not None
-            loss = next(b for b in best_hessian.blocks if b[0] is self.objective.terms[0])
-            return best_hessian.share(loss)
+            is_loss = [term is self.objective.terms[0] for term, _ in best_hessian.blocks]
+            return best_hessian.share(is_loss.index(True))
 
         converged = least <= tol or stalled >= _MOST_STALLS
         solver = "interior-point" if self.splits else "newton"
@@ -290,7 +291,7 @@ class _Iteration:
         size = max(np.abs(self.x).max(), 1e-6 * self.unit)
         gaps = [np.abs(self.levels - self.equalities @ self.x)]
         gaps += [
-            -s.term.argument(self.x) / np.maximum(s.row_sizes, 1e-300)
+            -s.term.argument(self.x) / np.maximum(s.row_sizes, TINY)
             for s in self.splits
             if len(s.signs) == 1
         ]
@@ -308,7 +309,7 @@ class _Iteration:
         harmless = (
             self.objective.objective(snapped) <= self.objective.objective(x) + cost * self._size()
         )
-        return snapped if harmless and not len(limits.matrix) else x
+        return snapped if harmless and not limits.has_rows else x
 
 
 def _bulk(values: Array) -> float:
@@ -323,12 +324,12 @@ def _rounding(term: Summand, x: Array) -> float:
     return float(np.sum(np.abs(term.weight * term.penalty.value(error))))
 
 
-def _inequalities(limits: Constraints) -> list[Summand]:
+def _inequalities(limits: Constraints, is_dense: bool) -> list[Summand]:
     """The inequality constraints, as terms whose argument must not be negative."""
-    units = sparse.csr_array(sparse.identity(len(limits.lower)))
+    units = sparse.eye_array(len(limits.lower), format="csr")
     general = limits.matrix
-    if np.count_nonzero(general) < 0.05 * general.size:
-        general = sparse.csr_array(general)
+    if is_dense and 20 * general.nnz > np.prod(general.shape):  # for its quicker products
+        general = general.toarray()
     terms = []
     for matrix, low, high in (
         (units, limits.lower, limits.upper),

@@ -9,6 +9,7 @@ from skreg._progress import Report
 from skreg._typing import Array
 from skreg.operators.svd import EPS
 from skreg.problem.result import Iterate
+from skreg.settings import TOL
 
 # A loss has no curvature on its outliers. It gets this share of f′(z)/z, less and less.
 _FIRST_FLOOR, _LAST_FLOOR = 1e-3, 1e-8
@@ -42,7 +43,10 @@ def newton(
     report: Report,
     always_renew: bool = False,
 ) -> Iterate:
-    """Minimize from ``start``. ``expand(x, floor)`` adds the curvature unless floor is None."""
+    """Minimize from ``start``. ``expand(x, floor)`` adds the curvature unless floor is None.
+
+    Four digits more than ``tol`` cost at most one more step, and so are taken.
+    """
     x, floor, previous = start, _FIRST_FLOOR, np.inf
     here = expand(x, floor)
     curvature, converged, n_iter = here.curvature, False, 0
@@ -52,7 +56,9 @@ def newton(
         step = -curvature.solve(here.gradient)
         decrement = float(-here.gradient @ step)
         report(f"decrement {decrement / (here.size or 1.0):.1e}")
-        if decrement <= tol * here.size or np.linalg.norm(step) <= 100 * EPS * np.linalg.norm(x):
+        if decrement <= tol * TOL.pilot * here.size or np.linalg.norm(
+            step
+        ) <= 100 * EPS * np.linalg.norm(x):
             x, converged = x + step, True
             break
         renew = always_renew or decrement > _FAST * previous

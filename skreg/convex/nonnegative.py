@@ -1,12 +1,14 @@
 """Minimize ‖Aw − b‖² + α‖Lw‖² over w ≥ 0, for many b or many α."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import nnls
 
 from skreg._typing import Array
-from skreg.operators.svd import EPS, LARGEST, SMALLEST, column_norms
+from skreg.exceptions import Declined
+from skreg.operators.svd import EPS, LARGEST, SMALLEST, TINY, column_norms
+from skreg.settings import TOL
 
 # Optimality is accepted at this share of the gradient at zero, or of a column's own size.
 _OPTIMAL, _INDEPENDENT = 1e-11, 1e-10
@@ -20,8 +22,11 @@ _FAINT = 1e-4
 _SLOPE_GROWTH = 1.3  # over that in Newton's model, beyond which a step is halved; a judgement
 
 
-class UnsolvedError(ArithmeticError):
+class Unsolved(Declined):
     """These methods cannot certify a solution, so a general one must take over."""
+
+    def __init__(self) -> None:
+        super().__init__("The active-set method cannot certify the optimum")
 
 
 class Primal:
@@ -39,28 +44,47 @@ class Primal:
         project, triangle, units, grams = self._reduced(alpha)
         inside, wanted = np.hsplit(targets, [len(self.A)])
         targets, project = np.hstack([inside, np.sqrt(alpha) * wanted]), project[: targets.shape[1]]
-        sizes = column_norms(targets.T)[:, None] + 1e-300
+        sizes = column_norms(targets.T)[:, None] + TINY
         reduced = (targets / sizes) @ project
         try:
             coef = np.array([nnls(triangle, b, maxiter=30 * len(units))[0] for b in reduced])
         except (RuntimeError, ValueError) as error:  # LinAlgError is a ValueError
-            raise UnsolvedError from error
+            raise Unsolved from error
         descent, is_free = (reduced - coef @ triangle.T) @ triangle, coef > 0
         if np.max(np.where(is_free, np.abs(descent), descent)) > _OPTIMAL:
-            raise UnsolvedError
+            raise Unsolved
+        is_ill_conditioned = EPS > TOL.accurate * np.abs(np.diag(triangle)).min() ** 2 * TOL.coarse
+        if is_ill_conditioned and not all(map(partial(_is_optimal, triangle), reduced, coef)):
+            raise Unsolved
         return coef * (sizes / units), _traces(grams, is_free)
 
     def _reduce(self, alpha: float) -> tuple[Array, Array, Array, Array]:
         stack = np.vstack([self.A, np.sqrt(alpha) * self.L])
         units = column_norms(stack)
         if len(stack) < len(units) or not SMALLEST < units.min() <= units.max() < LARGEST:
-            raise UnsolvedError
+            raise Unsolved
         left, triangle = np.linalg.qr(stack / units)
         if np.abs(np.diag(triangle)).min() < _INDEPENDENT:
-            raise UnsolvedError
+            raise Unsolved
         whole = triangle.T @ triangle + 4 * EPS * np.eye(len(units))
         seen = self.A / units
         return left, triangle, units, np.array([whole, seen.T @ seen])
+
+
+def _is_optimal(triangle: Array, target: Array, coef: Array) -> bool:
+    """A test in the coefficients, which a small gradient does not bound at a small α.
+
+    SciPy 1.12 to 1.14 solve with the squared matrix, and can be far off there.
+    """
+    order = np.argsort(coef == 0, kind="stable")
+    count = np.count_nonzero(coef)
+    system = np.column_stack([triangle[:, order], target - triangle @ coef])
+    rotated = np.asarray(np.linalg.qr(system, "r"))
+    correction = np.linalg.solve(rotated[:count, :count], rotated[:count, -1])
+    held = rotated[count:, count:-1]
+    released = rotated[count:, -1] @ held / np.sum(held**2, axis=0)  # each on its own
+    error = max(np.abs(correction).max(initial=0.0), released.max(initial=0.0))
+    return error <= TOL.visible * coef.max() + EPS
 
 
 def _traces(grams: Array, is_free: Array) -> Array:
@@ -102,7 +126,7 @@ class Dual:
 
     def _follow(self, target: Array, alpha: float) -> tuple[Array, float]:
         if alpha < EPS:
-            raise UnsolvedError
+            raise Unsolved
         if not np.array_equal(target, self._target):
             self._path, self._target = {np.inf: target}, target
         reached = min(known for known in self._path if known >= alpha)
@@ -142,4 +166,4 @@ class Dual:
             ):
                 length /= 2
             dual = dual + length * step
-        raise UnsolvedError
+        raise Unsolved

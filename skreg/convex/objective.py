@@ -1,5 +1,6 @@
 """The general objective: a sum of convex functions of linear maps (Jacobsen, 3.2)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +9,9 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from skreg._typing import Array, Matrix
-from skreg.banded.rows import Rows, bandwidth
+from skreg.banded.rows import Rows
 from skreg.operators.adapters import scale_columns, squared_column_norms
+from skreg.operators.svd import TINY
 from skreg.penalties import Penalty
 from skreg.problem.constraints import Constraints
 
@@ -58,16 +60,9 @@ class Summand:
         return self._cache["squares"]
 
     @property
-    def bandwidth(self) -> float:
-        """How many diagonals below the main one MᵀM can have."""
-        if "bandwidth" not in self._cache:
-            self._cache["bandwidth"] = bandwidth(self.matrix)
-        return self._cache["bandwidth"]
-
-    @property
     def rows(self) -> Rows:
         if "rows" not in self._cache:
-            self._cache["rows"] = Rows.of(self.matrix)
+            self._cache["rows"] = Rows(self.matrix)
         return self._cache["rows"]
 
     @property
@@ -109,13 +104,15 @@ class Objective:
 
     terms: list[Summand]
     constraints: Constraints
+    factorize: Callable[[Any], Any] | None = None  # a Hessian, if not as a dense matrix
 
     def in_units(self, units: Array) -> "Objective":
         """The same problem in the variables x/units."""
         terms = [replace(t, matrix=scale_columns(t.matrix, units), _cache={}) for t in self.terms]
         old = self.constraints
         limits = replace(old, lower=old.lower / units, upper=old.upper / units)
-        return Objective(terms, replace(limits, matrix=old.matrix * units))
+        limits = replace(limits, matrix=scale_columns(old.matrix, units))
+        return Objective(terms, limits, self.factorize)
 
     def objective(self, x: Array) -> float:
         return float(sum(term.value(x).sum() for term in self.terms))
@@ -123,5 +120,5 @@ class Objective:
 
 def floored_curvature(penalty: Penalty, z: Array, slope: Array, floor: float) -> Array:
     """f″, but no less than ``floor`` times f′/z, so that flat parts keep a Newton step."""
-    secant = np.divide(slope, z, out=np.zeros(len(z)), where=np.abs(z) > 1e-300)
+    secant = np.divide(slope, z, out=np.zeros(len(z)), where=np.abs(z) > TINY)
     return np.maximum(penalty.second_derivative(z), floor * np.minimum(secant, 1.0))

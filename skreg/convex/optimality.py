@@ -13,10 +13,9 @@ from scipy import sparse
 from skreg._typing import Array
 from skreg.convex.objective import Summand
 from skreg.convex.scale import robust_scale
-from skreg.operators.svd import EPS
+from skreg.operators.svd import EPS, TINY
 from skreg.problem.constraints import Constraints
 
-TINY = 1e-300  # keeps 0/0 at zero
 # Normal noise never gets this many scales out, so clipping there changes outliers alone.
 _FAR_SCALES = 10.0
 # What vanishes at the optimum is measured against this share of a neighbouring quantity.
@@ -114,7 +113,7 @@ def finished(x: Array, parts: Sequence[Part], limits: Constraints) -> Array:
         take = exact[row] & (np.bincount(row, minlength=len(exact))[row] == 1)
         x[column[take]] = (part.value + term.shift)[row[take]] / entry[take]
         free[column[take]] = False
-    if not len(limits.matrix):
+    if not limits.has_rows:
         return np.clip(x, limits.lower, limits.upper)
     rows, levels = limits.equalities()
     if free.any() and not free.all():

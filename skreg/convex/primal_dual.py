@@ -13,8 +13,9 @@ from skreg._progress import Report
 from skreg._typing import Array
 from skreg.convex import optimality
 from skreg.convex.objective import Objective
-from skreg.convex.optimality import TINY, Part
+from skreg.convex.optimality import Part
 from skreg.operators.adapters import typical_scales
+from skreg.operators.svd import TINY
 from skreg.problem.result import Iterate
 
 _RELAXATION = 1.8  # any value below 2 converges, and the larger ones faster

@@ -12,6 +12,7 @@ from skreg._typing import Array
 from skreg.convex.newton import Curvature, Expansion
 from skreg.convex.objective import floored_curvature
 from skreg.convex.scale import sample_stride
+from skreg.operators.svd import TINY
 from skreg.penalties import Penalty
 from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
@@ -58,7 +59,7 @@ class Sweeper:
         self.data, self.spectrum = data, spectrum
         self.geometry = geometry = RowGeometry(spectrum)
         origin = np.zeros(geometry.offset.shape) if prior is None else prior
-        free = np.linalg.lstsq(spectrum.free_basis, geometry.offset - origin, rcond=1e-300)[0]
+        free = np.linalg.lstsq(spectrum.free_basis, geometry.offset - origin, rcond=TINY)[0]
         level = spectrum.y_mean[: len(geometry.constant)] / geometry.constant
         self.least_squares = np.concatenate([level, free[:, 0], spectrum.beta[:, 0]])
         # Measure from the prior, not from least squares, which an outlier can put
@@ -91,7 +92,7 @@ class Sweeper:
         gradient, size = sums.gradient + ridge * v, sums.squared_slope + ridge @ v**2
         if floor is None:
             return Expansion(gradient, size, None)
-        units = np.sqrt(np.diag(sums.hessian) + ridge + 1e-300)
+        units = np.sqrt(np.diag(sums.hessian) + ridge + TINY)
         scaled = sums.hessian / units / units[:, None]
         inverse = np.linalg.inv(scaled + np.diag(ridge / units**2 + 1e-14))
         curvature = Curvature(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skreg._typing import Array
-from skreg.convex.hessian import banded_factor, safe_cholesky, sum_of_grams
+from skreg.convex.hessian import DAMPING, safe_cholesky, sum_of_grams
 from skreg.convex.objective import Objective, Summand
 from skreg.convex.scale import mean_curvature
 from skreg.operators.adapters import squared_column_norms, to_dense
@@ -11,9 +11,8 @@ from skreg.operators.regularizer import orthogonal_complement
 from skreg.operators.svd import ranked_svd
 from skreg.penalties import L2
 
-# Judgements: with no Cholesky pivot below the first, every direction is seen. The second is
-# the share of the usual pull that is left under constraints.
-_CLEARLY_SEEN, _FAINT_PULL = 1e-5, 1e-11
+# With no Cholesky pivot below this, ten times what the solvers trust, every direction is seen.
+_CLEARLY_SEEN = 1e-5
 
 
 def unseen_term(
@@ -26,9 +25,7 @@ def unseen_term(
     """
     sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in objective.terms]
     shares = [(term, 1 / size) for term, size in zip(objective.terms, sizes, strict=True)]
-    if (
-        (bands := banded_factor(shares)) is not None and bands.smallest_pivot > _CLEARLY_SEEN
-    ) or safe_cholesky(sum_of_grams(shares), _CLEARLY_SEEN) is not None:
+    if safe_cholesky(sum_of_grams(shares), _CLEARLY_SEEN) is not None:
         return None
     rows = [
         to_dense(t.matrix) / np.sqrt(size) for t, size in zip(objective.terms, sizes, strict=True)
@@ -40,5 +37,5 @@ def unseen_term(
     weight = gain**2 * mean_curvature(loss.penalty, loss.shift)
     # Constraints tie those directions to the others, so there the pull must be faint.
     return Summand(
-        unseen, unseen @ origin, weight * (_FAINT_PULL if objective.constraints else 1.0), L2()
+        unseen, unseen @ origin, weight * (DAMPING if objective.constraints else 1.0), L2()
     )

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from skreg._typing import Array, Matrix
+from skreg.operators.adapters import compressed_columns
 
 
 def hole_to_rim(angles: Array, radius: float, rim: Array) -> Array:
@@ -15,7 +16,7 @@ def hole_to_rim(angles: Array, radius: float, rim: Array) -> Array:
     n_rays = len(rim)
     nodes, triangles = _mesh(radius, rim)
     stiffness = _stiffness(nodes, triangles)
-    interior = splu(sparse.csc_matrix(stiffness[n_rays:, n_rays:]), "MMD_AT_PLUS_A")
+    interior = splu(compressed_columns(stiffness[n_rays:, n_rays:]), "MMD_AT_PLUS_A")
     coupling = stiffness[n_rays:, :n_rays]
     # An insulated edge is the natural condition, so the rim needs no equations of its own.
     edges = (np.interp(np.angle(rim), angles, t, period=2 * np.pi) for t in np.eye(len(angles)))

@@ -1,17 +1,19 @@
 """From the constructors' arguments to a validated setup."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 from sklearn.base import clone
 
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_matrix, as_numbers, check_finite
 from skreg.iterative.preconditioners import NAMES
-from skreg.operators.adapters import has_adjoint, linear_map, to_dense
+from skreg.operators.adapters import explicit, has_adjoint, linear_map, stack_rows
 from skreg.operators.regularizer import Regularizer, as_regularizer
 from skreg.penalties import PENALTIES, Entropy, Penalty
 from skreg.problem.constraints import Constraints
@@ -19,8 +21,6 @@ from skreg.problem.feasibility import check_feasible
 from skreg.problem.problem import Term
 from skreg.selection.base import Rule
 from skreg.selection.names import RULES
-
-SOLVERS = ("auto", "svd", "qr", "gram", "sketch", "structured", "krylov")
 
 
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
@@ -200,9 +200,10 @@ def check_constraints(
     lower = np.where(mask, np.maximum(lower, 0), lower)
 
     listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-    parts = [(np.zeros((0, n_features)), np.zeros(0), np.zeros(0))]
-    parts += [_check_linear(part, n_features) for part in listed if part is not None]
-    limits = Constraints(lower, upper, *(np.concatenate(part) for part in zip(*parts, strict=True)))
+    limits = replace(Constraints.none(n_features), lower=lower, upper=upper)
+    if parts := [_check_linear(part, n_features) for part in listed if part is not None]:
+        matrices, low, high = zip(*parts, strict=True)
+        limits = Constraints(lower, upper, stack_rows(matrices), np.hstack(low), np.hstack(high))
     check_feasible(limits)
     return limits or None
 
@@ -227,15 +228,16 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
     )
 
 
-def _check_linear(constraint: Any, n_features: int) -> tuple[Array, Array, Array]:
+def _check_linear(constraint: Any, n_features: int) -> tuple[Matrix, Array, Array]:
     if not isinstance(constraint, LinearConstraint) or constraint.A.shape[1] != n_features:
         raise ValueError(
             "constraints must be a scipy.optimize.LinearConstraint, or a list of them, with "
             f"one column for each of the {n_features} features."
         )
-    matrix = to_dense(as_matrix(constraint.A, "constraints"))
+    matrix = sparse.csr_array(explicit(as_matrix(constraint.A, "constraints")))
     low, high = (
-        np.broadcast_to(side, len(matrix)).astype(float) for side in (constraint.lb, constraint.ub)
+        np.broadcast_to(side, matrix.shape[0]).astype(float)
+        for side in (constraint.lb, constraint.ub)
     )
     if not (np.all(low < np.inf) and np.all(high > -np.inf)):
         raise ValueError(

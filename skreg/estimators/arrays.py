@@ -57,6 +57,7 @@ def _converted(value: Any, name: str, dtype: Any) -> Matrix:
     if sparse.issparse(value) and len(value.shape) == 2:
         matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
         matrix.sum_duplicates()
+        matrix.eliminate_zeros()
         return matrix
     if sparse.issparse(value):
         value = value.toarray()

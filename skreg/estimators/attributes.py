@@ -16,7 +16,7 @@ def attributes(result: Result, renamed: dict[str, str], is_flat: bool) -> dict[s
     for part in filter(None, (result, *(getattr(result, name) for name in _PARTS))):
         for each in fields(part):
             name, value = each.name, getattr(part, each.name)
-            if value is None or (part is result and name in (*_PARTS, "noise", "doubts")):
+            if value is None or (part is result and name in (*_PARTS, "noise", "factor", "doubts")):
                 continue
             if name == "params" and value.shape[1] == 1:
                 value = value[:, 0]

@@ -242,7 +242,7 @@ class LinearEstimator(_Regressor):
         return data, is_flat
 
     def _models_noise(self, data: Data) -> bool:
-        """Whether the data must be whitened or reweighted before an engine sees them."""
+        """Whether the data must be whitened or reweighted before a solver sees them."""
         return self.noise is not None or data.noise.is_structured
 
     @property

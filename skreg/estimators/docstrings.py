@@ -29,7 +29,8 @@ solver : str, default="auto"
     route that is accurate for the input. ``"svd"``, ``"qr"``, ``"gram"`` (the normal equations)
     and ``"sketch"`` (a randomized SVD) factor X as a dense matrix. ``"structured"`` uses the
     SVD that a Kronecker product or a convolution provides. ``"krylov"`` iterates, and needs
-    only products with X and its transpose.""",
+    only products with X and its transpose. ``"banded"`` and ``"sparse"`` factor a sparse X and
+    L. Any other value of ``solver_`` is accepted too.""",
     "preconditioner": """\
 preconditioner : str, operator, array or None, default="auto"
     Speeds up the iterative solver ``"krylov"`` without changing the solution. ``"auto"`` picks
@@ -70,10 +71,9 @@ n_features_in_, feature_names_in_
     As in scikit-learn.""",
     "diagnostics": """\
 solver_ : str
-    How the solution was computed: the value of ``solver`` or ``method`` that ran, or a route
-    that is only taken automatically. ``"banded"`` serves smoothing and short convolutions, and
-    ``"coordinate-descent"`` the lasso. Constraints, robust losses and other penalties give
-    ``"newton"``, ``"active-set"``, ``"interior-point"``, ``"primal-dual"`` or ``"admm"``.
+    How the solution was computed, as a value of ``solver`` or ``method``. A robust loss,
+    constraints and other penalties give ``"newton"``, ``"active-set"``, ``"interior-point"``,
+    ``"coordinate-descent"``, ``"primal-dual"`` or ``"admm"``.
 effective_dof_ : float
     The effective degrees of freedom: how many parameters the fit has in effect, the intercept
     included. Stronger regularization lowers it.
@@ -104,8 +104,8 @@ singular_values_ : ndarray of shape (rank,)
     The singular values sᵢ of X after centring and weighting, without those that are only
     rounding errors. With ``L``, they are the generalized singular values of X and L. This
     attribute and the next five exist only if the solver computed an SVD, which ``"krylov"``,
-    ``"banded"`` and fits with constraints do not. They are also absent if each target has its
-    own noise.
+    ``"banded"``, ``"sparse"`` and fits with constraints do not; pass ``solver="svd"`` to be sure
+    of them. They are also absent if each target has its own noise.
 filter_factors_ : ndarray of shape (rank,)
     How much of the least-squares solution the fit keeps along each singular vector, from 1
     (all) to 0 (nothing).

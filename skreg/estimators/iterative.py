@@ -5,7 +5,6 @@ from typing import Any
 
 from skreg._progress import Report
 from skreg._typing import Array
-from skreg.engines.base import Request
 from skreg.estimators.arguments import check_choice, check_count, check_terms
 from skreg.estimators.docstrings import documented
 from skreg.estimators.inner import InnerEstimator
@@ -14,6 +13,7 @@ from skreg.iterative.methods import METHODS
 from skreg.problem.problem import Problem
 from skreg.selection.base import Rule
 from skreg.spectral.data import Data
+from skreg.task import Request
 
 
 @documented

@@ -17,8 +17,8 @@ from skreg.estimators.alignment import (
 )
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.inputs import check_data, check_design, check_shapes
+from skreg.loops.noise_models import NEEDS_ROWS
 from skreg.noise import Noise
-from skreg.plan import NOISE_NEEDS_ROWS
 from skreg.spectral.data import Data, shape_only
 from skreg.spectral.distributed import Chunk, DistributedData
 
@@ -31,7 +31,7 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
         for name, parts in pieces.items()
     }
     if len(shapes.get("sigma", ())) > 1:
-        raise ValueError(NOISE_NEEDS_ROWS.message)
+        raise NEEDS_ROWS.error()
     check_shapes(shapes)
     lengths = [piece.length for piece in pieces["X"]]
     columns = [

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array, Matrix
-from skreg.engines.noise_models import independent, is_per_target
 from skreg.estimators.arrays import as_numbers, check_finite
+from skreg.loops.noise_models import independent, is_per_target
 from skreg.noise import AR, Model, Noise, Poisson, Relative, VarianceModel, is_stationary
 from skreg.operators.adapters import scale_rows
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 
 _NAMED: dict[str, type[VarianceModel]] = {"poisson": Poisson, "relative": Relative}
-_ASYMMETRY = 1e-6  # of the correlations: ten times the rounding of single precision
 # The training data give the fit's residual norm to this share of it, or of the norm of y.
 # The first is loose because a noise model's weights may stop short of convergence.
 SAME_RESIDUAL, SAME_FIT = 0.1, 1e-5
@@ -99,7 +99,7 @@ def checked_sigma(noise: Noise) -> Noise:
         )
     sigma = np.sqrt(covariance.diagonal())
     correlation = scale_rows(1 / sigma, scale_rows(1 / sigma, covariance).T)
-    if abs(correlation - correlation.T).max() > _ASYMMETRY:
+    if abs(correlation - correlation.T).max() > TOL.visible:
         raise ValueError(
             "sigma must be symmetric, as a covariance. Pass the covariance itself, not a factor "
             "or a triangle of it."

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from skreg._progress import silent
-from skreg.engines.noise_models import joined, path_of_part
 from skreg.estimators.attributes import check_coefficients
+from skreg.estimators.idle import idle_arguments
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import warn
-from skreg.plan import start
+from skreg.loops.noise_models import joined, path_of_part
 
 
 def regularization_path(
@@ -81,13 +81,11 @@ def regularization_path(
     problem = model._pose_with_goal(data)[0]
     request = model._request(np.min(steps, axis=0), data.shape[1], silent)
     request = replace(request, store_covariance=False)
-    if model._models_noise(data):
-        found = model._parts(problem, request)
-        shares = np.split(np.array(steps), len(found), axis=1)
-        paths = [path_of_part(*pair, model._fit_posed) for pair in zip(found, shares, strict=True)]
-        results = [joined(list(each), problem) for each in zip(*paths, strict=True)]
-    else:
-        results = list(map(start(problem, request).solve, steps))
+    found = model._parts(problem, request)
+    shares = np.split(np.array(steps), len(found), axis=1)
+    paths = [path_of_part(*pair, model._fit_posed) for pair in zip(found, shares, strict=True)]
+    results = [joined(list(each), problem) for each in zip(*paths, strict=True)]
+    warn(idle_arguments(problem, request))
     results = list(map(check_coefficients, results))
     warn([doubt for result in results for doubt in result.doubts])
     targets = 0 if is_flat else slice(None)

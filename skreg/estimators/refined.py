@@ -7,10 +7,9 @@ import numpy as np
 from sklearn.base import clone
 
 from skreg._progress import Report
+from skreg.convex.refinement import refine
 from skreg.convex.scale import robust_scale
-from skreg.engines.refinement import refine
-from skreg.engines.target import unconverged
-from skreg.estimators.arguments import check_limits, check_penalty, check_terms
+from skreg.estimators.arguments import check_choice, check_limits, check_penalty, check_terms
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
 from skreg.estimators.noise import as_fitted
@@ -19,7 +18,6 @@ from skreg.estimators.tsvd import TSVDRegressor
 from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
 from skreg.operators.svd import safe_norm
-from skreg.plan import DENSE_WIDTH
 from skreg.problem.result import Result
 from skreg.spectral.data import Data
 from skreg.spectral.whiteness import autocorrelation
@@ -47,6 +45,9 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
     {limits}
     {verbose}
     {noise}
+    solver : str, default="auto"
+        How the refinement is computed. ``"interior-point"`` and ``"newton"`` factor dense
+        matrices, and ``"admm"`` iterates to about three digits. ``"auto"`` takes the cheaper way.
 
     Attributes
     ----------
@@ -85,6 +86,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
 
     _names: ClassVar = {"inner": "estimator"}
 
+    solver: str = "auto"  # models stored by 0.1.0 and 0.2.0 lack it
     estimator_: Any
 
     def __init__(
@@ -97,6 +99,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         max_iter: int | None = None,
         verbose: bool = False,
         noise: Any = None,
+        solver: str = "auto",
     ) -> None:
         self.estimator = estimator
         self.penalty = penalty
@@ -105,6 +108,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         self.max_iter = max_iter
         self.verbose = verbose
         self.noise = noise
+        self.solver = solver
 
     @property
     def _base(self) -> Any:
@@ -136,7 +140,10 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         (data,) = as_fitted(base, raw) if isinstance(base, LinearEstimator) else [raw]
         L, basis = term.regularizer, base.components_
         penalty = term.penalty.with_scale(robust_scale(times(L.matrix, base.coef_)) or 1.0)
-        found = refine(base.coef_, basis, L, penalty, L.n_features <= DENSE_WIDTH, *limits, report)
+        solver = check_choice(
+            self.solver, "solver", ("auto", "interior-point", "newton", "admm", "none")
+        )
+        found = refine(base.coef_, basis, L, penalty, solver, *limits, report)
         # The new part moves the fit a little; the intercept takes up the mean of that.
         moved = np.average(data.image(found.x - base.coef_), weights=data.noise.precision)
         intercept = getattr(base, "intercept_", 0.0) - moved * data.fit_intercept
@@ -152,7 +159,8 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
             residuals = data.residuals(result.coef.T, result.intercept)
             result = replace(result, residual_correlation=autocorrelation(residuals))
         models = [base.noise_] if hasattr(base, "noise_") else None
-        return unconverged(replace(result.ended(found), inner=[base], noise_models=models), found)
+        result = result.ended(found.solver, found.n_iter).unless_converged(found)
+        return replace(result, inner=[base], noise_models=models)
 
     def _fitted_base(self, data: Data) -> Any:
         """The subspace estimator, which also estimates any model of the noise."""

@@ -1,4 +1,4 @@
-"""The estimators that pose a problem to an engine, and the ones among them that can stream."""
+"""The estimators that pose a problem to the driver, and the ones among them that can stream."""
 
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -7,11 +7,8 @@ import numpy as np
 
 from skreg._progress import Report
 from skreg._typing import Array, PerTarget
-from skreg.engines.base import Request
-from skreg.engines.noise_models import Part, fit_part, joined, parts
-from skreg.engines.target import with_outliers
+from skreg.describe.outliers import with_outliers
 from skreg.estimators.arguments import (
-    SOLVERS,
     check_choice,
     check_flag,
     check_limits,
@@ -19,12 +16,16 @@ from skreg.estimators.arguments import (
 )
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
+from skreg.estimators.idle import idle_arguments
 from skreg.estimators.noise import check_noise
-from skreg.exceptions import collected_warnings
+from skreg.exceptions import collected_warnings, warn
+from skreg.fit import fit
+from skreg.loops.hybrid import fit_hybrid
+from skreg.loops.noise_models import NEEDS_ROWS, Part, fit_part, joined, parts
 from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.regularizer import Diagonal
-from skreg.plan import NOISE_NEEDS_ROWS, check_noise_fits, engine_for, start
+from skreg.plan import solver_names
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection.auto import Auto
@@ -32,6 +33,7 @@ from skreg.selection.base import Rule
 from skreg.selection.goal import with_goal
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, PastData, compress, merge, qr_factor
+from skreg.task import Request
 
 Self = TypeVar("Self", bound="StreamingEstimator")
 
@@ -39,7 +41,6 @@ Self = TypeVar("Self", bound="StreamingEstimator")
 class RegularizedEstimator(LinearEstimator):
     """An estimator that only has to turn its arguments into a problem and a parameter."""
 
-    _solvers: tuple[str, ...] = SOLVERS
     _always_reports_outliers = False
 
     goal_: str
@@ -67,13 +68,12 @@ class RegularizedEstimator(LinearEstimator):
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         return Request(
             parameter,
-            engine_for,
-            check_choice(getattr(self, "solver", "auto"), "solver", self._solvers),
+            check_choice(getattr(self, "solver", "auto"), "solver", solver_names()),
             check_preconditioner(getattr(self, "preconditioner", "auto"), n_features),
             *check_limits(getattr(self, "tol", None), getattr(self, "max_iter", None)),
             check_flag(getattr(self, "store_covariance", False), "store_covariance"),
             report=report,
-            believed_bands=isinstance(parameter, Rule) and parameter.has_posterior,
+            has_posterior=isinstance(parameter, Rule) and parameter.has_posterior,
         )
 
     def _solve(self, data: Data, report: Report) -> Result:
@@ -81,28 +81,27 @@ class RegularizedEstimator(LinearEstimator):
         request = self._request(parameter, data.shape[1], report)
         goal = None if problem.data.goal == "auto" else problem.data.goal
         if not self._models_noise(data):
-            return replace(self._fit_posed(problem, request, keep=True), goal=goal)
+            result = self._fit_posed(problem, request)
+            if result.factor is not None and not problem.is_robust:
+                self._keep(result.factor, data)
+            return replace(result, goal=goal)
         with collected_warnings() as doubts:  # or each round would repeat them
             found = [fit_part(part, self._fit_posed) for part in self._parts(problem, request)]
         result = joined(found, problem)
         return replace(result, doubts=doubts + result.doubts, goal=goal)
 
     def _parts(self, problem: Problem, request: Request) -> list[Part]:
-        model = check_noise(self.noise)
-        check_noise_fits(problem, request, model)
-        return parts(problem, request, model, self._fit_posed)
+        return parts(problem, request, check_noise(self.noise), self._fit_posed)
 
-    def _fit_posed(self, problem: Problem, request: Request, keep: bool = False) -> Result:
+    def _fit_posed(self, problem: Problem, request: Request) -> Result:
         """The fit to data whose noise is independent."""
-        engine = start(problem, request)
-        result = engine.fit()
-        if keep:
-            self._keep(engine.problem)
+        warn(idle_arguments(problem, request))
+        result = (fit if request.inner is None else fit_hybrid)(problem, request)
         if problem.is_robust or self._always_reports_outliers:
-            return with_outliers(result, engine.problem)
+            return with_outliers(result, problem)
         return replace(result, outliers=None)
 
-    def _keep(self, problem: Problem) -> None:
+    def _keep(self, factor: Factor, data: Data) -> None:
         """Keep what a later ``partial_fit`` needs."""
 
 
@@ -138,7 +137,7 @@ class StreamingEstimator(RegularizedEstimator):
             data, is_flat = self._read(X, y, sample_weight, sigma, reset=earlier is None)
             check_adjoint(data.X, "X", required=False)
             if self._models_noise(data):
-                raise ValueError(NOISE_NEEDS_ROWS.message)
+                raise NEEDS_ROWS.error()
             if not len(data.Y):  # no row has any weight
                 return self
             if earlier is not None and len(earlier.outside) != data.n_targets:
@@ -172,12 +171,10 @@ class StreamingEstimator(RegularizedEstimator):
             )
         return self.factor_
 
-    def _keep(self, problem: Problem) -> None:
-        n_rows, n_features = problem.data.shape
+    def _keep(self, factor: Factor, data: Data) -> None:
         # A factor as large as the data would be a copy of it.
-        is_summary = not problem.data.has_rows or n_rows >= 2 * n_features
-        if problem.factored is not None and is_summary and not problem.is_robust:
-            factor = compress(problem.factored.factor)
+        if not data.has_rows or data.shape[0] >= 2 * data.shape[1]:
+            factor = compress(factor)
             # Copied, since a short chunk's rows can be the caller's own buffer.
             matrix, targets = np.copy(factor.matrix), np.copy(factor.targets)
             self.factor_ = replace(factor, matrix=matrix, targets=targets)

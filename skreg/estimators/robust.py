@@ -4,7 +4,6 @@ from typing import Any
 
 from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import (
-    SOLVERS,
     check_alpha,
     check_constraints,
     check_penalty,
@@ -50,11 +49,10 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         Linear equalities and inequalities on the coefficients.
     {fit_intercept}
     solver : str, default="auto"
-        How the solution is computed. ``"auto"`` picks by the size and the structure of the
-        problem. ``"interior-point"`` factors dense matrices, and is the most accurate.
-        ``"admm"``, the alternating direction method of multipliers, needs only products with X,
-        and reaches about three digits. The solvers of :class:`skreg.TikhonovRegressor` are
-        accepted too.
+        How the solution is computed. ``"auto"`` takes the cheapest way. ``"interior-point"``
+        factors dense or sparse matrices, and is the most accurate. ``"admm"``, the alternating
+        direction method of multipliers, needs only products with X, and reaches about three
+        digits. Any other value of ``solver_`` is accepted too.
     {limits}
     {store_covariance}
         The same goes for any penalty other than ``"l2"``.
@@ -105,8 +103,6 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     >>> print(f"{model.coef_[0]:.3f} {model.intercept_:.3f}", np.flatnonzero(model.outliers_))
     2.000 1.000 [7]
     """
-
-    _solvers = (*SOLVERS, "interior-point", "admm")
 
     _always_reports_outliers = True
 

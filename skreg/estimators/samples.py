@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skreg._progress import silent
 from skreg._typing import Array
-from skreg.engines.sampling import Sampler
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.general_form import GeneralFormTikhonov
@@ -19,6 +18,7 @@ from skreg.estimators.noise import SAME_FIT, SAME_RESIDUAL, as_fitted
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import ArgumentWarning, Doubts, warn
+from skreg.loops.sampling import Sampler
 from skreg.operators.checks import is_positive_integer
 from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
@@ -177,7 +177,7 @@ def _samplers(fitted: Any, data: Data, seen: list[Data]) -> list[Sampler]:
         own = replace(own, data=seen[j])
         rule = parameter.for_target(j, count) if isinstance(parameter, Rule) else parameter[[j]]
         request = model._request(rule, data.shape[1], silent)
-        if not request.believed_bands and hasattr(fitted, "alpha_"):
+        if not request.has_posterior and hasattr(fitted, "alpha_"):
             request = replace(request, parameter=alphas[[j]])
         samplers.append(Sampler.of(_with_thresholds(own, fitted, j), request, coefs[j], alphas[j]))
     return samplers

@@ -225,11 +225,11 @@ def _constraints(params: dict[str, Any], layout: Layout) -> dict[str, Any]:
         return {name: False for name in ("positive",) if name in params}
     if "bounds" not in params:
         return {"positive": layout.padded(limits.lower == 0)}
-    linear = layout.padded(limits.matrix), limits.low, limits.high
+    linear = _widened(limits.matrix, layout), limits.low, limits.high
     return {
         "positive": False,
         "bounds": (layout.padded(limits.lower, -np.inf), layout.padded(limits.upper, np.inf)),
-        "constraints": LinearConstraint(*linear) if len(limits.matrix) else None,
+        "constraints": LinearConstraint(*linear) if limits.has_rows else None,
     }
 
 

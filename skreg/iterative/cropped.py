@@ -99,7 +99,7 @@ def _symbol(X: Convolution, L: Regularizer, periods: tuple[int, ...]) -> Array:
     """‖Lv‖² for each wave v on the torus, read off the scene's cosine of nearest frequency."""
     if L.is_identity:
         return np.ones(periods)
-    cosines = penalty_diagonal(X._nearby_decomposition, L.matrix)[0].reshape(X.image_shape)
+    cosines = penalty_diagonal(X._nearby_decomposition, L.structure)[0].reshape(X.image_shape)
     nearest = [
         np.minimum(np.rint(2 * length * np.abs(fft.fftfreq(period))).astype(int), length - 1)
         for length, period in zip(X.image_shape, periods, strict=True)

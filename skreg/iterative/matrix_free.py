@@ -1,6 +1,7 @@
 """Centring, weights and the standard form, for an X that is only ever applied."""
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
@@ -11,13 +12,10 @@ from skreg.operators.adapters import (
     typical_scales,
 )
 from skreg.operators.regularizer import Regularizer, project_out
+from skreg.operators.svd import EPS
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, Mean, center
 from skreg.spectral.standard_form import StandardForm
-
-# Columns are unlike if the largest squared norm is this many times the lowest decile's: a
-# judgement, which puts the norms about 30 times apart.
-_UNLIKE = 1e3
 
 
 def intercept_direction(data: Data) -> Array:
@@ -69,11 +67,11 @@ def column_squares(data: Data) -> Array:
         return typical_scales(X) ** 2
     squares = squared_column_norms(X)
     offsets = (X.T @ intercept_direction(data)) ** 2
-    return np.maximum(squares - offsets.sum(axis=1), 1e-14 * squares)
+    return np.maximum(squares - offsets.sum(axis=1), 64 * EPS * squares)
 
 
-def has_unlike_columns(data: Data) -> bool:
-    """Whether the columns' norms differ so much that a Krylov basis would crawl."""
-    squares = column_squares(data)
-    squares = squares[squares > 0]
-    return bool(squares.size and squares.max() > _UNLIKE * np.quantile(squares, 0.1))
+def count_large_columns(data: Data) -> int:
+    """How many columns of a sparse X have 30 times the norm of those at the lowest decile."""
+    squares = column_squares(data) if sparse.issparse(data.X) else np.zeros(1)
+    small = np.quantile(squares[squares > 0], 1 / 10) if squares.any() else 0
+    return np.count_nonzero(squares > 30**2 * small)

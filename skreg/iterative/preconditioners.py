@@ -12,6 +12,7 @@ from skreg._typing import Array, Matrix
 from skreg.iterative.cropped import cropped_inverse_root
 from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import (
+    compressed_columns,
     explicit,
     linear_map,
     squared_column_norms,
@@ -50,7 +51,7 @@ def for_least_squares(
     """A P with PPᵀ ≈ (XᵀX + αLᵀL)⁻¹; ``matrix`` is the stack that is solved."""
     n_features = data.shape[1]
     if choice is None:
-        return Preconditioner(sparse.identity(n_features, format="csr"))
+        return Preconditioner(sparse.eye_array(n_features, format="csr"))
     if not isinstance(choice, str):
         assert hasattr(choice, "shape")
         is_basis = choice.shape[1] < n_features
@@ -70,11 +71,11 @@ def for_least_squares(
     if choice == "jacobi":
         squares = squared_column_norms(X) if isinstance(X, LinearOperator) else column_squares(data)
         diagonal = squares + alpha * squared_column_norms(regularizer.matrix)
-        return Preconditioner(sparse.diags(np.where(diagonal > 0, diagonal, np.inf) ** -0.5))
+        return Preconditioner(sparse.diags_array(np.where(diagonal > 0, diagonal, np.inf) ** -0.5))
     X, L = explicit(X), explicit(regularizer.matrix)
     normal = sparse.csr_array(X.T @ X) + alpha * sparse.csr_array(L.T @ L)
-    normal = normal + sparse.diags(1.0 * (normal.diagonal() == 0))
-    roots = aslinearoperator(sparse.diags(np.sqrt(normal.diagonal())))
+    normal = normal + sparse.diags_array(1.0 * (normal.diagonal() == 0))
+    roots = aslinearoperator(sparse.diags_array(np.sqrt(normal.diagonal())))
     return Preconditioner(splitting_inverse("gauss-seidel", normal).T @ roots)
 
 
@@ -103,9 +104,9 @@ def splitting_inverse(name: str, matrix: Matrix) -> LinearOperator:
             "rows, or use method='lsqr' without a preconditioner."
         )
     if name == "jacobi":
-        return aslinearoperator(sparse.diags(1 / diagonal))
+        return aslinearoperator(sparse.diags_array(1 / diagonal))
     if sparse.issparse(matrix):
-        lower = splu(sparse.csc_matrix(sparse.tril(matrix)), "NATURAL", diag_pivot_thresh=0)
+        lower = splu(compressed_columns(sparse.tril(matrix)), "NATURAL", diag_pivot_thresh=0)
         return linear_map(matrix.shape, lower.solve, lambda b: lower.solve(b, "T"))
     return linear_map(
         matrix.shape,
@@ -141,7 +142,7 @@ class SpectralInverse:
             svd = Decomposition(*ranked_svd(to_dense(X)))
         ones = np.ones(len(svd.singular_values))
         penalties = [
-            ones if L.is_identity else penalty_diagonal(svd, L.matrix)[0] for L in regularizers
+            ones if L.is_identity else penalty_diagonal(svd, L.structure)[0] for L in regularizers
         ]
         return cls(svd.right, [svd.singular_values**2, *penalties])
 

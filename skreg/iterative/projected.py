@@ -18,14 +18,16 @@ from skreg.operators.adapters import linear_map
 from skreg.operators.probes import random_signs
 from skreg.operators.regularizer import project_out
 from skreg.operators.svd import column_norms, thin_svd
+from skreg.settings import TOL
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
 # Few rows give a noisy count, and cost little to probe again.
 _PROBED_ROWS, _MOST_PROBES = 20_000, 4
-# Probes start anew as singular vectors converge, for a small matrix or a basis of few entries.
-# Beyond that there are so many degrees of freedom that one probe counts them well.
-_SMALL_SIDE, _CHEAP_PROBE = 1000, 100_000
+# Probes start anew as singular vectors converge, up to this many vectors. Beyond this many entries
+# of the basis, there are so many degrees of freedom that one probe counts them well.
+_LAST_RESTART = 48
+_CHEAP_PROBE = 100_000
 
 
 @dataclass(frozen=True)
@@ -107,11 +109,13 @@ class Projector:
         )
 
     def _density(self, ritz: Ritz, is_counted: bool) -> tuple[Array, Array]:
-        if self._known is None or self.exhausted or self._is_cheap:
+        is_cheap = self.size * min(self.form.matrix.shape) <= _CHEAP_PROBE
+        if self._known is None or self.exhausted or (is_cheap and self.size <= _LAST_RESTART):
             self._start_probes(ritz)
             is_counted = False
-        else:
-            self._keep_one_probe()
+        elif not is_cheap:
+            self._share /= max(len(self._probes), 1)
+            del self._probes[1:]
         known_values = self._known
         assert known_values is not None
         nodes, counts = [known_values], [np.ones(len(known_values))]
@@ -128,15 +132,6 @@ class Projector:
         )
         shrink = min(room / estimated, 1.0) if estimated else 1.0
         return np.concatenate(nodes), np.concatenate([counts[0], *(shrink * c for c in counts[1:])])
-
-    @property
-    def _is_cheap(self) -> bool:
-        side = min(self.form.matrix.shape)
-        return side <= _SMALL_SIDE or self.size * side <= _CHEAP_PROBE
-
-    def _keep_one_probe(self) -> None:
-        self._share /= max(len(self._probes), 1)
-        del self._probes[1:]
 
     def _start_probes(self, ritz: Ritz) -> None:
         """Probe what lies outside the singular vectors that are known, if there are new ones."""
@@ -157,5 +152,5 @@ class Projector:
         if not (isinstance(run, GolubKahan) and run.left.remember):
             return np.zeros(0), self._fixed_image[:, :0]
         slack = np.abs(ritz.left[-1]) * (0.0 if run.exhausted else max(run.diagonal[-2:]))
-        done = slack <= 1e-3 * ritz.values
+        done = slack <= TOL.rough * ritz.values
         return ritz.values[done], run.left.stack.T @ ritz.left[: run.left.count, done]

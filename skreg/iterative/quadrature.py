@@ -7,7 +7,7 @@ from scipy.linalg import solve_banded
 
 from skreg._typing import Array
 from skreg.iterative.bases import GolubKahan
-from skreg.operators.svd import EPS
+from skreg.operators.svd import EPS, TINY
 
 # Jacobsen's test: the bounds agree to this share. It is applied at a third of the chosen
 # α, so that the criterion is known on both sides of its minimum.
@@ -43,7 +43,7 @@ def norm_bounds(run: GolubKahan, alphas: Array) -> dict[str, Array]:
 
 def is_bounded(run: GolubKahan, alpha: float) -> bool:
     """Jacobsen's test (5.9), on both norms."""
-    bounds = norm_bounds(run, np.array([max(alpha / _MARGIN, 1e-300)]))
+    bounds = norm_bounds(run, np.array([max(alpha / _MARGIN, TINY)]))
     return run.exhausted or all(
         bounds[f"{name}_upper"][0] <= (1 + _BOUND_GAP) * bounds[f"{name}_lower"][0] + slack
         for name, slack in (("residual_norm", 1e-13 * run.target_norm), ("solution_norm", 0.0))

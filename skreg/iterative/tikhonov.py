@@ -11,8 +11,9 @@ from skreg.operators.adapters import stack_rows
 from skreg.operators.probes import estimate_trace, random_signs
 from skreg.operators.regularizer import project_out
 from skreg.operators.structure import approximate_svd
-from skreg.operators.svd import EPS, safe_norm
+from skreg.operators.svd import EPS, TINY, safe_norm
 from skreg.problem.result import Iterate
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.standard_form import StandardForm
 
@@ -26,7 +27,7 @@ def _default_preconditioner(data: Data, alpha: float) -> str | None:
     return "jacobi" if sparse.issparse(data.X) else None
 
 
-class StackedSolver:
+class Stack:
     """Solves one stack for any right-hand side."""
 
     def __init__(self, data: Data, form: StandardForm, alpha: float, choice: object) -> None:
@@ -61,7 +62,7 @@ class StackedSolver:
 
         found = cgls(self.matrix, stacked, start, operator, self.curvature, tol, max_iter, confirm)
         if not found.converged and found.n_iter < max_iter:  # P has done what it can
-            same, left = sparse.identity(len(start), format="csr"), max_iter - found.n_iter
+            same, left = sparse.eye_array(len(start), format="csr"), max_iter - found.n_iter
             rest = cgls(self.matrix, stacked, found.x, same, self.plain_curvature, tol, left)
             found = Iterate(rest.x, found.n_iter + rest.n_iter, rest.converged)
         if not self.form.regularizer.has_quick_inverse:
@@ -83,12 +84,12 @@ class StackedSolver:
         X = self.form.factor.matrix
         # The estimate is least noisy in the smaller space, where the map is nearer to I.
         if X.shape[1] < X.shape[0] and self.form.regularizer.is_identity:
-            norms = np.sqrt(self.squares + 1e-300 * (self.squares == 0))
+            norms = np.sqrt(self.squares + TINY * (self.squares == 0))
             signs = random_signs(X.shape[1]) * (self.squares > 0)[:, None]
             trace = estimate_trace(
-                lambda z: norms * self.solve(X @ (z / norms), 1e-3, max_iter).x, signs
+                lambda z: norms * self.solve(X @ (z / norms), TOL.rough, max_iter).x, signs
             )
         else:
             signs = random_signs(X.shape[0])
-            trace = estimate_trace(lambda z: X @ self.solve(z, 1e-2, max_iter).x, signs)
+            trace = estimate_trace(lambda z: X @ self.solve(z, TOL.coarse, max_iter).x, signs)
         return float(np.clip(trace, 0, min(X.shape))) + self.form.factor.centered

@@ -108,7 +108,7 @@ def scale_rows(factors: Array, matrix: Matrix) -> Matrix:
     """``diag(factors) @ matrix``, in the form that the matrix came in."""
     if isinstance(matrix, np.ndarray):
         return factors[:, None] * matrix
-    diagonal = sparse.csr_array(sparse.diags(factors))
+    diagonal = sparse.csr_array(sparse.diags_array(factors))
     if sparse.issparse(matrix):
         return diagonal @ matrix
     return aslinearoperator(diagonal) @ matrix
@@ -124,6 +124,13 @@ def widened(matrix: Matrix, n_columns: int) -> Matrix:
     """A sparse matrix with columns of zeros added, up to this many in all."""
     rows = sparse.csr_array(matrix)
     return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], n_columns))
+
+
+def compressed_columns(matrix: Matrix) -> Matrix:
+    """A CSC array with 32-bit indices, the only form that all compiled solvers accept."""
+    matrix = sparse.csc_array(matrix)
+    parts = matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    return sparse.csc_array(parts, matrix.shape)
 
 
 def select_rows(matrix: Matrix, rows: Array) -> Matrix:

@@ -230,13 +230,18 @@ class Foreign(Operator):
 class StructuredOperator(Operator):
     """An operator whose structure may give its SVD cheaply."""
 
+    @property
+    def _factored_shapes(self) -> list[tuple[int, ...]] | None:
+        """The dense matrices whose SVDs it takes to get its own, or None if it has none."""
+        return []
+
     @abstractmethod
-    def _decompose(self) -> Decomposition | None:
-        """Compute the SVD, or return None if the structure gives none."""
+    def _decompose(self) -> Decomposition:
+        """Compute the SVD, given that the structure has one."""
 
     @cached_property
     def _decomposition(self) -> Decomposition | None:
-        return self._decompose()
+        return None if self._factored_shapes is None else self._decompose()
 
     def svd(self) -> Decomposition:
         """Return the singular value decomposition, which is computed only once.

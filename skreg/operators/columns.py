@@ -54,7 +54,7 @@ def on_columns(L: Any, columns: Any, n_features: int) -> Matrix:
             raise ValueError(f"L must be an order below the number of columns, {count}; got {L!r}.")
         L = as_regularizer(check_order(L, "L"), count).matrix
     elif not (is_operator(L) or sparse.issparse(L)) and (L := check_real(L, "L")).ndim == 1:
-        L = sparse.diags(L)
+        L = sparse.diags_array(L)
     L = check_matrix(L.tosparse() if isinstance(L, Gradient) else L, "L")
     if L.shape[1] != count:
         raise ValueError(f"L must have one column for each of the {count} columns; got {L.shape}.")

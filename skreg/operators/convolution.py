@@ -24,6 +24,8 @@ from skreg.operators.svd import EPS
 from skreg.operators.transforms import offsets, periodic_svd, reflecting_svd, wrap
 
 _BOUNDARIES = ("zero", "periodic", "reflect", "valid")
+# With so many taps, forming XᵀX costs as much as a thousand products by the FFT.
+_LONGEST_EXPLICIT = 128
 
 
 class Convolution(StructuredOperator):
@@ -184,17 +186,22 @@ class Convolution(StructuredOperator):
     def _scaled(self, factor: float) -> "Convolution":
         return Convolution(factor * self.kernel, self.image_shape, self.boundary)
 
-    def _decompose(self) -> Decomposition | None:
-        kernel, shape = self._centred, self.image_shape
-        if self.boundary == "periodic":
-            return periodic_svd(kernel, shape)
-        if self.boundary == "reflect" and _is_symmetric(kernel):
-            return reflecting_svd(kernel, shape)
-        profiles = _profiles(kernel)
-        if max(shape) <= MAX_DENSE_SIDE and _agree(kernel, reduce(np.multiply.outer, profiles)):
-            squares = zip(map(self._axis_matrix, profiles, shape), self._window, strict=True)
-            return Kronecker(*(square[rows] for square, rows in squares)).svd()
+    @cached_property
+    def _factored_shapes(self) -> list[tuple[int, ...]] | None:
+        kernel = self._centred
+        if self.boundary == "periodic" or (self.boundary == "reflect" and _is_symmetric(kernel)):
+            return []
+        is_separable = _agree(kernel, reduce(np.multiply.outer, _profiles(kernel)))
+        if is_separable and max(self.image_shape) <= MAX_DENSE_SIDE:
+            return list(zip(self.output_shape, self.image_shape, strict=True))
         return None
+
+    def _decompose(self) -> Decomposition:
+        if not self._factored_shapes:
+            transform = periodic_svd if self.boundary == "periodic" else reflecting_svd
+            return transform(self._centred, self.image_shape)
+        axes = enumerate(_profiles(self._centred))
+        return Kronecker(*(self._axis_matrix(*axis).toarray() for axis in axes)).svd()
 
     @cached_property
     def _nearby_decomposition(self) -> Decomposition:
@@ -216,23 +223,29 @@ class Convolution(StructuredOperator):
         mirrored = reflecting_svd(self._centred, self.image_shape)
         return replace(mirrored, singular_values=np.sqrt(squares))
 
-    def _axis_matrix(self, profile: Array, length: int) -> Array:
-        """The dense matrix of a 1-D convolution with zero or reflecting boundaries."""
-        matrix = np.zeros((length, length))
-        rows = np.arange(length)
-        for offset, weight in zip(offsets(profile.size), profile, strict=True):
-            sources = rows - offset
-            if self.boundary == "reflect":
-                sources = _reflected(sources, length)
-            inside = (sources >= 0) & (sources < length)
-            matrix[rows[inside], sources[inside]] += weight
-        return matrix
+    def _axis_matrix(self, axis: int, profile: Array) -> Matrix:
+        """The sparse matrix of a 1-D convolution along one axis."""
+        length = self.image_shape[axis]
+        sources = np.arange(length)[self._window[axis], None] - offsets(profile.size)
+        if self.boundary == "reflect":
+            sources = _reflected(sources, length)
+        elif self.boundary == "periodic":
+            sources %= length
+        rows, taps = np.nonzero((sources >= 0) & (sources < length) & (profile != 0))
+        entries = profile[taps], (rows, sources[rows, taps])
+        return sparse.csr_array(entries, (len(sources), length))
 
     def __repr__(self) -> str:
         return (
             f"Convolution({describe(self.kernel)}, shape={self.image_shape}, "
             f"boundary={self.boundary!r})"
         )
+
+
+def line_matrix(X: Convolution) -> Matrix | None:
+    """The entries of a 1-D convolution, unless its FFT takes fewer operations by far."""
+    is_short = X.kernel.size <= _LONGEST_EXPLICIT
+    return X._axis_matrix(0, X._centred) if len(X.image_shape) == 1 and is_short else None
 
 
 def is_cropped(X: Matrix) -> bool:

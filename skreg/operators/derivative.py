@@ -8,6 +8,8 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.checks import check_order, check_real
+from skreg.operators.svd import EPS
+from skreg.settings import TOL
 
 _ENDS = ("free", "zero", "periodic")
 
@@ -67,24 +69,35 @@ def derivative(
     if period is not None and ends != "periodic":
         raise ValueError(f"period needs ends='periodic'; got ends={ends!r}.")
 
-    n, steps = len(t), np.diff(t)
+    n = len(t)
+    steps = np.diff(t)
+    neighbours = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    # Over such a step, differences of differences lose more digits than a fit may.
+    if order > 1 and (close := np.flatnonzero(steps * TOL.visible < EPS * neighbours)).size:
+        raise ValueError(
+            f"points[{close[0]}] and points[{close[0] + 1}] differ by only {steps[close[0]]:.2g}, "
+            "so they are one point but for rounding. Round the points, as with "
+            "np.round(points, 9), and merge repeated ones."
+        )
     outer = {"free": (0.0, 0.0), "zero": (steps[0], steps[-1])}.get(ends)
     before, after = outer or (_closing_step(t, period),) * 2
     if order == 0:
         widths = (np.append(before, steps) + np.append(steps, after)) / 2
-        return sparse.csr_array(sparse.diags(np.sqrt(widths)))
+        return sparse.csr_array(sparse.diags_array(np.sqrt(widths)))
 
     # L starts as the map to the values on the extended grid.
-    L = sparse.csr_array(sparse.identity(n))
+    L = sparse.csr_array(sparse.eye_array(n))
     if ends == "periodic":
         L, steps = L[np.arange(n + order) % n], np.resize(np.append(steps, after), n + order - 1)
     elif ends == "zero":
         extra = (order + 1) // 2
-        L, steps = sparse.eye(n + 2 * extra, n, -extra), np.pad(steps, extra, "edge")
+        L = sparse.eye_array(n + 2 * extra, n, k=-extra)
+        steps = np.pad(steps, extra, "edge")
     for k in range(1, order + 1):
         widths = np.convolve(steps, np.full(k, 1 / k), "valid")
-        L = sparse.diags([-1 / widths, 1 / widths], [0, 1], (len(widths), len(widths) + 1)) @ L
-    return sparse.csr_array(sparse.diags(np.sqrt(widths)) @ L)
+        shape = len(widths), len(widths) + 1
+        L = sparse.diags_array([-1 / widths, 1 / widths], offsets=[0, 1], shape=shape) @ L
+    return sparse.csr_array(sparse.diags_array(np.sqrt(widths)) @ L)
 
 
 def _check_points(points: ArrayLike) -> Array:

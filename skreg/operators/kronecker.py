@@ -93,16 +93,25 @@ class Kronecker(StructuredOperator):
     def _scaled(self, factor: float) -> "Kronecker":
         return Kronecker(self.factors[0] * factor, *self.factors[1:])
 
-    def _decompose(self) -> Decomposition | None:
-        parts: list[Decomposition] = []
-        decomposed: list[tuple[Array, Decomposition]] = []
+    @property
+    def _factored_shapes(self) -> list[tuple[int, ...]] | None:
+        shapes: list[tuple[int, ...]] = []
         for factor in self.factors:
-            if isinstance(factor, StructuredOperator) and factor._decomposition:
-                parts.append(factor._decomposition)
-            elif isinstance(factor, np.ndarray) or prod(factor.shape) <= MAX_DENSE_SIDE**2:
-                parts.append(_svd_once(to_dense(factor), decomposed))
-            else:
+            own = getattr(factor, "_factored_shapes", None)
+            is_affordable = (
+                isinstance(factor, np.ndarray) or prod(factor.shape) <= MAX_DENSE_SIDE**2
+            )
+            if own is None and not is_affordable:
                 return None
+            shapes += [factor.shape] if own is None else own
+        return shapes
+
+    def _decompose(self) -> Decomposition:
+        decomposed: list[tuple[Array, Decomposition]] = []
+        parts = [
+            getattr(factor, "_decomposition", None) or _svd_once(to_dense(factor), decomposed)
+            for factor in self.factors
+        ]
         values = reduce(np.multiply.outer, (part.singular_values for part in parts))
         if values.size == 0:
             return Decomposition(

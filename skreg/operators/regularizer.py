@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from math import isqrt
 
 import numpy as np
 from scipy import fft, linalg, sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import stack_rows, times, to_dense
+from skreg.operators.entries import equal_gradient, sparse_form
 from skreg.operators.gradient import Gradient
 from skreg.operators.real_form import PartGradients
-from skreg.operators.svd import column_norms, ranked_svd
+from skreg.operators.svd import column_norms, equilibration, ranked_svd, sorted_qr
+from skreg.settings import PRICE
 
-# The widest L without structure whose dense SVD is taken: at all, and by choice.
-FACTOR_LIMIT, _QUICK_LIMIT = 5000, 1500
+# The widest L without structure whose dense SVD is taken: it has as many entries as X may.
+FACTOR_LIMIT = isqrt(PRICE.dense_entries)
 
 
 class Regularizer:
@@ -24,6 +27,7 @@ class Regularizer:
     """
 
     is_identity = False
+    gradient: Gradient | None = None  # one that is known to have the same LᵀL
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
@@ -36,12 +40,21 @@ class Regularizer:
 
     @property
     def has_quick_inverse(self) -> bool:
-        """Whether they are also cheaper than the iterations that they would save."""
-        is_structured = type(self) is not Regularizer
-        return self.has_inverse and (is_structured or self.n_features <= _QUICK_LIMIT)
+        """Whether they come from its structure, without a factorization."""
+        return self.has_inverse and type(self) is not Regularizer
+
+    @property
+    def structure(self) -> Matrix:
+        """The matrix with the same LᵀL in which other operators can best see a structure."""
+        return self.matrix if self.gradient is None else self.gradient
 
     @cached_property
-    def _factors(self) -> tuple[Array, Array]:
+    def entries(self) -> Matrix | None:
+        """L as a sparse matrix, if it is one."""
+        return sparse_form(self.matrix)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array]:
         if not self.has_inverse:
             raise ValueError(
                 f"L has {self.n_features} columns, and this fit must factor it, "
@@ -49,8 +62,17 @@ class Regularizer:
                 "a diagonal or a first-order Gradient, or use GeneralFormTikhonov "
                 "with solver='krylov'."
             )
-        _, values, right = ranked_svd(to_dense(self.matrix))
-        return right / values, orthogonal_complement(right)
+        L = to_dense(self.matrix)
+        # The rank and the null space are those of L with its rows and columns scaled alike.
+        rows, columns = equilibration(L)
+        left, values, right = ranked_svd(L / rows[:, None] / columns)
+        null_space = np.linalg.qr(orthogonal_complement(right) / columns[:, None])[0]
+        basis = right / values / columns[:, None]
+        error = basis @ (left.T @ (L @ null_space / rows[:, None]))
+        if len(values) and np.ptp(rows):
+            _, triangle, order = sorted_qr(left * rows[:, None])
+            basis = linalg.solve_triangular(triangle, basis[:, order].T, "T").T
+        return project_out(null_space, basis), null_space, project_out(null_space, error)
 
     @cached_property
     def null_space(self) -> Array:
@@ -60,10 +82,7 @@ class Regularizer:
     @property
     def null_space_error(self) -> Array | None:
         """How far rounding has moved those columns, if an SVD found them: L⁺LN."""
-        if type(self) is not Regularizer:
-            return None
-        pull = times(self.matrix.T, times(self.matrix, self.null_space))
-        return self.inverse(self.inverse_transpose(pull))
+        return self._factors[2] if type(self) is Regularizer else None
 
     def apply(self, w: Array) -> Array:
         """L @ w, for one vector."""
@@ -230,7 +249,12 @@ def as_regularizer(L: Matrix, n_features: int) -> Regularizer:
         n_entries = L.count_nonzero() if sparse.issparse(L) else np.count_nonzero(L)
         if n_entries == np.count_nonzero(diagonal):
             return Diagonal(diagonal)
-    return Regularizer(L)
+    if (gradient := equal_gradient(L)) is None:
+        return Regularizer(L)
+    known = as_regularizer(gradient, n_features)
+    known.matrix = sparse_form(L)  # its signs matter to a penalty that is not even
+    known.gradient = gradient if len(gradient.image_shape) > 1 else None
+    return known
 
 
 def combine(terms: Sequence[Regularizer], alphas: Array) -> Regularizer:
@@ -239,7 +263,8 @@ def combine(terms: Sequence[Regularizer], alphas: Array) -> Regularizer:
     diagonals = [root * t.weights for root, t in pairs if isinstance(t, Diagonal)]
     if len(diagonals) == len(terms):
         return Diagonal(column_norms(np.array(diagonals)))
-    return Regularizer(stack_rows([term.matrix * root for root, term in pairs]))
+    matrices = [root * (t.matrix if t.entries is None else t.entries) for root, t in pairs]
+    return Regularizer(stack_rows(matrices))
 
 
 def project_out(basis: Array, columns: Array) -> Array:

@@ -22,14 +22,17 @@ def accept_states_of_older_scipy() -> None:
 
     Models stored by skreg 0.1.0 hold products, sums and transposes as SciPy's classes.
     From release 1.18 those demand a field that earlier releases did not write, and
-    unpickling offers no hook but the class itself. A complete state loads as before.
+    unpickling offers no hook but the class itself. Only that field is added, and only
+    where loading would fail without it.
     """
     restore = vars(LinearOperator).get("__setstate__")
     if restore is None:
         return
 
     def restore_completed(operator: LinearOperator, state: dict[str, Any]) -> None:
-        restore(operator, _blank().__getstate__() | state)
+        if "_xp" not in state:
+            state = state | {"_xp": _blank().__getstate__()["_xp"]}
+        restore(operator, state)
 
     LinearOperator.__setstate__ = restore_completed
 

@@ -39,6 +39,13 @@ def exact_svd(X: Matrix) -> Decomposition | None:
     return X._decomposition if isinstance(X, StructuredOperator) else None
 
 
+def factored_shapes(X: Matrix) -> list[tuple[int, ...]] | None:
+    """The dense matrices that `exact_svd` has yet to factor, or None if X has no such SVD."""
+    if not isinstance(X, StructuredOperator):
+        return None
+    return [] if vars(X).get("_decomposition") else X._factored_shapes
+
+
 def approximate_svd(X: Matrix) -> Decomposition | None:
     """Return the SVD of X or of a nearby operator, for use as a preconditioner.
 

@@ -29,7 +29,7 @@ def column_norms(matrix: Array) -> Array:
 
 def safe_norms(columns: Array) -> Array:
     """Column norms whose squares might overflow."""
-    unit = np.abs(columns).max(axis=0, initial=1e-300)
+    unit = np.abs(columns).max(axis=0, initial=TINY)
     return unit * column_norms(columns / unit)
 
 
@@ -41,6 +41,28 @@ def safe_norm(vector: Array) -> float:
 def rounding_level(size: float) -> float:
     """Relative size of the rounding errors in factoring a matrix this long."""
     return EPS * max(8.0, float(np.sqrt(size)))
+
+
+def equilibration(matrix: Array) -> tuple[Array, Array]:
+    """Powers of 16 by which to divide the rows and the columns, so that all are of like size.
+
+    Such coarse steps round nothing, and leave a matrix that is already balanced as it is.
+    """
+
+    def sizes(lines: Array) -> Array:
+        largest = np.abs(lines).max(axis=1, initial=0.0)
+        top = largest.max(initial=0.0) or 1.0
+        return 16.0 ** -np.floor(np.log2(top / np.where(largest > 0, largest, top)) / 4)
+
+    rows = sizes(matrix)
+    return rows, sizes(matrix.T / rows)
+
+
+def sorted_qr(matrix: Array) -> tuple[Array, Array, Array]:
+    """Q, R and the order of the columns, accurate in each row however the rows are scaled."""
+    rows = np.argsort(-np.abs(matrix).max(axis=1), kind="stable")
+    left, triangle, order = scipy.linalg.qr(matrix[rows], mode="economic", pivoting=True)
+    return left[np.argsort(rows)], triangle, order
 
 
 def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array
-from skreg.engines.noise_models import independent
-from skreg.engines.target import OUTLIER_SCALES
+from skreg.convex.scale import OUTLIER_SCALES
 from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.noise import SAME_FIT, SAME_RESIDUAL
 from skreg.exceptions import ArgumentWarning, warn
+from skreg.loops.noise_models import independent
 from skreg.operators.real_form import unstacked
 from skreg.operators.svd import safe_norm
 from skreg.plot._fitted import FittedTarget

@@ -1,23 +1,20 @@
 """The spectrum behind a Picard plot, for a fit that kept none."""
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from skreg._typing import Array
-from skreg.banded.tikhonov import SingularError
-from skreg.engines.banded import BandedEngine
-from skreg.engines.base import Request
-from skreg.engines.spectral import SpectralEngine, StructuredEngine
+from skreg.fit import fit
 from skreg.iterative.bases import GolubKahan, basis_cap
 from skreg.iterative.matrix_free import intercept_direction, operator_form
 from skreg.iterative.projected import Projector
 from skreg.iterative.quadrature import is_bounded
 from skreg.operators.adapters import has_adjoint
-from skreg.plan import engine_for
 from skreg.problem.problem import Problem
 from skreg.selection import Auto
 from skreg.selection.filtered import FilteredFamily
+from skreg.task import Request
 
 # The sizes of the Krylov basis. The first resolves about two decades of singular values.
 _SIZES = (150, 300, 600)
@@ -42,12 +39,14 @@ class Points(NamedTuple):
 
 def spectral_family(problem: Problem) -> FilteredFamily:
     """Tikhonov's fits for one quadratic term: exact where the plan can afford that."""
-    engine = engine_for(problem, Request(Auto(), engine_for, preconditioner=None))
-    if isinstance(engine, SpectralEngine | StructuredEngine | BandedEngine):
-        try:
-            return engine.family()
-        except SingularError:
-            pass  # the projection needs no factorization
+    request = Request(Auto(), preconditioner=None)
+    return fit(problem, request, _family)
+
+
+def _family(solver: Any) -> FilteredFamily:
+    if solver.is_exact:
+        return solver.family()
+    problem = solver.problem
     data = problem.data
     if not has_adjoint(data.X):
         raise ValueError("The Picard plot of a large X needs its adjoint. Give X an rmatvec.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.estimators.modified import ModifiedTikhonovRegressor
+from skreg.operators.svd import TINY
 from skreg.plot._display import CHOSEN, MAX_POINTS, Diagnostic, Style, draw_line, zoom
 from skreg.plot._fitted import FittedTarget
 from skreg.spectral.filters import Filter, ModifiedTikhonov, Tikhonov, Truncation
@@ -110,7 +111,7 @@ class LCurveDisplay(Diagnostic):
         )
         if self.bounds is not None:
             lower, upper = self.bounds[:, visible]
-            outline = np.vstack([lower, upper[::-1]]).clip(1e-300, 1e300)
+            outline = np.vstack([lower, upper[::-1]]).clip(TINY, 1e300)
             ribbon = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
             (patch,) = ax.fill(*curve.T, label="quadrature bounds", **ribbon)
             patch.set_xy(outline)  # loose bounds must not set the axes' limits

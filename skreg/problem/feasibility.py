@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
+from skreg.operators.adapters import compressed_columns, scale_columns, scale_rows
 from skreg.problem.constraints import Constraints
+from skreg.settings import TOL
 
-# A constraint holds if it is missed by this share of its own terms: data of ten digits.
-_TOLERATED = 1e-10
 # Each round gains the seven digits of HiGHS's tolerance, so these span any useful range.
 _MOST_ROUNDS = 12
 
@@ -21,7 +21,7 @@ def check_feasible(limits: Constraints) -> None:
             f"bounds are infeasible: coefficient {j} must be at least {limits.lower[j]:g} "
             f"(from bounds or positive) and at most {limits.upper[j]:g}."
         )
-    if not len(limits.matrix) or feasible_point(limits) is not None:
+    if not limits.has_rows or feasible_point(limits) is not None:
         return
     free = Constraints.none(len(limits.lower))
     unbounded = Constraints(free.lower, free.upper, limits.matrix, limits.low, limits.high)
@@ -42,12 +42,12 @@ def feasible_point(limits: Constraints) -> Array | None:
     if np.any(limits.low > limits.high):
         return None
     rows, columns = _balance(limits.matrix)
-    matrix = rows[:, None] * limits.matrix * columns
+    matrix = scale_rows(rows, scale_columns(limits.matrix, columns))
     low, high = rows * limits.low, rows * limits.high
     lower, upper = limits.lower / columns, limits.upper / columns
     x = np.clip(0.0, lower, upper)
     for _ in range(_MOST_ROUNDS):
-        values, slack = matrix @ x, _TOLERATED * (np.abs(matrix) @ np.abs(x))
+        values, slack = matrix @ x, TOL.gap * (abs(matrix) @ np.abs(x))
         unit = np.max(np.maximum(low - values, values - high) - slack)
         if unit <= 0:
             break
@@ -55,7 +55,7 @@ def feasible_point(limits: Constraints) -> Array | None:
         with np.errstate(over="ignore"):
             sides = (low - values - slack / 2) / unit, (high - values + slack / 2) / unit
             box = Bounds(0, np.concatenate([upper - x, x - lower]) / unit)
-        both = LinearConstraint(sparse.csr_array(np.hstack([matrix, -matrix])), *sides)
+        both = LinearConstraint(compressed_columns(sparse.hstack([matrix, -matrix])), *sides)
         step = milp(np.ones(2 * len(x)), constraints=both, bounds=box)
         if step.status == 2:
             return None
@@ -65,13 +65,19 @@ def feasible_point(limits: Constraints) -> Array | None:
     return x * columns
 
 
-def _balance(matrix: Array) -> tuple[Array, Array]:
+def _balance(matrix: Matrix) -> tuple[Array, Array]:
     """Factors for the rows and the columns that bring the entries close to one."""
-    sizes = np.ma.log(np.abs(matrix))
-    rows, columns = np.zeros(len(matrix)), np.zeros(matrix.shape[1])
+    entries = sparse.coo_array(matrix)
+    sizes = np.log(np.abs(entries.data))
+
+    def centring(logs: Array, lines: Array, count: int) -> Array:
+        ends = np.full((2, count), -np.inf)
+        np.maximum.at(ends[0], lines, logs)
+        np.maximum.at(ends[1], lines, -logs)
+        return np.diff(np.nan_to_num(ends, neginf=0), axis=0)[0] / 2
+
+    columns = np.zeros(matrix.shape[1])
     for _ in range(8):  # each pass about halves the spread of the logarithms
-        scaled = sizes + columns
-        rows = -((scaled.max(axis=1) + scaled.min(axis=1)) / 2).filled(0)
-        scaled = sizes + rows[:, None]
-        columns = -((scaled.max(axis=0) + scaled.min(axis=0)) / 2).filled(0)
+        rows = centring(sizes + columns[entries.col], entries.row, matrix.shape[0])
+        columns = centring(sizes + rows[entries.row], entries.col, matrix.shape[1])
     return np.exp(rows), np.exp(columns)

@@ -34,7 +34,7 @@ class Problem:
     constraints: Constraints | None = None
     prior: Array | None = None  # (n_features, n_targets)
     filter: Filter = field(default_factory=Tikhonov)
-    factored: Factored | None = None  # the data again, once a plan has factored them
+    factored: Factored | None = None  # the data again, once a solver has factored them
 
     @property
     def is_robust(self) -> bool:
@@ -44,6 +44,28 @@ class Problem:
     def is_ridge(self) -> bool:
         """Whether all but the loss is quadratic and unconstrained."""
         return not self.constraints and all(term.penalty.is_quadratic for term in self.terms)
+
+    @property
+    def is_quadratic(self) -> bool:
+        return self.is_ridge and not self.is_robust
+
+    @property
+    def needs_scale(self) -> bool:
+        """Whether a threshold must follow the size of the noise, or of the solution."""
+        return self.is_robust or any(term.penalty.needs_scale for term in self.terms)
+
+    @property
+    def penalty(self) -> Penalty | tuple[Penalty, ...]:
+        """The functions of the terms, as a user gives them."""
+        penalties = tuple(term.penalty for term in self.terms)
+        return penalties if len(penalties) > 1 else penalties[0]
+
+    @property
+    def has_one_matrix(self) -> bool:
+        """Whether all the terms have the same L, as those of the elastic net do."""
+        first, *others = (term.regularizer for term in self.terms)
+        weights = getattr(first, "weights", np.nan)
+        return all(L is first or np.array_equal(getattr(L, "weights", ()), weights) for L in others)
 
     @property
     def regularizer(self) -> Regularizer:
@@ -99,10 +121,12 @@ class Problem:
 
     def combined(self, alphas: Array) -> "Problem":
         """Squared terms as a single one, which the largest of these α multiplies."""
-        if len(self.terms) == 1:
-            return self
+        return self if len(self.terms) == 1 else self.summed(shares_of_largest(alphas))
+
+    def summed(self, alphas: Array) -> "Problem":
+        """Squared terms with these α, as a single one with α = 1."""
         matrices = [term.regularizer for term in self.terms]
-        return replace(self, terms=(Term(combine(matrices, shares_of_largest(alphas))),))
+        return replace(self, terms=(Term(combine(matrices, alphas)),))
 
 
 def shares_of_largest(alphas: Array) -> Array:

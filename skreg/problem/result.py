@@ -1,16 +1,18 @@
-"""What an engine returns. Unless it is marked as common, a field has an entry for each target."""
+"""What a solver returns. Unless it is marked as common, a field has an entry for each target."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
 from skreg.exceptions import Doubts
 from skreg.noise import Model
 from skreg.penalties import Penalty
 from skreg.spectral.covariance import Covariance
+from skreg.spectral.factor import Factor
 
 # The fits that a rule tried, by column, as in ``cv_results_``.
 Table = dict[str, Array]
@@ -26,6 +28,10 @@ class Iterate:
     converged: bool
     dof: Callable[[], float] = lambda: np.nan
     solver: str = "krylov"
+
+    def plus_dof(self, count: float) -> "Iterate":
+        """With the degrees of freedom of parameters that were eliminated beforehand."""
+        return replace(self, dof=lambda: self.dof() + count)
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,11 @@ class NoiseModel:
     inflation: Array  # of its variance where the filter falls from 1 to 0
     has_signal: Array
     relative_error: Array  # that is expected of the coefficients
+
+    @property
+    def effective_std(self) -> Array:
+        """The level of white noise that would disturb the fit as much."""
+        return self.std * np.sqrt(self.inflation)
 
 
 @dataclass(frozen=True)
@@ -100,47 +111,50 @@ class Result:
     noise: NoiseModel | None = None
     noise_models: list[Model] | None = None
     goal: str | None = field(default=None, metadata=COMMON)  # of the default rule
+    factor: Factor | None = field(default=None, metadata=COMMON)  # dense, of the rows
     table: Table | None = field(default=None, metadata=COMMON)
     doubts: Doubts = field(default_factory=list, metadata=COMMON)
+
+    @classmethod
+    def of(
+        cls, coef: Array, intercept: Array, dof: Array, residual: Array, size: Array, count: float
+    ) -> "Result":
+        """Fits to ``count`` observations, with the norms of their residuals and of Lw."""
+        return cls(coef, intercept, dof, noise_from_residual(residual, count - dof), residual, size)
 
     @classmethod
     def single(
         cls, coef: Array, intercept: float, dof: float, residual: float, size: float, count: float
     ) -> "Result":
-        """One target's fit to ``count`` observations, with the norms of its residual and Lw."""
-        noise = noise_from_residual(np.array(residual), np.array(count - dof))
-        each: list[Any] = [np.array([x]) for x in (coef, intercept, dof, noise, residual, size)]
-        return cls(*each)
+        """The same for one target."""
+        each: list[Any] = [np.array([x]) for x in (coef, intercept, dof, residual, size)]
+        return cls.of(*each, count=count)  # type: ignore[misc]
 
     @classmethod
     def join(cls, results: Sequence["Result"]) -> "Result":
         """The fits of single targets, as one."""
-        if len(results) == 1:
-            return results[0]
-        table = None
-        if tables := [result.table for result in results if result.table is not None]:
-            table = {key: np.concatenate([each[key] for each in tables]) for key in tables[0]}
-            lengths = [len(each["criterion"]) for each in tables]
-            table["target"] = np.repeat(np.arange(len(tables)), lengths)
-        doubts = [doubt for result in results for doubt in result.doubts]
-        return replace(_joined(results), table=table, doubts=doubts)
-
-    def target(self, index: int) -> "Result":
-        """The coefficients, norms and convergence of one target."""
-        each: list[Any] = [getattr(self, f.name)[[index]] for f in fields(self)[:6]]
-        convergence = self.convergence and Convergence(self.convergence.n_iter[[index]])
-        return replace(Result(*each), convergence=convergence)
+        return joined(results)
 
     def with_dof(self, dof: float, count: float) -> "Result":
         """A single fit with other degrees of freedom, and the noise level that they imply."""
         noise = noise_from_residual(self.residual_norm, np.array([count - dof]))
         return replace(self, effective_dof=np.array([float(dof)]), noise_std=noise)
 
-    def ended(self, found: Iterate, params: Array | float | None = None) -> "Result":
-        """A single fit, with what its solver reports and the parameter that it was given."""
-        values = None if params is None else np.reshape(params, (1, -1))
-        convergence = Convergence(np.array([found.n_iter]))
-        return replace(self, solver=found.solver, params=values, convergence=convergence)
+    def ended(self, solver: str, n_iter: Any, params: Array | float | None = None) -> "Result":
+        """With what the solver reports, and the parameters that it was given."""
+        count = len(self.coef)
+        values = self.params if params is None else np.reshape(params, (count, -1))
+        convergence = Convergence(np.full(count, n_iter))
+        return replace(self, solver=solver, params=values, convergence=convergence)
+
+    def unless_converged(self, found: Iterate) -> "Result":
+        """With the warning for a solver that did not finish, if it did not."""
+        message = (
+            f"The {found.solver} solver stopped after {found.n_iter} iterations without reaching "
+            "tol; the best solution so far is returned, and may be inaccurate. Raise max_iter or "
+            "tol."
+        )
+        return self if found.converged else self.doubted(ConvergenceWarning, message)
 
     def doubted(self, category: type[Warning], *messages: str) -> "Result":
         """The same fit with more warnings."""
@@ -154,13 +168,41 @@ def noise_from_residual(residual_norm: Array, residual_dof: Array) -> Array:
     return residual_norm / np.sqrt(np.where(residual_dof > 0, residual_dof, np.inf))
 
 
-def _joined(parts: Sequence[Any]) -> Any:
+def joined(parts: Sequence[Any]) -> Any:
+    """Results or pilots of single targets, or any of their fields, as one."""
     first: Any = parts[0]
+    if len(parts) == 1 or first is None:
+        return first
     if any(part is None for part in parts):
         return None
-    if is_dataclass(first) and not isinstance(first, type):
-        names = [each.name for each in fields(first) if not each.metadata]
-        return replace(first, **{n: _joined([getattr(p, n) for p in parts]) for n in names})
-    entries = [part[0] for part in parts]
-    is_regular = isinstance(first, np.ndarray) and len({np.shape(e) for e in entries}) == 1
-    return np.array(entries) if is_regular else entries
+    if not is_dataclass(first):
+        entries = [part[0] for part in parts]
+        is_regular = isinstance(first, np.ndarray) and len({np.shape(e) for e in entries}) == 1
+        return np.array(entries) if is_regular else entries
+    changes = {name: joined([getattr(part, name) for part in parts]) for name in _own_fields(first)}
+    if isinstance(first, Spectral):  # each target may have had a penalty of its own
+        is_common = all(np.array_equal(p.singular_values, parts[0].singular_values) for p in parts)
+        changes["singular_values"] = first.singular_values if is_common else None
+    if isinstance(first, Result):
+        changes["doubts"] = [doubt for part in parts for doubt in part.doubts]
+        if tables := [part.table for part in parts if part.table is not None]:
+            table = {key: np.concatenate([each[key] for each in tables]) for key in tables[0]}
+            owners = np.repeat(np.arange(len(tables)), [len(each["criterion"]) for each in tables])
+            changes["table"] = table | {"target": owners}
+    return replace(first, **changes)  # type: ignore[type-var]
+
+
+def for_target(value: Any, index: int) -> Any:
+    """The inverse of ``joined``."""
+    if not is_dataclass(value):
+        return None if value is None else value[index : index + 1]
+    changes = {name: for_target(getattr(value, name), index) for name in _own_fields(value)}
+    if isinstance(value, Result) and value.table is not None and "target" in value.table:
+        rows = value.table["target"] == index
+        changes["table"] = {key: each[rows] for key, each in value.table.items() if key != "target"}
+    return replace(value, **changes)
+
+
+def _own_fields(value: Any) -> list[str]:
+    """Those with an entry for each target."""
+    return [each.name for each in fields(value) if not each.metadata]

@@ -17,7 +17,7 @@ from skreg.selection.reml import REML
 from skreg.selection.risk import largest_tolerated, misfit_doubts, risk
 from skreg.selection.search import Outcome
 from skreg.selection.several import Penalties
-from skreg.selection.solved import SolvedFamily, SolvedPath
+from skreg.selection.solved import SolvedFamily
 
 # Of log α around the balanced start: it keeps the ratios finite, and allows two decades.
 _PRIOR_STD = 5.0
@@ -62,8 +62,8 @@ class Auto(Rule):
 
     With constraints, or a penalty that is not quadratic, it estimates the error of each fit as
     ‖Xw − y‖²/σ² + 3·dof, where σ² is the noise's variance and dof is the effective degrees of
-    freedom. For predictions it takes the least estimate. For the solution it takes the largest α
-    whose estimate is within 2·√dof of the least.
+    freedom. For the solution it takes the largest α whose estimate is within 2·√dof of the least.
+    For predictions it takes the least estimate, with 2.5 in the place of 3.
 
     Examples
     --------
@@ -91,8 +91,11 @@ class Auto(Rule):
     def select(self, family: Family) -> Selection:
         selection = super().select(family)
         if isinstance(family, SolvedFamily):
-            found = [doubt for hint in family.hints for doubt in hint.doubts]
-            return replace(selection, doubts=selection.doubts + found + misfit_doubts(family))
+            pilot = family.pilot
+            found = selection.doubts + pilot.doubts * family.trusts_pilot + misfit_doubts(family)
+            unknown = np.full(family.n_targets, np.inf)
+            noise = replace(pilot.noise, std=pilot.noise_std, relative_error=unknown)
+            return replace(selection, doubts=found, noise=noise)
         assert isinstance(family, FilteredFamily)
         belief = family.belief
         is_beliefs_own = self.grid is None and not self.shared  # the fit is then close to it
@@ -111,7 +114,7 @@ class Auto(Rule):
 
     def select_ratios(self, penalties: Penalties) -> Selection:
         """One α for each penalty: REML sets their ratios, and this rule their common size."""
-        alphas, table, unfinished = penalties.minimize(REML().with_gradient, _PRIOR_STD)
+        alphas, table, unfinished = penalties.minimize(REML(), _PRIOR_STD)
         strength = Auto(shared=True).select(penalties.family(alphas))
         return Selection(alphas * strength.params[0], table, unfinished + strength.doubts)
 
@@ -122,11 +125,10 @@ class Auto(Rule):
         if isinstance(family, FilteredFamily):
             return held_out_error(family) if family.data.predicts else squared_distance(family)
         assert isinstance(family, SolvedFamily)
-        if _uses_risk(family):
+        if family.nearest is None:
             return risk(family)
-        nearest = np.array([hint.coef() for hint in family.hints if hint.coef])
-        distances = SolvedPath.fitted_distances if family.data.predicts else SolvedPath.distances
-        return lambda params, targets: distances(family.path(params, targets), nearest[targets])
+        nearest = family.nearest()
+        return lambda params, targets: family.path(params, targets).distances(nearest[targets])
 
     def _pooled(self, score: Score, family: Family) -> Score:
         if not isinstance(family, FilteredFamily) or family.data.predicts:
@@ -143,10 +145,6 @@ class Auto(Rule):
             grid = family.grid() if grid is None else grid
             return [predictive_choice(family, grid, self.shared, is_free)]
         outcomes = super()._search(family, score)
-        if isinstance(family, SolvedFamily) and _uses_risk(family) and not family.data.predicts:
+        if isinstance(family, SolvedFamily) and not family.nearest and not family.data.predicts:
             return largest_tolerated(family, score, outcomes, self.shared, self.grid is None)
         return outcomes
-
-
-def _uses_risk(family: SolvedFamily) -> bool:
-    return family.hints[0].coef is None

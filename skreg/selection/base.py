@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array
+from skreg.exceptions import SelectionWarning
 from skreg.operators.svd import TINY
-from skreg.problem.result import NoiseModel, Result, Table, Validation
+from skreg.problem.result import NoiseModel, Result, Table, Validation, for_target
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.locators import Locator, Lowest
@@ -20,10 +21,10 @@ from skreg.selection.opinion import FAR_DECADES, default_rules_doubts, is_far_fr
 from skreg.selection.search import Outcome, scan, scan_and_refine, walk
 from skreg.selection.several import Penalties
 from skreg.selection.solved import SolvedFamily
+from skreg.settings import TOL
 
 # The decades around a stand-in's choice at which real fits draw the L-curve.
 _RETRACED = np.arange(-2, 3)
-_LOWEST = np.finfo(np.float64).min
 
 
 @dataclass(frozen=True)
@@ -36,23 +37,32 @@ class Selection:
     noise: NoiseModel | None = None
     correlation: Array | None = None  # of the residuals, if the rule has already looked
     validation: Validation | None = None
+    reach: Array | None = None  # the least α that a growing basis must resolve, if not these
+    is_stand_in: bool = False  # whether the table is that of a similar, cheaper problem
 
-    def retraced(self, result: Result, solve: Callable[[int, float], Result]) -> "Selection":
+    def added_to(self, result: Result) -> Result:
+        """The final fit, with the table and the doubts."""
+        result = replace(result, table=self.table, noise=self.noise, validation=self.validation)
+        result = replace(result, residual_correlation=self.correlation)
+        return result.doubted(SelectionWarning, *self.doubts)
+
+    def retraced(self, result: Result, trials: Callable[..., Result]) -> "Selection":
         """A stand-in's choice, with a few rows of its table and the norms of real fits there."""
         assert self.table is not None
-        table, rows, norms = self.table, [], []
+        table = self.table
+        rows = []
+        fits = []
         for j, param in enumerate(self.params):
             own = np.flatnonzero(table.get("target", 0 * table["parameter"]) == j)
             gaps = np.log10(np.maximum(table["parameter"][own], TINY) / (param or TINY))
             for row in own[np.unique(np.abs(gaps - _RETRACED[:, None]).argmin(axis=1))]:
-                alpha = table["parameter"][row]
-                fit = result.target(j) if np.isclose(alpha, param, 1e-9, 0) else solve(j, alpha)
+                alpha = table["parameter"][[row], None]
+                is_final = np.allclose(alpha, param, TOL.accurate, 0)
+                fits.append(for_target(result, j) if is_final else trials(alpha, [j], False))
                 rows.append(row)
-                norms.append((fit.residual_norm[0], fit.solution_norm[0]))
-        measured = dict(zip(("residual_norm", "solution_norm"), np.transpose(norms), strict=True))
-        return replace(
-            self, table={name: column[rows] for name, column in table.items()} | measured
-        )
+        names = "residual_norm", "solution_norm"
+        measured = {name: np.hstack([getattr(fit, name) for fit in fits]) for name in names}
+        return replace(self, table={name: each[rows] for name, each in table.items()} | measured)
 
 
 class Rule(BaseEstimator):
@@ -136,6 +146,11 @@ class Rule(BaseEstimator):
         results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
         validation = self._validation(family, score, params, reached)
         return Selection(params, results, doubts, validation=validation)
+
+    @property
+    def _takes_pilot(self) -> bool:
+        """Whether the choice for a similar least-squares problem can be taken as it is."""
+        return self.needs.stand_in and self.grid is None
 
     @property
     def chooses_ratios(self) -> bool:
@@ -251,7 +266,7 @@ class Rule(BaseEstimator):
                     f"{type(self).__name__}.criterion returned shape {values.shape}; it "
                     f"must return (n_params, n_targets) = {shape}, like path.residual_norm."
                 )
-            values = np.maximum(np.where(np.isnan(values), np.inf, values), _LOWEST)
+            values = np.maximum(np.where(np.isnan(values), np.inf, values), np.finfo(float).min)
             return values if values.shape == shape else np.broadcast_to(values, shape)
 
         return guarded

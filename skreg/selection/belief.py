@@ -143,7 +143,7 @@ def _look_at_rows(belief: Belief, spectrum: Spectrum, data: Data) -> None:
         fitted = data.Y - residuals / np.sqrt(data.noise.precision)[:, None]
         for target in np.flatnonzero(looks_uneven(residuals, fitted)).tolist():
             variances = row_variances(residuals[:, target], fitted[:, target])
-            gains[target] = nodes().gains(sparse.diags(variances))
+            gains[target] = nodes().gains(sparse.diags_array(variances))
     if spectrum.left is None:
         belief.correlation = np.where(is_suspect, np.nan, autocorrelation(residuals))
         belief.correlation[list(gains)] = np.nan

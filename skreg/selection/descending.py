@@ -1,58 +1,46 @@
-"""The fits of an ℓ1 penalty, on a path down from the α at which all coefficients vanish."""
-
-from functools import cached_property
+"""The path of an ℓ1 penalty, down from the α at which all coefficients vanish."""
 
 import numpy as np
 
 from skreg._typing import Array
 from skreg.selection.solved import SolvedFamily
-from skreg.spectral.data import Tally
+from skreg.settings import TOL
 
 # Steps this fine keep each fit close to the last. The reach is that of a walk.
 _PER_DECADE = 8
 # With more of the observations spent, the residuals say too little about the noise.
 _SATURATED = 0.75
-# A step that lowers the squared residual by less than this many variances has converged.
-_NEGLIGIBLE = 1e-2
-# Fits with more non-zeros are costly. They end at this multiple of GCV's best count so far,
-# which the default rule stays below.
-_COSTLY, _OVERSHOOT = 1000, 3
+# Beyond this many non-zeros, the path ends at three times GCV's best count so far, which the
+# default rule stays below.
+_COSTLY = 100
 
 
-class DescendingFamily(SolvedFamily):
-    """Another family's fits, scanned from ``top`` instead of searched from a pilot's guess.
+def descend(family: SolvedFamily, top: float, spread: float) -> None:
+    """Have a rule scan the family from ``top``, instead of searching from the pilot's guess.
 
-    ``spread`` is the size of the largest column over that of the smallest.
+    ``spread`` is the size of the largest column over that of the smallest, which enters that
+    much later.
     """
+    decades = family.reach + int(np.log10(spread))
+    steps = top * 10 ** (-np.arange(decades * _PER_DECADE + 1) / _PER_DECADE)
+    count = max(_count(family, steps, target) for target in family.all_targets)
+    family.steps = steps[:count][::-1].tolist()
 
-    def __init__(self, family: SolvedFamily, tally: Tally, top: float, spread: float) -> None:
-        super().__init__(family.data, tally, family.make_solver, family.hints.__getitem__)
-        self.starts = None
-        self.top = top
-        self.reach += int(np.log10(spread))  # a small column enters that much later
 
-    def grid(self) -> Array:
-        return self._steps
-
-    @cached_property
-    def _steps(self) -> Array:
-        steps = self.top * 10 ** (-np.arange(self.reach * _PER_DECADE + 1) / _PER_DECADE)
-        count = max(self._count(steps, target) for target in range(self.n_targets))
-        return steps[:count][::-1]
-
-    def _count(self, steps: Array, target: int) -> int:
-        """How many steps it takes until the fit is saturated, far too large, or at rest."""
-        n, before, best = self.n_observations, np.inf, (np.inf, 0.0)
-        n_coefficients = self.data.shape[1] + self.data.fit_intercept
-        for count, step in enumerate(steps, 1):
-            fit = self.solvers[target](float(step))
-            dof, residual = fit.effective_dof[0], fit.residual_norm[0]
-            is_full = dof > n_coefficients - 1
-            is_still = is_full and before <= residual * (1 + _NEGLIGIBLE / (2 * n))
-            is_saturated = dof > _SATURATED * n and n_coefficients >= n
-            best = min(best, (residual / max(n - dof, 1), dof))
-            is_past = dof > max(_COSTLY, _OVERSHOOT * best[1])
-            if count > 2 and (is_still or is_saturated or is_past):
-                break
-            before = residual
-        return count
+def _count(family: SolvedFamily, steps: Array, target: int) -> int:
+    """How many steps it takes until the fit is saturated, far too large, or at rest."""
+    n = family.n_observations
+    n_coefficients = family.data.shape[1] + family.data.fit_intercept
+    before = np.inf
+    best = np.inf, 0.0
+    for count, step in enumerate(steps, 1):
+        dof = family.one("effective_dof", step, target)
+        residual = family.one("residual_norm", step, target)
+        # A step that lowers the squared residual by a hundredth of a variance has converged.
+        is_still = dof > n_coefficients - 1 and before <= residual * (1 + TOL.coarse / (2 * n))
+        is_saturated = dof > _SATURATED * n and n_coefficients >= n
+        best = min(best, (residual / max(n - dof, 1), dof))
+        if count > 2 and (is_still or is_saturated or dof > max(_COSTLY, 3 * best[1])):
+            break
+        before = residual
+    return count

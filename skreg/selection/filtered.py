@@ -104,6 +104,12 @@ class FilteredPath(Path):
         profile = family.spectrum.profile
         self.profile = profile if targets is family.all_targets else profile.select(targets)
         self.kept, self.lost = family.filter.split(profile.values, profile.ranks, params)
+        self.n_free = profile.n_free
+
+    @property
+    def objective(self) -> Array:
+        """‖Xw − y‖² + α‖Lw‖², for Tikhonov's filter."""
+        return self.lost @ self.profile.energy + self.profile.outside
 
     @cached_property
     def residual_norm(self) -> Array:

@@ -61,17 +61,21 @@ class GCV(Rule):
             return value
         return value * (self.gamma + (1 - self.gamma) * path.squared_dof / path.n_samples)
 
+    def _deviance(self, path: Path) -> float:
+        """The criterion of all the targets, on the scale of −2 log-likelihood."""
+        return path.n_samples * np.log(np.sum(self.criterion(path)))
+
     @property
     def chooses_ratios(self) -> bool:
         return self.grid is None and type(self).criterion is GCV.criterion
 
     def select_ratios(self, penalties: Penalties) -> Selection:
-        return Selection(*penalties.minimize(self.with_gradient))
+        return Selection(*penalties.minimize(self))
 
     def with_gradient(self, shares: Shares) -> tuple[float, Array]:
         """n·log of the criterion, and its gradient in the log α of several penalties."""
         path, kept, lost, solution = shares.path, shares.kept, shares.lost, shares.solution
-        n, value = path.n_samples, self.criterion(path).sum()
+        n = path.n_samples
         pulls = [
             2 * np.sum((M @ (lost[:, None] * solution)) * (M @ solution)) for M in shares.matrices
         ]
@@ -79,4 +83,4 @@ class GCV(Rule):
         gradient -= 2 * shares.diagonals @ (kept * lost) / path.residual_dof[0, 0]
         caution = self.gamma * n + (1 - self.gamma) * path.squared_dof[0, 0]
         gradient -= 2 * (1 - self.gamma) * shares.diagonals @ (kept**2 * lost) / caution
-        return n * np.log(value), n * gradient
+        return self._deviance(path), n * gradient

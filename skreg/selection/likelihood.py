@@ -1,15 +1,15 @@
 """The restricted likelihood of several diagonal penalties, by Cholesky instead of an SVD."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.regularizer import Diagonal, Regularizer, combine
+from skreg.operators.regularizer import Diagonal, combine
 from skreg.operators.svd import column_norms
-from skreg.selection.reml import REML
-from skreg.selection.several import Criterion, Penalties, Step
+from skreg.problem.problem import Problem
+from skreg.selection.several import Penalties, Step
 from skreg.spectral.factor import Factor
 from skreg.spectral.standard_form import StandardForm
 
@@ -37,18 +37,17 @@ class Likelihood:
     n_free: int
 
     @classmethod
-    def of(
-        cls, factor: Factor, matrices: Sequence[Regularizer], balance: Array, prior: Array | None
-    ) -> "Likelihood | None":
+    def of(cls, problem: Problem, factor: Factor) -> "Likelihood | None":
         """None unless the penalties are diagonal, and the Gram matrix is small enough to pay."""
+        matrices = [term.regularizer for term in problem.terms]
         diagonals = [L.weights for L in matrices if isinstance(L, Diagonal)]
         if len(diagonals) < len(matrices):
             return None
-        total = combine(matrices, balance)
+        total = combine(matrices, problem.balance)
         assert isinstance(total, Diagonal)
         if not 0 < len(total.penalized) <= _WIDEST * factor.matrix.shape[0]:
             return None
-        form = StandardForm(factor, total, prior, factor.scales)
+        form = StandardForm(factor, total, problem.prior, factor.scales)
         matrix = np.asarray(form.matrix)
         shares = total.inverse_transpose(np.transpose(diagonals)).T ** 2
         sizes = factor.tally.n_observations, form.free_basis.shape[1] + factor.centered
@@ -116,7 +115,8 @@ class QuickPenalties(Penalties):
 
     likelihood: Likelihood | None
 
-    def evaluate(self, criterion: Criterion, alphas: Array) -> Step:
-        is_reml = getattr(criterion, "__func__", None) is REML.with_gradient
-        step = self.likelihood.evaluate(alphas) if is_reml and self.likelihood else None
-        return step or super().evaluate(criterion, alphas)
+    def evaluate(self, rule: Any, alphas: Array) -> Step:
+        step = (
+            self.likelihood.evaluate(alphas) if rule.needs.likelihood and self.likelihood else None
+        )
+        return step or super().evaluate(rule, alphas)

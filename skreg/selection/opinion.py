@@ -39,7 +39,7 @@ def is_far_from_pilot(family: SolvedFamily, param: float, start: float, target: 
     """Whether a far α has changed the solution by half, and the data do not speak for it."""
     if abs(np.log10(param / start)) <= FAR_DECADES:
         return False
-    chosen, first = (family.solvers[target](float(each)).coef[0] for each in (param, start))
+    chosen, first = (family.one("coef", each, target) for each in (param, start))
     if safe_norm(chosen - first) <= safe_norm(first) / 2:
         return False
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,5 +1,7 @@
 """Restricted maximum likelihood."""
 
+from typing import Any
+
 import numpy as np
 
 from skreg._typing import Array
@@ -7,7 +9,6 @@ from skreg.operators.svd import column_norms
 from skreg.selection.base import Rule, Selection
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Needs, Path
-from skreg.selection.filtered import FilteredPath
 from skreg.selection.several import Penalties, Shares
 
 
@@ -49,16 +50,18 @@ class REML(Rule):
     needs = Needs(likelihood=True)
 
     def criterion(self, path: Path) -> Array:
-        assert isinstance(path, FilteredPath)
-        objective = path.lost @ path.profile.energy + path.profile.outside
-        return (path.n_samples - path.profile.n_free) * np.log(objective) + path.log_determinant
+        fits: Any = path
+        return (path.n_samples - fits.n_free) * np.log(fits.objective) + path.log_determinant
+
+    def _deviance(self, path: Path) -> float:
+        return np.sum(self.criterion(path))
 
     @property
     def chooses_ratios(self) -> bool:
         return self.grid is None and type(self).criterion is REML.criterion
 
     def select_ratios(self, penalties: Penalties) -> Selection:
-        return Selection(*penalties.minimize(self.with_gradient))
+        return Selection(*penalties.minimize(self))
 
     def with_gradient(self, shares: Shares) -> tuple[float, Array]:
         """The criterion, and its gradient in the log α of several penalties."""
@@ -67,4 +70,4 @@ class REML(Rule):
         objectives = shares.lost @ spectrum.beta**2 + spectrum.outside
         gradient = (shares.path.n_samples - spectrum.n_free) * penalties @ (1 / objectives)
         gradient -= len(objectives) * shares.diagonals @ shares.kept
-        return self.criterion(shares.path).sum(), gradient
+        return self._deviance(shares.path), gradient

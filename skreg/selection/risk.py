@@ -13,8 +13,9 @@ from skreg.selection.search import Outcome, largest_within
 from skreg.selection.solved import SolvedFamily
 from skreg.spectral.whiteness import autocorrelation, looks_correlated, looks_uneven, row_variances
 
-# A degree of freedom costs 2 noise variances in prediction, and more in the solution.
-_PRICE = 3.0
+# Mallows' price of a degree of freedom is 2 noise variances. A search over many fits finds
+# chance gains, so it is higher for predictions, and higher again in the solution.
+_PRICES = {True: 2.5, False: 3.0}
 # Under constraints the degrees of freedom stop growing, so the risk is flat at small α. It
 # scatters like √dof, and the largest α within this many times that is taken.
 _MARGIN = 2.0
@@ -35,19 +36,19 @@ def risk(family: SolvedFamily) -> Score:
 
     For predictions, σ² is whatever each fit leaves unexplained.
     """
-    hints, n = family.hints, family.n_observations
-    inflation = np.array([hint.inflation for hint in hints])
+    n = family.n_observations
+    price = _PRICES[family.data.predicts]
+    inflation = family.pilot.noise.inflation
     noise_std = family.noise_std
-    trusts_pilot = hints[0].is_gaussian or family.stated_noise is not None
-    variance = _variance(family) if trusts_pilot and not family.data.predicts else None
+    variance = _variance(family) if family.trusts_pilot and not family.data.predicts else None
 
     def score(params: Array, targets: Array) -> Array:
         path = family.path(params, targets)
         if variance is not None:
-            return path.residual_norm**2 / variance[targets] + _PRICE * path.effective_dof
+            return path.residual_norm**2 / variance[targets] + price * path.effective_dof
         # The same with σ² = ‖r‖²/(n − dof), integrated along the path.
         fit = 2 * np.log(path.residual_norm / noise_std[targets]) / inflation[targets]
-        return n * (fit - _PRICE * np.log(path.residual_dof / n))
+        return n * (fit - price * np.log(path.residual_dof / n))
 
     return score
 
@@ -58,7 +59,7 @@ def largest_tolerated(
     """From the least risk to the largest α whose risk is within its own uncertainty of that."""
     targets = family.informative_targets if shared else family.all_targets
     best = np.broadcast_to(np.concatenate([each.params for each in outcomes]), targets.shape)
-    dof = np.maximum(family.norms(best, targets).effective_dof, 0)
+    dof = np.maximum(family.read("effective_dof", best, targets), 0)
     most = _ceiling(family)[targets]
     if shared:
         dof = dof.sum(keepdims=True)
@@ -75,7 +76,7 @@ def misfit_doubts(family: SolvedFamily) -> list[str]:
         "allow, so the model misses part of the data. The default rule has counted that misfit "
         "as noise, and so regularized more. Check X, any baseline, and the constraints."
     )
-    noise = np.array([hint.residual_norm**2 for hint in family.hints])
+    noise = family.pilot.residual_norm**2
     # In a regression, constraints are often meant to overrule the data.
     is_large = (_growth(family) > _LARGE_MISFIT) & family.data.is_kernel
     return [message] * bool(np.any(is_large & (_misfit(family) > _VISIBLE_MISFIT * noise)))
@@ -87,22 +88,25 @@ def _ceiling(family: SolvedFamily) -> Array:
     Constraints regularize too, so the more of the pilot's degrees of freedom they take, the
     less of its α a quadratic penalty needs. Misfit that the pilot has not seen raises it.
     """
-    if not family.hints[0].is_gaussian:
+    if not family.is_gaussian:
         return np.full(family.n_targets, np.inf)
-    params, dof = np.array([(hint.param, max(hint.dof, 1)) for hint in family.hints]).T
-    left = np.minimum(family.norms(params, family.all_targets).effective_dof / dof, 1)
+    params = family.pilot.start
+    left = np.ones(family.n_targets)
+    if family.is_constrained:
+        dof = family.read("effective_dof", params, family.all_targets)
+        left = np.minimum(dof / np.maximum(family.pilot.fit.effective_dof, 1), 1)
     decades = np.log10(_CEILING) + _CEILING_POWER * np.log10(left * _growth(family) + EPS)
     return params * 10 ** (np.round(_STEPS * decades) / _STEPS)
 
 
 def _noise(family: SolvedFamily) -> Array:
     """The pilot's σ², where its filter falls."""
-    return family.noise_std**2 * [hint.inflation for hint in family.hints] + TINY
+    return family.noise_std**2 * family.pilot.noise.inflation + TINY
 
 
 def _growth(family: SolvedFamily) -> Array:
     """The factor on it for misfit, which lies in the admitted directions as in the blocked ones."""
-    blocked = [max(_BLOCKED * hint.dof, 1) for hint in family.hints]
+    blocked = np.maximum(_BLOCKED * family.pilot.fit.effective_dof, 1)
     return 1 + (each := _misfit(family) / blocked) / np.maximum(_noise(family), EPS**2 * each)
 
 
@@ -113,16 +117,13 @@ def _variance(family: SolvedFamily) -> Array:
     fit leaves alone, such as an empty background with no noise.
     """
     data = family.data
-    hints = family.hints
     variance = _noise(family) * _growth(family)
-    if not (hints[0].is_constrained and data.has_plain_rows):
+    if not (family.is_constrained and data.has_plain_rows):
         return variance
-    least = family.fits(_smallest(family), family.all_targets)
-    residuals = data.residuals(least.coef.T, least.intercept)
+    residuals = data.residuals(_least(family, "coef").T, _least(family, "intercept"))
     fitted = data.Y - residuals / np.sqrt(data.noise.precision)[:, None]
-    for target, hint in enumerate(hints):
-        if hint.inliers is not None:
-            residuals[~hint.inliers, target] = 0
+    if family.pilot.inliers is not None:
+        residuals *= np.transpose(family.pilot.inliers)
     if data.noise.counts is not None:
         residuals = (residuals / np.sqrt(data.noise.counts)[:, None])[data.originals]
         fitted = fitted[data.originals]
@@ -132,18 +133,19 @@ def _variance(family: SolvedFamily) -> Array:
         factors = (1 + rho) / (1 - rho)
     for target in np.flatnonzero(looks_uneven(residuals, fitted)).tolist():
         factors[target] *= np.mean(row_variances(residuals[:, target], fitted[:, target]) ** 2)
-    own = least.residual_norm**2 / np.maximum(family.n_observations - least.effective_dof, 1)
+    spare = np.maximum(family.n_observations - _least(family, "effective_dof"), 1)
+    own = _least(family, "residual_norm") ** 2 / spare
     return np.maximum(variance, own * factors * (factors > 1))
 
 
 def _misfit(family: SolvedFamily) -> Array:
     """The squared residual that the constraints add, beyond what chance would."""
-    if not family.hints[0].is_constrained:
+    if not family.is_constrained:
         return np.zeros(family.n_targets)
-    pilot, dof = np.array([(hint.residual_norm, hint.dof) for hint in family.hints]).T
-    least = family.norms(_smallest(family), family.all_targets).residual_norm
-    return np.maximum(least**2 - pilot**2 - _BY_CHANCE * dof * _noise(family), 0)
+    added = _least(family, "residual_norm") ** 2 - family.pilot.residual_norm**2
+    return np.maximum(added - _BY_CHANCE * family.pilot.fit.effective_dof * _noise(family), 0)
 
 
-def _smallest(family: SolvedFamily) -> Array:
-    return _NEARLY_UNREGULARIZED * np.array([hint.param for hint in family.hints])
+def _least(family: SolvedFamily, name: str) -> Array:
+    """A field of the fits that are hardly regularized."""
+    return family.read(name, _NEARLY_UNREGULARIZED * family.pilot.start, family.all_targets)

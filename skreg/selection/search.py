@@ -1,22 +1,26 @@
 """Searches over the parameter: global where fits are cheap, local where they are not."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
 
 from skreg._typing import Array
+from skreg.operators.svd import EPS, TINY
 from skreg.selection.family import Score
 from skreg.selection.locators import Dip, Locator
+from skreg.settings import PRICE, TOL
 
 T = TypeVar("T")
 
 _ZOOM_POINTS = 33
 _FINEST_STEP = 0.3  # in decades, where each fit is costly; the error is flat on that scale
+# Parabolas span enough to ignore the roughness of an approximate criterion.
+_SPAN = 0.06
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
 
 
@@ -75,53 +79,35 @@ def _interpolate(values: Array, order: int) -> tuple[Array, Array]:
     return middle + np.where(is_near, position, start), np.where(is_near, value, at_best)
 
 
-def in_step(
-    score: Score, targets: Array, search: Callable[[dict[float, float], int], T]
-) -> list[T]:
+def in_step(score: Score, targets: Array, searches: list[Generator[float, float, T]]) -> list[T]:
     """Run a search for each target, and fit those that ask for the same α together.
 
-    ``search(scores, column)`` looks its scores up by α. Where one is missing it stops, and is
-    run again from its start once that score is known.
+    A search yields each α that it wants to try, and is sent the score there.
     """
-    scores: list[dict[float, float]] = [{} for _ in targets]
     found: dict[int, T] = {}
-    while len(found) < len(targets):
+    replies: dict[int, Any] = dict.fromkeys(range(len(searches)))
+    while replies:
         wanted = defaultdict(list)
-        for column in set(range(len(targets))).difference(found):
+        for column, reply in replies.items():
             try:
-                found[column] = search(scores[column], column)
-            except KeyError as missing:
-                wanted[missing.args[0]].append(column)
+                wanted[searches[column].send(reply)].append(column)
+            except StopIteration as end:
+                found[column] = end.value
+        replies = {}
         for alpha, columns in wanted.items():
             values = score(np.array([alpha]), targets[columns])[0].tolist()
-            for column, value in zip(columns, values, strict=True):
-                scores[column][alpha] = value
-    return [found[column] for column in range(len(targets))]
+            replies.update(zip(columns, values, strict=True))
+    return [found[column] for column in range(len(searches))]
 
 
 def walk(
     score: Score, locator: Locator, starts: Array, targets: Array, reach: int
 ) -> list[Outcome]:
     """Search by decades from each target's starting α, in about ten fits."""
-
-    def search(scores: dict[float, float], column: int) -> Outcome:
-        start = float(starts[column])
-        assert start >= 0  # a NaN would never find its own score
-
-        def at(decade: float) -> float:
-            return scores[start * 10**decade]
-
-        if locator.order:
-            best = _walk_downhill(at, reach)
-            found = abs(best) < reach - 0.5
-            if isinstance(locator, Dip) and not found:  # an end of the range is no corner
-                best = 0.0
-        else:
-            best, found = _walk_to_root(at, reach)
-        tried, values = np.array(sorted(scores.items())).T
-        return Outcome(np.array([start * 10**best]), np.array([found]), tried, values[:, None])
-
-    return in_step(score, targets, search)
+    if not locator.order:
+        return [_walk_to_root(score, start, targets[[j]], reach) for j, start in enumerate(starts)]
+    searches = [_walk_downhill(start, reach, isinstance(locator, Dip)) for start in starts.tolist()]
+    return in_step(score, targets, searches)
 
 
 def largest_within(
@@ -139,52 +125,95 @@ def largest_within(
         for param, values in zip(outcome.params.tolist(), outcome.values.T.tolist(), strict=True)
     ]
 
-    def search(scores: dict[float, float], column: int) -> float:
-        (param, tried, values), ceiling = curves[column], float(ceilings[column])
-        limit = min(values) + margins[column]
+    def search(curve: tuple, margin: float, ceiling: float) -> Generator[float, float, float]:
+        param, tried, values = curve
+        limit = min(values) + margin
         pairs = zip(tried, values, strict=True)
         low = max(
             [param] + [alpha for alpha, value in pairs if value <= limit and alpha <= ceiling]
         )
         high = trial = min([ceiling] + [alpha for alpha in tried if alpha > low])
         while refine and 0 < low < high < np.inf:
-            low, high = (trial, high) if scores[trial] <= limit else (low, trial)
+            low, high = (trial, high) if (yield trial) <= limit else (low, trial)
             if (trial := low**0.5 * high**0.5) < low * 10 ** (_FINEST_STEP / 2):
                 break
         return low
 
-    params = iter(in_step(score, targets, search))
+    params = iter(in_step(score, targets, list(map(search, curves, margins, ceilings.tolist()))))
     return [replace(each, params=np.fromiter(params, float, len(each.params))) for each in outcomes]
 
 
-def _walk_downhill(at: Callable[[float], float], reach: int) -> float:
-    def clearly_lower(candidate: float, best: float) -> bool:
-        # Smaller gains are the solver's tolerance, and would not be repeatable.
-        return at(candidate) < at(best) - 1e-6 * min(abs(at(best)), 1e300)
+def descend_by_parabolas(function: Callable[[Array], float], point: Array, reach: float) -> Array:
+    """Parabolic steps along each axis in turn, for a costly function whose axes hardly interact."""
+    for _ in range(PRICE.trials):
+        start = point
+        for axis in np.eye(len(point)):
+            below, value, above = (function(point + side * _SPAN * axis) for side in (-1, 0, 1))
+            step = _SPAN * (below - above) / max(2 * (above + below - 2 * value), EPS)
+            step = np.clip(np.nan_to_num(step), -0.5, 0.5)
+            while True:
+                trial = np.clip(point + step * axis, -reach, reach)
+                if abs(step) <= _SPAN or function(trial) < value:
+                    break
+                step /= 2
+            point = trial
+        if np.abs(point - start).max() < _SPAN / 2:
+            break
+    return point
 
+
+def _outcome(start: float, best: float, found: bool, scores: dict[float, float]) -> Outcome:
+    """From the scores at some decades from the start."""
+    decades, values = zip(*sorted(scores.items()), strict=True)
+    tried = np.array([start * 10**decade for decade in decades])
+    return Outcome(
+        np.array([start * 10**best]), np.array([found]), tried, np.array(values)[:, None]
+    )
+
+
+def _walk_downhill(start: float, reach: int, needs_dip: bool) -> Generator[float, float, Outcome]:
     best = 0.0
+    scores = {best: (yield start)}
+
+    def is_lower(decade: float) -> Generator[float, float, bool]:
+        if decade not in scores:
+            scores[decade] = yield start * 10**decade
+        # Smaller gains are the solver's tolerance, and would not be repeatable.
+        return scores[decade] < scores[best] - TOL.visible * min(abs(scores[best]), 1 / TINY)
+
     for direction in (1, -1):
         ahead = 1
         # Looking two decades ahead steps over the kinks that active sets leave.
         while ahead <= 2 and abs(best + direction * ahead) <= reach:
-            if clearly_lower(best + direction * ahead, best):
-                best, ahead = best + direction * ahead, 1
-            else:
-                ahead += 1
+            if (yield from is_lower(best + direction * ahead)):
+                best += direction * ahead
+                ahead = 0
+            ahead += 1
         if best > 1:
             break
-    for step in (0.5, 0.25):
-        best = next((c for c in (best + step, best - step) if clearly_lower(c, best)), best)
-    return best
+    for step in (1 / 2, 1 / 4):
+        if (yield from is_lower(best + step)):
+            best += step
+        elif (yield from is_lower(best - step)):
+            best -= step
+    found = abs(best) < reach - 0.5
+    return _outcome(start, best if found or not needs_dip else 0.0, found, scores)
 
 
-def _walk_to_root(at: Callable[[float], float], reach: int) -> tuple[float, bool]:
-    direction, previous = (1 if at(0.0) <= 0 else -1), 0.0
+def _walk_to_root(score: Score, start: float, target: Array, reach: int) -> Outcome:
+    scores: dict[float, float] = {}
+
+    def at(decade: float) -> float:
+        scores[decade] = score(np.array([start * 10**decade]), target)[0, 0]
+        return scores[decade]
+
+    direction = 1 if at(0.0) <= 0 else -1
+    previous = 0.0
     for distance in (1, 2, 4, max(reach, 5)):
         decade = float(direction * distance)
         if (at(decade) <= 0) != (at(previous) <= 0):
-            root = brentq(at, previous, decade, xtol=2e-3)
+            root = brentq(at, previous, decade, xtol=2 * TOL.rough)
             at(root)
-            return root, True
+            return _outcome(start, root, True, scores)
         previous = decade
-    return previous, False
+    return _outcome(start, previous, False, scores)

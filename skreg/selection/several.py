@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import helmert
 from scipy.optimize import minimize
 
 from skreg._typing import Array
@@ -14,6 +15,7 @@ from skreg.operators.regularizer import Regularizer
 from skreg.operators.svd import column_norms
 from skreg.problem.result import Table
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.search import descend_by_parabolas
 
 # A term that moves this far in log α has 1e-8 of the weight, and is as good as gone.
 _REACH = 20.0
@@ -44,8 +46,6 @@ class Shares:
         self.diagonals = np.array([column_norms(M) ** 2 for M in self.matrices])
 
 
-# A rule's criterion, with its gradient in log α.
-Criterion = Callable[[Shares], tuple[float, Array]]
 # A value with its gradient, and its Hessian if that is known.
 Expansion = tuple[float, Array, Array | None]
 
@@ -70,26 +70,24 @@ class Penalties:
     start: Array
     targets: Array  # those that have a say
 
-    def evaluate(self, criterion: Criterion, alphas: Array) -> Step:
+    def evaluate(self, rule: Any, alphas: Array) -> Step:
         """One step of the search, from the spectrum of the combined penalty."""
         shares = Shares(self.family(alphas), self.matrices, alphas, self.targets)
         path = shares.path
         with np.errstate(all="ignore"):
-            value, gradient = criterion(shares)
+            value, gradient = rule.with_gradient(shares)
         norms = np.hypot.reduce(path.residual_norm[0]), np.hypot.reduce(path.solution_norm[0])
         return Step(value, gradient, None, *norms, path.effective_dof[0, 0])
 
-    def minimize(
-        self, criterion: Criterion, prior_std: float = np.inf
-    ) -> tuple[Array, Table, list[str]]:
-        """The best α by a criterion and its gradient in log α, with the table and any doubt."""
+    def minimize(self, rule: Any, prior_std: float = np.inf) -> tuple[Array, Table, list[str]]:
+        """The best α by a rule's deviance, with the table and any doubt."""
         history, count = [], len(self.start)
 
         @cache
         def expand(*point: float) -> Expansion:
             shift, bend = np.array(point), 2 / prior_std**2
             alphas = self.start * np.exp(shift)
-            value, gradient, hessian, *described = self.evaluate(criterion, alphas)
+            value, gradient, hessian, *described = self.evaluate(rule, alphas)
             history.append((*alphas, value, *described))
             if not np.isfinite(value + gradient.sum()):  # an exact fit: nothing to choose
                 return 0.0, np.zeros(count), None
@@ -105,11 +103,42 @@ class Penalties:
             bounds=[(-_REACH, _REACH)] * count,
             options={"maxiter": 200, "ftol": 0.0, "gtol": _FLAT},
         )
-        names = [f"parameter_{j}" for j in range(count)]
-        names += ["criterion", "residual_norm", "solution_norm", "effective_dof"]
         unfinished = f"The search for {count} values of alpha did not converge; try fewer terms."
-        table = dict(zip(names, np.transpose(history), strict=True))
-        return self.start * np.exp(found.x), table, [unfinished] * (found.status == 1)
+        return self.start * np.exp(found.x), _table(history), [unfinished] * (found.status == 1)
+
+
+@dataclass(frozen=True)
+class SolvedPenalties(Penalties):
+    """The same without a spectrum: each trial is a fit, which gives no gradient."""
+
+    solve: Callable[[Array, bool], Any]  # the α, and whether to give a likelihood, to a path
+
+    def minimize(self, rule: Any, prior_std: float = np.inf) -> tuple[Array, Table, list[str]]:
+        history = []
+        # The first axis scales all the α, and the others change their ratios.
+        axes = 2 * _LONGEST_STEP * helmert(len(self.start), full=True)
+
+        @cache
+        def deviance(*point: float) -> float:
+            shift = np.array(point) @ axes
+            alphas = self.start * np.exp(shift)
+            if (path := self.solve(alphas, rule.needs.likelihood)) is None:
+                return np.inf
+            value = rule._deviance(path)
+            history.append(
+                (*alphas, value, path.residual_norm, path.solution_norm, path.effective_dof)
+            )
+            return value + shift @ shift / prior_std**2
+
+        with np.errstate(all="ignore"):
+            found = descend_by_parabolas(lambda x: deviance(*x), 0 * self.start, _REACH / 8)
+        return self.start * np.exp(found @ axes), _table(history), []
+
+
+def _table(history: list[tuple[float, ...]]) -> Table:
+    names = ["criterion", "residual_norm", "solution_norm", "effective_dof"]
+    names = [f"parameter_{j}" for j in range(len(history[0]) - len(names))] + names
+    return dict(zip(names, np.transpose(history), strict=True))
 
 
 def _newton(expand: Callable[..., Expansion], shift: Array) -> Array:

@@ -77,6 +77,11 @@ class Data:
         """The data with ``kept`` and ``groups`` at hand, which for lazy data takes a pass."""
         return self
 
+    @property
+    def rows(self) -> Array:
+        """The numbers of the rows of X in use."""
+        return np.arange(len(self.Y)) if self.kept is None else self.kept
+
     @cached_property
     def matrix(self) -> Matrix:
         """The rows of X in use."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator
 
 from skreg._typing import Array, Matrix
@@ -11,15 +12,22 @@ from skreg.operators.adapters import times, to_dense
 from skreg.operators.factorize import Factorized
 from skreg.operators.memory import check_dense_svd_fits
 from skreg.operators.regularizer import Diagonal, Regularizer
-from skreg.operators.svd import EPS, column_norms, ranked_svd
+from skreg.operators.svd import EPS, TINY, column_norms, ranked_svd, sorted_qr
+from skreg.settings import PRICE
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, qr_factor, row_factor
 from skreg.spectral.gram import gram_factor, wide_gram_svd
-from skreg.spectral.sketch import sketch_range
+from skreg.spectral.sketch import sketch_pays, sketch_range
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
 Triplets = tuple[Array, Array, Matrix]
+
+# Compressing the long side first saves operations from this ratio of the sides.
+_OBLONG = 1.5
+_GRAM_CALLS = 25  # that the checks of a Gram matrix add
+# From this many rows, XXᵀ costs more than a sketch that fails.
+_SKETCH_FIRST = 1000
 
 
 class Factoring(NamedTuple):
@@ -28,6 +36,27 @@ class Factoring(NamedTuple):
     way: str
     through_gram: bool = False
     shortcuts: tuple[str, ...] = ()  # to the spectrum
+
+    @classmethod
+    def cheapest(cls, data: Data, solver: str = "auto", wants_left: bool = False) -> "Factoring":
+        """The way that ``solver`` names, or else the shortcuts that would save operations."""
+        m, n = data.shape
+        if solver == "qr":
+            return cls("qr")
+        if solver == "gram" and m > n:
+            return cls("qr", through_gram=True)
+        if solver in ("svd", "sketch", "gram"):
+            return cls("svd", shortcuts=(solver,) * (solver != "svd"))
+        is_tall = m >= _OBLONG * n
+        gram_pays = PRICE.flop * m * n * min(m, n) > _GRAM_CALLS * PRICE.call
+        shortcuts = ["sketch"] * sketch_pays(min(m, n))
+        if n >= _OBLONG * m and gram_pays:
+            shortcuts.insert(int(m > _SKETCH_FIRST), "gram")
+        if not data.in_memory:
+            return cls("qr", shortcuts=tuple(shortcuts))
+        # Left singular vectors are more accurate from the rows than from a triangle.
+        keeps_rows = not is_tall or (wants_left and m * n <= PRICE.dense_entries)
+        return cls("svd" if keeps_rows else "qr", is_tall and gram_pays, tuple(shortcuts))
 
     def explicit(self, data: Data) -> Data:
         """The data with X's entries at hand, refused at once if they cannot be factored."""
@@ -143,10 +172,15 @@ def stacked_solution(
     Slower than the standard form, but its accuracy does not depend on cond(L).
     """
     penalty = np.sqrt(alpha) * to_dense(regularizer.matrix)
-    scales = np.hypot(factor.scales, column_norms(penalty))
-    left, values, right = ranked_svd(np.vstack([factor.matrix, penalty]), scales)
-    if len(values) < regularizer.n_features:
+    stack = np.vstack([factor.matrix, penalty])
+    # Whether a direction is determined does not depend on how strongly its rows are weighted.
+    sizes = np.abs(penalty).max(axis=1, keepdims=True, initial=TINY)
+    plain = penalty / sizes * np.median(factor.scales)
+    scales = np.hypot(factor.scales, column_norms(plain))
+    if len(ranked_svd(np.vstack([factor.matrix, plain]), scales)[1]) < regularizer.n_features:
         return None
     prior = np.zeros((regularizer.n_features, 1)) if prior is None else prior
     unexplained = factor.targets - factor.matrix @ prior
-    return prior + (right / values) @ (left[: len(unexplained)].T @ unexplained)
+    left, triangle, order = sorted_qr(stack)
+    change = solve_triangular(triangle, left[: len(unexplained)].T @ unexplained)
+    return prior + change[np.argsort(order)]

@@ -32,7 +32,7 @@ def is_kernel(data: Data, may_be_basis: bool = False) -> bool:
         return False
     if isinstance(X, Convolution) or (isinstance(X, LinearOperator) and not data.fit_intercept):
         return True
-    rows = np.arange(X.shape[0]) if data.kept is None else data.kept
+    rows = data.rows
     if data.originals is not None:
         rows = rows[data.originals]
     n_features = X.shape[1]

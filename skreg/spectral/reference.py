@@ -6,7 +6,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.operators.adapters import times
-from skreg.spectral.spectrum import Profile, Spectrum
+from skreg.spectral.spectrum import Profile, Spectrum, nearest_value
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Reference:
 
     def admits(self, kept: Array, nodes: Profile, metric: Array) -> Array:
         """Which rows of filter factors are as near as any, give or take the reference's error."""
-        node = nodes.nearest(self.values)
+        node = nearest_value(nodes.values, self.values)
         beta = self.beta / np.sqrt(nodes.size)
         fitted = self.fitted / np.sqrt(nodes.size)
         squares = np.zeros(nodes.energy.shape)

@@ -28,9 +28,9 @@ def can_join_ends(data: Data, L: Regularizer) -> bool:
     if not is_cropped(X) or data.kept is not None or np.ptp(data.noise.precision):
         return False
     is_uniform = L.is_identity or (
-        isinstance(L.matrix, Gradient)
-        and L.matrix.image_shape == X.image_shape
-        and 2 * L.matrix.order < max(X.output_shape)
+        isinstance(L.structure, Gradient)
+        and L.structure.image_shape == X.image_shape
+        and 2 * L.structure.order < max(X.output_shape)
     )
     sizes = zip(X.output_shape, X.kernel.shape, strict=True)
     return is_uniform and all(length // _PARTS >= width - 1 for length, width in sizes)
@@ -48,7 +48,9 @@ def join_ends(data: Data, L: Regularizer, prior: Array | None) -> tuple[Data, Re
     Y, shape = as_columns(images + mean), images.shape[1:]
     periodic = Convolution(X.kernel, shape, "periodic")
     joined = replace(data.take(np.arange(len(Y))), X=periodic, Y=Y, kept=None)
-    return joined, as_regularizer(0 if L.is_identity else Gradient(shape, L.matrix.order), len(Y))
+    return joined, as_regularizer(
+        0 if L.is_identity else Gradient(shape, L.structure.order), len(Y)
+    )
 
 
 def _faded(lines: Array) -> Array:

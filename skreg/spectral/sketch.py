@@ -10,6 +10,11 @@ _BLOCK = 32
 _PROBES = 8
 
 
+def sketch_pays(side: int) -> bool:
+    """Whether a first block, should it fail, wastes little beside the SVD of this side."""
+    return side >= _PROBES * _BLOCK
+
+
 def sketch_range(matrix: Array, scales: Array, budget: int) -> Array | None:
     """Orthonormal columns that hold every column of the matrix to rounding level.
 

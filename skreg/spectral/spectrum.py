@@ -9,6 +9,7 @@ from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
 from skreg.operators.regularizer import Diagonal, Regularizer
 from skreg.operators.svd import TINY, column_norms
+from skreg.settings import TOL
 from skreg.spectral.data import Data, Tally
 
 # Longer spectra are binned for the rules.
@@ -17,6 +18,11 @@ _LONGEST_PROFILE = 4096
 NO_NOISE = 1e-7
 # Singular values that differ by less than this share are equal but for rounding.
 TIED = 1e-10
+
+
+def nearest_value(nodes: Array, values: Array) -> Array:
+    """For each value, the index of the nearest of some descending nodes, on a log scale."""
+    return np.searchsorted(-np.sqrt(nodes[1:]) * np.sqrt(nodes[:-1]), -values)
 
 
 @dataclass(frozen=True)
@@ -73,11 +79,6 @@ class Profile:
     def metric_of(self, nodes: "Profile") -> Array:
         """That metric, in the same units, on other nodes."""
         return nodes.lengths / self.lengths.max(initial=TINY) * (self.unit / nodes.values) ** 2
-
-    def nearest(self, values: Array) -> Array:
-        """The index of the node that stands for each of these singular values."""
-        between = np.sqrt(self.values[1:]) * np.sqrt(self.values[:-1])
-        return np.searchsorted(-between, -values)
 
     def select(self, targets: Array | slice) -> "Profile":
         """The profile of some of the targets."""
@@ -163,7 +164,7 @@ class Spectrum:
         """A quantity on the profile's nodes, at the singular values themselves."""
         if self.density is None and len(self.profile.values) == len(self.values):
             return factors
-        return factors[self.profile.nearest(self.values)]
+        return factors[nearest_value(self.profile.values, self.values)]
 
     def select(self, targets: Array) -> "Spectrum":
         """The spectrum of some of the targets."""
@@ -209,6 +210,6 @@ class Spectrum:
         lengths = column_norms(self.basis) ** 2
         if not isinstance(self.regularizer, Diagonal) and lengths.size:
             # Vectors near rounding level differ between routes; a choice must not.
-            resolved = np.count_nonzero(self.values > 1e-8 * self.values[0])
+            resolved = np.count_nonzero(self.values > TOL.accurate * self.values[0])
             lengths[resolved:] = lengths[resolved - 1]
         return lengths

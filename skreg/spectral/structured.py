@@ -7,7 +7,7 @@ from skreg.operators.adapters import linear_map, times
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.factorize import Factorized
 from skreg.operators.regularizer import Regularizer
-from skreg.operators.structure import exact_svd, penalty_diagonal
+from skreg.operators.structure import factored_shapes, penalty_diagonal
 from skreg.operators.svd import EPS, column_norms
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
@@ -17,7 +17,8 @@ _ROUNDING = 1e-12  # of products with a unit vector, through an operator's singu
 
 def has_own_svd(data: Data) -> bool:
     """Whether X knows its SVD, and all its rows take part with equal weights."""
-    return data.kept is None and exact_svd(data.X) is not None and not np.ptp(data.noise.precision)
+    has_svd = factored_shapes(data.X) is not None
+    return has_svd and data.kept is None and not np.ptp(data.noise.precision)
 
 
 def is_diagonal(data: Data, regularizer: Regularizer) -> bool:
@@ -28,7 +29,9 @@ def is_diagonal(data: Data, regularizer: Regularizer) -> bool:
     if data.fit_intercept and _constant_column(svd) is None:
         return False
     is_complete = len(svd.singular_values) == data.shape[1]
-    return regularizer.is_identity or (is_complete and penalty_diagonal(svd, regularizer.matrix)[1])
+    return regularizer.is_identity or (
+        is_complete and penalty_diagonal(svd, regularizer.structure)[1]
+    )
 
 
 def structured_spectrum(data: Data, regularizer: Regularizer, prior: Array | None) -> Spectrum:
@@ -40,7 +43,7 @@ def structured_spectrum(data: Data, regularizer: Regularizer, prior: Array | Non
     svd, (n_rows, n_features) = data.X.svd(), data.shape
     root, roughness = np.sqrt(data.noise.precision[0]), np.ones(len(svd.singular_values))
     if not regularizer.is_identity:
-        roughness = np.sqrt(penalty_diagonal(svd, regularizer.matrix)[0])
+        roughness = np.sqrt(penalty_diagonal(svd, regularizer.structure)[0])
     level = 0.0 if isinstance(data.X, Factorized) else 8 * EPS
     seen = svd.singular_values > level * svd.singular_values.max(initial=0.0)
     Y = data.Y if prior is None else data.Y - data.X @ prior

@@ -58,7 +58,7 @@ def has_constant_term(data: Data) -> bool:
     X = entries(data.X)
     if data.fit_intercept or not data.in_memory or isinstance(X, LinearOperator):
         return data.fit_intercept
-    rows = np.arange(X.shape[0]) if data.kept is None else data.kept
+    rows = data.rows
     if len(rows) < _PAIRS // 2:  # so few rows can add up by chance
         return False
     probes = np.zeros((X.shape[0], 3))

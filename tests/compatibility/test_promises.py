@@ -94,9 +94,15 @@ def test_imports_run_one_way():
     layers = [
         "plot",
         "estimators",
+        "loops",
+        "fit",
+        "stages",
         "plan",
-        "engines",
+        "solvers",
+        "describe",
+        "task",
         "convex",
+        "direct",
         "banded",
         "iterative",
         "selection",
@@ -105,8 +111,13 @@ def test_imports_run_one_way():
         "datasets",
         "operators",
     ]
+    folders = {path.parent.name for path in Path(skreg.__file__).parent.glob("*/__init__.py")}
+    assert folders <= set(layers)
     for depth, layer in enumerate(layers):
-        for path in (Path(skreg.__file__).parent / layer).glob("*.py"):
+        root = Path(skreg.__file__).parent
+        paths = [*root.glob(f"{layer}/*.py"), *root.glob(f"{layer}.py")]
+        assert paths, layer
+        for path in paths:
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("skreg."):
                     assert node.module.split(".")[1] not in layers[:depth], path
@@ -120,7 +131,7 @@ def test_oversized_fits_are_refused_under_a_memory_cap():
         from skreg import *
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
         X, wide = sparse.identity(20_000, format="csr"), np.ones((3, 20_000))
-        shuffled = X + X[np.random.default_rng(0).permutation(20_000)]
+        shuffled = sum(X[np.random.default_rng(k).permutation(20_000)] for k in range(9))
         for model, A in [
             *((TikhonovRegressor(solver=solver), X) for solver in ("svd", "qr", "gram", "sketch")),
             (TikhonovRegressor(store_covariance=True), shuffled),

@@ -6,11 +6,11 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
 
-from skreg import RobustPenaltyRegressor, plan
+from skreg import RobustPenaltyRegressor
 from skreg.datasets import make_phillips
-from skreg.engines import pilot
 from skreg.operators import Gradient
 from skreg.penalties import Huber
+from skreg.stages import robust_scale
 from tests.oracles import gap
 
 cp = pytest.importorskip("cvxpy")
@@ -67,7 +67,7 @@ def test_a_tall_peak_is_not_taken_for_a_fill_value():
 
 
 def test_an_unsettled_pilot_warns(monkeypatch):
-    monkeypatch.setattr(pilot._SpectralSmoother, "most_rounds", 1)
+    monkeypatch.setattr(robust_scale._SpectralSmoother, "most_rounds", 1)
     with pytest.warns(ConvergenceWarning, match="had not settled"):
         RobustPenaltyRegressor().fit(*contaminated(1e2)[:2])
 
@@ -91,15 +91,18 @@ def test_entropy_stays_feasible_at_a_loose_tolerance():
 @pytest.mark.parametrize("unit", [1, 1e-6])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("alpha", [0.02, 1.0, 1e3])
-def test_the_primal_dual_iteration_reaches_the_optimum(alpha, intercept, unit, monkeypatch):
-    monkeypatch.setattr(plan, "DENSE_WIDTH", 0)
+def test_the_primal_dual_iteration_reaches_the_optimum(alpha, intercept, unit):
     rng, L = np.random.default_rng(0), Gradient((12, 12))
     X = sparse.csr_array(rng.random((120, 144)) * (rng.random((120, 144)) < 0.1))
     y = X @ np.pad(np.ones((6, 6)), 3).ravel() + 0.05 * rng.normal(size=120)
     weights = rng.uniform(0.5, 2, 120)
-    model = RobustPenaltyRegressor(
-        alpha * unit, loss="l2", penalty="l1", L=L, positive=True, fit_intercept=intercept
-    ).fit(X, y * unit, sample_weight=weights)
+    model = (
+        RobustPenaltyRegressor(
+            alpha * unit, loss="l2", penalty="l1", L=L, positive=True, fit_intercept=intercept
+        )
+        .set_params(solver="primal-dual")
+        .fit(X, y * unit, sample_weight=weights)
+    )
     w, b = cp.Variable(144), cp.Variable()
     goal = weights @ cp.square(X @ w + b * intercept - y) / 2 + alpha * cp.norm1(L.tosparse() @ w)
     best = minimum(goal, [w >= 0])

@@ -131,7 +131,7 @@ def test_max_iter_and_verbose(capsys):
     X, y, _ = draw()
     with pytest.warns(ConvergenceWarning, match="coordinate-descent solver stopped after 1"):
         lasso(0.1, max_iter=1, verbose=True).fit(X, y)
-    assert "LassoEngine" in capsys.readouterr().err
+    assert "LassoSolver" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

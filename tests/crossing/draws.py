@@ -67,6 +67,20 @@ KINDS = {
 }
 
 
+def band(is_shuffled):
+    def make(rng):
+        n = rng.integers(12, 25)
+        offsets = np.arange(n) - (np.arange(3 * n) % n)[:, None]
+        X = rng.uniform(0.2, 1, offsets.shape) * (abs(offsets) <= 1)
+        X = X[:, rng.permutation(n)] if is_shuffled else X
+        return sparse.csr_array(X), X
+
+    return make
+
+
+SPARSE_KINDS = {"band": (2, band(False)), "shuffled band": (2, band(True))}
+
+
 def order(k):
     return lambda rng, n: (k, differences(n, k))
 
@@ -171,6 +185,7 @@ class Case:
     """An estimator and its data, each also in the dense form that the oracle reads."""
 
     rng: np.random.Generator
+    fixed: dict = field(default_factory=dict)
     names: dict = field(default_factory=dict)
     model: object = None
     X: object = None
@@ -182,7 +197,7 @@ class Case:
     def pick(self, label, axis):
         odds = np.array([each for each, _ in axis.values()], float)
         name = list(axis)[self.rng.choice(len(axis), p=odds / odds.sum())]
-        self.names[label] = name
+        self.names[label] = name = self.fixed.get(label, name)
         return axis[name][1]
 
     def pick_arguments(self, label, axis, accepted):
@@ -197,14 +212,17 @@ class Case:
         return " ".join(f"{label}={name}" for label, name in self.names.items())
 
 
-def draw(seed):
-    case = Case(np.random.default_rng(seed))
+def draw(seed, kinds=KINDS, solver=None, fixed=()):
+    case = Case(np.random.default_rng(seed), dict(fixed))
     kind = case.pick("estimator", ESTIMATORS)
-    case.X, case.dense = case.pick("X", KINDS)(case.rng)
+    case.X, case.dense = case.pick("X", kinds)(case.rng)
     case.fit_arguments = case.pick("noise", NOISES)(case.rng, len(case.dense))
     case.model = kind(fit_intercept=case.pick("intercept", INTERCEPTS))
     case.y = draw_targets(case)
     case.model.set_params(**draw_objective(case))
+    if solver is not None and "solver" in case.names:
+        case.names["solver"] = solver
+        case.model.set_params(solver=solver)
     if case.names["estimator"] == "hybrid":
         inner = case.pick("inner", INNER)()
         inner.set_params(**draw_parameter(case, inner))

@@ -13,9 +13,9 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from skreg import AccuracyWarning, ArgumentWarning, SelectionWarning
-from skreg.plan import REFUSALS, ROUTES
 from tests.crossing.draws import NOISE, draw, draw_with_noise_model, parameter_name
 from tests.crossing.oracle import check_solution
+from tests.test_plan import ALL_REFUSALS
 
 IS_THOROUGH = "SKREG_CROSSING_DRAWS" in os.environ
 DRAWS = int(os.environ.get("SKREG_CROSSING_DRAWS", 250))
@@ -27,7 +27,7 @@ ITERATIVE_SHARE, DIRECT_SHARE, SAME_PARAMETER = 0.5, 1e-3, 1e-3
 
 DECLARED = [
     re.sub(r"\\\{\w+\\\}", ".+", re.escape(f"{each.combination}. {each.remedy}."))
-    for each in (*REFUSALS, *(each for route in ROUTES for each in route.engine.refusals))
+    for each in ALL_REFUSALS
 ]
 # A later sentence that gives an order, or a value for an argument.
 REMEDY = r"[.;] ((Use|Give|Pass|Remove|Leave|Call|Fit|Lower|Raise|Set|Choose) |.*\w='[\w-]+')"

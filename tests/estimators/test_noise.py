@@ -77,7 +77,7 @@ def test_a_robust_loss_with_a_covariance(name, options):
 
 
 def test_a_sparse_covariance_that_is_reordered(monkeypatch):
-    monkeypatch.setattr("skreg.engines.whitening._LARGEST_ENVELOPE", 0)
+    monkeypatch.setattr("skreg.problem.whitening._LARGEST_ENVELOPE", 0)
     (X, y), covariance = sample(), np.eye(N)
     covariance[0, 1:] = covariance[1:, 0] = 0.1
     model = TikhonovRegressor(0.3, solver="krylov")
@@ -136,7 +136,7 @@ def test_a_stretch_of_rows_has_their_likelihood(monkeypatch):
     (X, y), weights = sample(), 1.0 * (np.arange(N) % 7 > 0)
     model = GeneralFormTikhonov(0.1, prior=[1, 0, 2, 0], noise=AR(1))
     expected = model.fit(X, y, weights).noise_.coef_
-    monkeypatch.setattr("skreg.engines.autoregression.KrylovEngine", object)
+    monkeypatch.setattr("skreg.solvers.dense.DenseSolver.is_exact", False)
     assert gap(model.fit(X, y, weights).noise_.coef_, expected) < 1e-3
 
 

@@ -1,0 +1,93 @@
+"""From a spectrum and a filter's parameter to a result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skreg._typing import Array
+from skreg.describe.conditioning import condition_numbers
+from skreg.exceptions import AccuracyWarning
+from skreg.operators.svd import column_norms, safe_norms
+from skreg.problem.result import Result, Spectral, noise_from_residual
+from skreg.selection.error_bars import believed_covariance
+from skreg.selection.filtered import FilteredFamily
+from skreg.settings import PRICE
+from skreg.spectral.covariance import Covariance, posterior_covariance
+from skreg.spectral.spectrum import Spectrum
+from skreg.task import Request
+
+# With fewer degrees of freedom left, the residual is only rounding error.
+_INTERPOLATING = 1e-9
+
+
+def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
+    """The filtered solution for a parameter for each target."""
+    spectrum = family.spectrum
+    filter = family.filter
+    values = spectrum.values
+    used = np.minimum(params, len(values)) if filter.discrete else params
+    kept, lost = (part.T for part in filter.split(values, spectrum.ranks, used))
+    coef, intercept = spectrum.solve(kept)
+    residual_norm = np.sqrt(column_norms(lost * spectrum.beta) ** 2 + spectrum.outside)
+    if spectrum.density is None:
+        dof, rank, unused = kept.sum(axis=0), len(values), lost.sum(axis=0)
+    else:
+        profile = spectrum.profile
+        dof = filter.split(profile.values, profile.ranks, used)[0] @ profile.counts
+        rank, unused = 0, -dof
+    residual_dof = family.n_observations - spectrum.n_free - rank + unused
+    noise_std = noise_from_residual(residual_norm, residual_dof)
+    if np.any(residual_dof < _INTERPOLATING):
+        noise_std = np.where(residual_dof < _INTERPOLATING, family.noise_std, noise_std)
+    size = safe_norms(kept * spectrum.beta / values[:, None])
+    part = Spectral(values, kept.T, spectrum.beta.T, np.sqrt(spectrum.outside))
+    result = Result(
+        coef.T,
+        intercept,
+        spectrum.n_free + dof,
+        noise_std,
+        residual_norm,
+        size,
+        spectrum.route,
+        params=used[:, None],
+        spectral=None if spectrum.route == "krylov" else part,
+    )
+    if request.store_covariance:
+        result = replace(result, covariance=covariances(family, used, noise_std, request))
+    if filter.discrete and int(used.max()) * len(coef) <= 4 * PRICE.dense_entries:
+        result = replace(result, components=[components(spectrum, int(used.max()))] * len(used))
+    rows_allow = spectrum.tally.n_rows - spectrum.n_free
+    if filter.discrete and request.rule is None and len(values) < min(params.max(), rows_allow):
+        return result.doubted(
+            AccuracyWarning,
+            f"n_components={params.max()} exceeds the numerical rank, {len(values)}; the other "
+            "singular values are rounding errors and were left out.",
+        )
+    return result
+
+
+def covariances(
+    family: FilteredFamily, params: Array, noise_std: Array, request: Request
+) -> list[Covariance]:
+    """The rule's own error bars if it has any, and otherwise the textbook's."""
+    spectrum, filter = family.spectrum, family.filter
+    kept = filter.split(spectrum.values, spectrum.ranks, params)[0].T
+    if request.has_posterior and spectrum.values.size:
+        return believed_covariance(family, kept)
+    return posterior_covariance(spectrum, kept, filter.damping(spectrum.values, params), noise_std)
+
+
+def with_conditioning(result: Result, spectrum: Spectrum, X: Array | None = None) -> Result:
+    """Add the condition numbers before and after regularization."""
+    assert result.spectral is not None
+    before, after = condition_numbers(spectrum, result.spectral.filter_factors.T, X)
+    part = replace(result.spectral, condition_number=before, regularized_condition_number=after)
+    return replace(result, spectral=part)
+
+
+def components(spectrum: Spectrum, count: int) -> Array:
+    """Orthonormal rows that span the truncated solution's subspace."""
+    leading = spectrum.leading_basis(count)
+    if spectrum.regularizer.is_identity:
+        return leading.T.copy()
+    return np.linalg.qr(np.hstack([spectrum.free_basis, leading]))[0].T

@@ -1,0 +1,1 @@
+"""Direct methods for sparse matrices, at one factorization for each α."""

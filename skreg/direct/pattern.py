@@ -1,0 +1,91 @@
+"""Where the non-zeros of Σ MᵀM lie, and so what it costs to factor."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu
+
+from skreg._typing import Array, Matrix
+from skreg.banded.rows import Rows, row_spans
+from skreg.operators.adapters import compressed_columns, stack_rows
+from skreg.settings import PRICE
+
+# On a mesh, elimination stores about this many dense blocks of the size of the widest cut.
+# It and the counts below were fitted to SuperLU's times on grids of 400 to 65 000 points.
+_CUTS = 30
+
+
+class Pattern:
+    """The non-zeros of some CSR matrices with the same columns."""
+
+    def __init__(self, matrices: Sequence[Matrix]) -> None:
+        self.matrices = matrices
+        self.n_columns = matrices[0].shape[1]
+        lengths = np.concatenate([np.diff(matrix.indptr) for matrix in matrices]).astype(float)
+        self.longest_row = lengths.max(initial=1)
+        self.n_products = lengths @ lengths  # that forming Σ MᵀM takes
+        self.band_order: Array | None = None  # of the columns, if their own is not as narrow
+        self.width = self.cut = max(row_spans(matrix)[1] for matrix in matrices)
+        self.hubs = np.zeros(self.n_columns, dtype=bool)
+        self.n_diagonals = self.width  # on which any row has an entry
+        if self.width > 2 * self.longest_row:
+            self._reorder()
+
+    def _reorder(self) -> None:
+        """Find a narrower band, and how many columns it takes to cut the rest in two."""
+        links = stack_rows(self.matrices)
+        links = abs(links[np.flatnonzero(np.diff(links.indptr) > 1)])
+        degrees = np.bincount(links.indices, minlength=self.n_columns)
+        # A column that meets most others would be eliminated last, and spoils any band.
+        self.hubs = degrees > np.sqrt(self.n_columns) * np.median(degrees[degrees > 0])
+        links = links[:, np.flatnonzero(~self.hubs)]
+        graph = compressed_columns(sparse.block_array([[None, links.T], [links, None]]))
+        order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+        order = order[order < links.shape[1]]
+        width = row_spans(links[:, order])[1]
+        n_cycles = links.nnz - graph.shape[0] + connected_components(graph, directed=False)[0]
+        self.cut = min(self.width, min(width, n_cycles + 1) + int(self.hubs.sum()))
+        if 2 * width < self.width and not self.hubs.any():
+            self.band_order = order
+            self.width = width
+        rows = Rows(links if self.band_order is None else links[:, order])
+        self.n_diagonals = len(np.unique(rows.places))
+
+    @cached_property
+    def sparse_order(self) -> Array:
+        """The columns by minimum degree, which keeps the fill small."""
+        plain = np.flatnonzero(~self.hubs)
+        links = stack_rows(self.matrices)[:, plain].sign()
+        gram = abs(links).T @ abs(links) + sparse.eye_array(len(plain))
+        # SciPy gives the order only with a factorization, so one that drops everything is made.
+        ordered = spilu(
+            compressed_columns(gram),
+            drop_tol=np.inf,
+            fill_factor=1,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        return np.append(plain[np.argsort(ordered.perm_c)], np.flatnonzero(self.hubs))
+
+    def entries(self, is_banded: bool) -> float:
+        """How many numbers a factorization stores."""
+        if is_banded:
+            return float(self.n_columns * self.width)
+        return self.n_products + 2 * self.cut * min(self.n_columns, _CUTS * self.cut)
+
+    def cost(self, is_banded: bool, with_trace: bool) -> float:
+        """That of one factorization, and perhaps of the degrees of freedom."""
+        n = self.n_columns
+        if is_banded:
+            forming = self.n_diagonals**2 * (
+                PRICE.call + 2 * max(M.shape[0] for M in self.matrices)
+            )
+            factoring = n * (100 + 10 * self.width + 5 * PRICE.flop * self.width**2)
+            return (forming + factoring + 50 * PRICE.call) * (1 + 2 * with_trace)
+        blocks = self.cut**2 * min(n, _CUTS * self.cut)
+        factoring = n * (1000 + 15 * min(self.cut, n**0.5 * 2)) + 4 * PRICE.flop * blocks
+        return (20 * self.n_products + factoring + 500 * PRICE.call) * (1 + with_trace)

@@ -1,0 +1,46 @@
+"""The driver: list the candidates, fit a pilot, select, solve and describe."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skreg.exceptions import Declined
+from skreg.plan import plan
+from skreg.problem.problem import Problem
+from skreg.stages.choice import select_and_solve
+from skreg.stages.pilot import quadratic_pilot
+from skreg.stages.robust_scale import robust_pilot
+from skreg.task import Budget, Request, Task
+
+
+def fit(problem: Problem, request: Request, work: Callable[[Any], Any] | None = None) -> Any:
+    """The ``Result`` for data with independent noise, from the cheapest solver that finishes.
+
+    A path, a plot or a loop passes the ``work`` that it wants done with that solver instead.
+    The stages call this function again for the simpler problems that they pose.
+    """
+    task = Task(problem, replace(request, budget=Budget()))
+    candidates = plan(task)
+    budget = task.request.budget
+    pilot = None
+    for place, (kind, _) in enumerate(candidates):
+        # Iterating is given up once it has cost as much as the next exact solver would.
+        exact = (each.cost for each in candidates[place:] if each.solver.is_exact)
+        budget.limit = next(exact, np.inf)
+        if not kind.is_exact and budget.spent > budget.limit:
+            continue
+        request.report(f"trying {kind.__name__}, for {kind.scope}", note=True)
+        try:
+            solver = kind(task)
+            if pilot is None and solver.needs_pilot:
+                pilot = (robust_pilot if problem.is_robust else quadratic_pilot)(solver, fit)
+            solver.pilot = pilot
+            return work(solver) if work else select_and_solve(solver, fit)
+        except Declined as declined:
+            reason = str(declined)
+            request.report(reason, note=True)
+    if task.solver != "auto":
+        raise ValueError(f"{reason}, so solver='{task.solver}' cannot finish. Use solver='auto'.")
+    raise ValueError(f"{reason}, and no other solver takes this fit. Use solver='svd'.")

@@ -1,0 +1,1 @@
+"""Loops around a fit, which call the driver."""

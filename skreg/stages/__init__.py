@@ -1,0 +1,1 @@
+"""The steps of the driver: pilots, and the choice of the parameter."""

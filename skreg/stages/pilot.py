@@ -1,0 +1,113 @@
+"""The simpler problem whose fit tells a costly one its noise, and where to start."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skreg.iterative.bases import growing_sizes
+from skreg.iterative.matrix_free import column_squares
+from skreg.operators.adapters import has_adjoint, scale_columns, typical_scales
+from skreg.operators.regularizer import identity
+from skreg.operators.svd import TINY, safe_norm, safe_norms
+from skreg.problem.pilot import Pilot
+from skreg.problem.problem import Problem, Term
+from skreg.problem.result import Result, joined
+from skreg.selection import Auto
+from skreg.selection.filtered import FilteredFamily
+from skreg.settings import TOL
+from skreg.solvers.base import Solver
+from skreg.solvers.stopping import StoppingSolver
+from skreg.spectral.filters import Tikhonov
+from skreg.spectral.spectrum import NO_NOISE
+from skreg.task import Request
+
+Fit = Callable[..., Any]  # the driver
+
+
+def pilot_request(request: Request, parameter: Any = None) -> Request:
+    """That for a quadratic relative of a problem, which need not be solved accurately."""
+    solver = "krylov" if request.solver in ("krylov", "admm") else "auto"
+    options: dict[str, Any] = {"report": request.report, "repeats": request.repeats}
+    return Request(Auto() if parameter is None else parameter, solver, tol=TOL.pilot, **options)
+
+
+def relaxed(problem: Problem) -> Problem:
+    """Least squares with one squared penalty, and without the constraints."""
+    quadratic = problem.balanced()
+    if problem.factored is not None and not quadratic.regularizer.has_inverse:
+        return replace(quadratic, terms=(Term(identity(problem.data.shape[1])),))
+    return quadratic
+
+
+def quadratic_pilot(solver: Solver, fit: Fit) -> Pilot:
+    """The default rule's fit to the relaxed problem."""
+    result = fit(relaxed(solver.problem), pilot_request(solver.request))
+    if solver.problem.constraints:
+        result = _resolvable(result, solver.problem.tally.n_observations)
+    return Pilot.of(result)
+
+
+def unit_column_pilot(solver: Solver, fit: Fit) -> Pilot:
+    """For a quadratic problem without a spectrum: Ridge on unit columns, the easiest there is."""
+    data = solver.problem.data
+    squares = column_squares(data)
+    norms = np.sqrt(np.where(squares > 0, squares, 1.0))
+    scaled = replace(data, X=scale_columns(data.matrix, 1 / norms), kept=None, whitening=None)
+    request = Request(Auto(), "krylov", None, TOL.coarse)
+    found = fit(Problem(scaled, (Term(identity(len(norms))),)), request)
+    # The α at which the same coefficients, in their own units, cost as much.
+    coef = found.coef / norms
+    shrinkage = safe_norms(found.coef.T) / np.maximum(safe_norms(coef.T), TINY)
+    gain = typical_scales(solver.problem.regularizer.matrix)[0] or 1.0
+    start = found.params[:, 0] * (np.where(shrinkage > 0, shrinkage, 1.0) / gain) ** 2
+    pilot = Pilot.of(replace(found, coef=coef, doubts=[]))
+    return replace(pilot, noise_std=found.noise_std, start=start)
+
+
+def stopping_pilot(solver: StoppingSolver, fit: Fit) -> Pilot:
+    """The default rule's Tikhonov solution, which the iterates should come close to."""
+    if has_adjoint(solver.problem.data.X):
+        pilot = quadratic_pilot(solver, fit)
+        return replace(pilot, noise_std=pilot.fit.noise_std)
+    return joined([_pilot_on_own_basis(part) for part in solver.parts])
+
+
+def _pilot_on_own_basis(solver: StoppingSolver) -> Pilot:
+    """Without products with Xᵀ, only the method's own Krylov space is at hand."""
+    iteration = solver.iteration
+    projector = iteration.fresh_projector()
+    z = np.zeros(iteration.matrix.shape[1])
+    for size in growing_sizes(iteration.cap):
+        projector.grow(size)
+        family = FilteredFamily(projector.spectrum(), Tikhonov(), solver.problem.data, None, True)
+        selection = Auto().select(family)
+        previous = z
+        z = family.spectrum.solve(family.filter.factors(family.spectrum.values, selection.params))[
+            0
+        ][:, 0]
+        if projector.exhausted or safe_norm(z - previous) <= TOL.coarse * safe_norm(z):
+            break
+    result = iteration.result(z, 0)
+    return Pilot.of(replace(result, noise=selection.noise, params=selection.params[:, None]))
+
+
+def _resolvable(pilot: Result, n_observations: float) -> Result:
+    """The pilot as it would be with the rounding errors of single precision in y.
+
+    Solvers tell an active bound from the sign of a gradient. With less noise, and so a smaller
+    α, that sign is itself a rounding error.
+    """
+    table = pilot.table
+    assert table is not None and pilot.params is not None and pilot.noise is not None
+    owners = table.get("target", np.zeros(len(table["parameter"]), dtype=int))
+    least = np.zeros(len(pilot.coef))
+    np.maximum.at(least, owners, NO_NOISE * table["residual_norm"])
+    params = pilot.params.copy()
+    for target in np.flatnonzero(pilot.residual_norm < least):
+        is_coarse = (owners == target) & (table["residual_norm"] >= least[target])
+        params[target] = table["parameter"][is_coarse].min()
+    noise = replace(pilot.noise, std=np.maximum(pilot.noise.std, least / np.sqrt(n_observations)))
+    residual_norm = np.maximum(pilot.residual_norm, least)
+    return replace(pilot, params=params, noise=noise, residual_norm=residual_norm)

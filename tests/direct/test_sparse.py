@@ -1,0 +1,140 @@
+"""Surfaces, graphs and uneven grids, against ``spsolve`` and the dense SVD."""
+
+import numpy as np
+import pytest
+from jobs import JOBS
+from numpy.testing import assert_allclose
+from scipy import linalg, sparse
+from scipy.optimize import LinearConstraint
+from scipy.sparse.linalg import spsolve
+from sklearn.base import clone
+from sklearn.isotonic import IsotonicRegression
+
+from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
+from skreg.banded import inverse
+from skreg.direct import lu
+from skreg.operators import Gradient, derivative
+from skreg.selection import Auto
+from tests.oracles import gap
+
+SOLVERS = ["banded", "sparse"]
+PLAIN = {"fit_intercept": False}
+pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("job", ["surface", "graph", "periodic_ends", "random_times"])
+@pytest.mark.parametrize("rule", ["auto", "gcv", "reml", "discrepancy", "cv"])
+def test_rules_choose_as_with_the_svd(job, rule, solver, rng):
+    model, *data = JOBS[job](256, rng)
+    dense = clone(model).set_params(alpha=rule, solver="svd").fit(*data)
+    model.set_params(alpha=rule, solver=solver).fit(*data)
+    assert model.solver_ == solver
+    assert np.std(model.coef_ - dense.coef_) < 0.015  # the noise is 0.1
+    dense.set_params(alpha=model.alpha_).fit(*data)
+    assert gap(model.coef_, dense.coef_) < 1e-7
+    assert model.effective_dof_ == pytest.approx(dense.effective_dof_, rel=1e-5)
+
+
+@pytest.mark.parametrize("rule", ["auto", "gcv", "reml"])
+def test_an_alpha_for_each_axis(rule, rng):
+    model, *data = JOBS["surface_by_axis"](400, rng)
+    dense = clone(model).set_params(alpha=rule, solver="svd").fit(*data)
+    model.set_params(alpha=rule, solver="sparse").fit(*data)
+    assert_allclose(model.alpha_, dense.alpha_, rtol=0.35)
+    assert model.alpha_[0] > 3 * model.alpha_[1]
+
+
+def test_a_surface_takes_few_factorizations(rng, monkeypatch):
+    made = []
+    splu = lu.splu
+    monkeypatch.setattr(lu, "splu", lambda *given: made.append(1) or splu(*given))
+    model, X, y, weights = JOBS["surface"](56**2, rng)
+    alpha = model.set_params(solver="sparse").fit(X, y, weights).alpha_
+    assert len(made) <= 24
+    made.clear()
+    model.set_params(alpha=alpha).fit(X, y, weights)
+    L = model.L.tosparse()
+    normal = sparse.csr_matrix(sparse.diags_array(weights) + alpha * L.T @ L)
+    assert len(made) == 1
+    assert gap(model.coef_, spsolve(normal.astype(float), weights * y)) < 1e-9
+
+
+def test_a_wide_band_needs_no_careful_inverse(rng, monkeypatch):
+    monkeypatch.delattr(inverse, "_inverse_by_differences")
+    model, *data = JOBS["surface"](56**2, rng)
+    found = [model.set_params(alpha=70.0, solver=s).fit(*data).effective_dof_ for s in SOLVERS]
+    assert found[0] == pytest.approx(found[1], rel=1e-8)
+
+
+def test_shared_targets_get_one_alpha_near_the_svd_s(rng):
+    model, X, y, weights = JOBS["surface"](256, rng)
+    Y = np.column_stack([y, y[::-1]])
+    model.set_params(alpha=Auto(shared=True))
+    found, dense = (clone(model).set_params(solver=s).fit(X, Y, weights) for s in ("sparse", "svd"))
+    assert_allclose(found.alpha_, dense.alpha_, rtol=0.6)
+
+
+def test_periodic_error_bars_follow_the_posterior(rng):
+    model, X, y = JOBS["periodic_ends"](150, rng)
+    model.set_params(alpha=1e-4, store_covariance=True, solver="banded").fit(X, y)
+    L = model.L.toarray()
+    covariance = model.noise_std_**2 * np.linalg.inv(np.eye(150) + 1e-4 * L.T @ L)
+    assert_allclose(model.covariance_.toarray(), covariance, atol=1e-12)
+    assert_allclose(model.coef_std_**2, np.diag(covariance))
+    spread = model.predict(X, return_std=True)[1]
+    assert_allclose(spread**2, np.diag(covariance) + model.noise_std_**2)
+
+
+def test_robust_error_bars_are_near_those_of_the_svd(rng):
+    model, *data = JOBS["huber_smoothing"](300, rng)
+    model.set_params(alpha=300.0, store_covariance=True)
+    found, dense = (clone(model).set_params(solver=s).fit(*data) for s in ("banded", "svd"))
+    assert_allclose(found.coef_std_, dense.coef_std_, rtol=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["svd", "banded", "sparse", "krylov"])
+@pytest.mark.parametrize("n", [70, 200, 600])
+def test_a_logarithmic_grid_keeps_the_small_rows_of_L(n, solver, rng):
+    t = np.geomspace(1e-3, 1e3, n)
+    y = np.sin(t / 125) + 0.1 * rng.normal(size=n)
+    L = derivative(t, 3)
+    stack = np.vstack([1e7**0.5 * L.toarray(), np.eye(n)])
+    rows = np.argsort(-abs(stack).max(axis=1))
+    Q, R, columns = linalg.qr(stack[rows], mode="economic", pivoting=True)
+    right = linalg.solve_triangular(R, Q.T @ np.append(np.zeros(n - 3), y)[rows])
+    model = GeneralFormTikhonov(1e7, L=L[::-1], solver=solver, **PLAIN).fit(np.eye(n), y)
+    assert gap(model.coef_[columns], right) < 1e-5
+
+
+def test_points_that_differ_by_rounding_are_refused():
+    t = np.unique(np.append(np.arange(200) * 0.1, np.arange(67) * 0.3))
+    with pytest.raises(ValueError, match=r"one point but for rounding.*merge"):
+        derivative(t, 2)
+
+
+@pytest.mark.parametrize("alpha", [1.0, "auto"])
+def test_a_third_derivative_at_random_times(alpha, rng):
+    t = np.sort(rng.uniform(0, 10, 6000))
+    model = GeneralFormTikhonov(alpha, L=derivative(t, 3), **PLAIN)
+    model.fit(sparse.eye_array(6000), np.sin(t) + 0.1 * rng.normal(size=6000))
+    assert model.solver_ == "banded"
+    assert np.std(model.coef_ - np.sin(t)) < 0.01
+
+
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("alpha", [1e12, 1e20])
+def test_krylov_at_a_huge_alpha_fits_the_polynomial(order, alpha, rng):
+    t = np.linspace(0, 1, 30)
+    y = np.sin(8 * t) + 0.1 * rng.normal(size=30)
+    model = GeneralFormTikhonov(alpha, L=order, solver="krylov", **PLAIN)
+    model.fit(sparse.eye_array(30), y)
+    assert gap(model.coef_, np.polyval(np.polyfit(t, y, order - 1), t)) < 1e-4
+
+
+def test_a_long_monotone_fit_is_isotonic_regression(rng):
+    y = np.tanh(np.linspace(-5, 5, 5000)) + 0.1 * rng.normal(size=5000)
+    rising = LinearConstraint(Gradient(5000).tosparse(), 0)
+    model = RobustPenaltyRegressor(0.0, loss="l2", constraints=rising, **PLAIN)
+    right = IsotonicRegression().fit_transform(np.arange(5000), y)
+    assert gap(model.fit(sparse.eye_array(5000), y).coef_, right) < 1e-4
