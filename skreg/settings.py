@@ -37,7 +37,7 @@ class Prices:
     flop: float = 0.05  # in a product of dense matrices
     call: float = 4000  # of a NumPy function, whatever its size
     # A solver without an SVD gives fewer attributes, and must save this much to be taken.
-    svd_worth: float = 4e7
+    svd_worth: float = 3e7
     iterations: int = 100  # that an iterative method takes if X is not ill-conditioned
     preconditioned_iterations: int = 20  # or with the SVD of a nearby operator
     newton_steps: int = 20  # of an interior point

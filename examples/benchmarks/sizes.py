@@ -19,7 +19,7 @@ def measure(make, size):
     """The seconds and the route of one fit; a quick one is timed twice."""
     model, *data = make(size, np.random.default_rng(0))
     times = []
-    while len(times) < 2 and sum(times) < 0.5:
+    while len(times) < 2 and sum(times) < 1.5:
         start = time.perf_counter()
         model.fit(*data)
         times.append(time.perf_counter() - start)

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -37,7 +38,7 @@ class SparseFactor:
         self.blocks = blocks
         self.traced = traced
         step = 1 + 1j * EPS**2
-        weighted = [
+        weighted: list[Any] = [
             (rows, weights * step if rows is traced else weights) for rows, weights in blocks
         ]
         normal = reduce(operator.add, (rows.sparse_gram(weights) for rows, weights in weighted))

@@ -45,13 +45,18 @@ class Pattern:
         graph = compressed_columns(sparse.block_array([[None, links.T], [links, None]]))
         order = reverse_cuthill_mckee(graph, symmetric_mode=True)
         order = order[order < links.shape[1]]
-        width = row_spans(links[:, order])[1]
+        rows = Rows(links[:, order])
+        width = rows.width
+        typical = min(
+            width, round(4 * rows.places.sum() / max(links.nnz, 1)) + 1
+        )  # a few long rows add little fill
         n_cycles = links.nnz - graph.shape[0] + connected_components(graph, directed=False)[0]
-        self.cut = min(self.width, min(width, n_cycles + 1) + int(self.hubs.sum()))
+        self.cut = min(self.width, min(typical, n_cycles + 1) + int(self.hubs.sum()))
         if 2 * width < self.width and not self.hubs.any():
             self.band_order = order
             self.width = width
-        rows = Rows(links if self.band_order is None else links[:, order])
+        else:
+            rows = Rows(links)
         self.n_diagonals = len(np.unique(rows.places))
 
     @cached_property

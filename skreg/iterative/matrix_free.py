@@ -74,4 +74,4 @@ def count_large_columns(data: Data) -> int:
     """How many columns of a sparse X have 30 times the norm of those at the lowest decile."""
     squares = column_squares(data) if sparse.issparse(data.X) else np.zeros(1)
     small = np.quantile(squares[squares > 0], 1 / 10) if squares.any() else 0
-    return np.count_nonzero(squares > 30**2 * small)
+    return int(np.count_nonzero(squares > 30**2 * small))

@@ -26,7 +26,7 @@ def product_cost(matrix: Matrix) -> float:
 def svd_cost(*shape: int) -> float:
     """A dense SVD with its vectors, whose reduction to a bidiagonal is bound by memory."""
     side = float(min(shape))
-    return PRICE.flop * side * (3 * prod(shape) + 12 * side**2) + 150 * side**2
+    return PRICE.flop * side * (3 * prod(shape) + 12 * side**2) + 400 * side**2
 
 
 def own_svd_cost(X: Matrix) -> float:

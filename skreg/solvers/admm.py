@@ -59,8 +59,9 @@ class AdmmSolver(ConvexSolver):
     @classmethod
     def cost(cls, task: Task) -> float:
         count = 2 * max(preconditioned_iterations(task), PRICE.iterations)
-        solving = cls.n_solves(task) * count * cls.step_cost(task)
-        return 4 * task.svd_worth + own_svd_cost(task.data.X) + solving
+        # Each solve must also save something to be worth the digits that it lacks.
+        each = count * cls.step_cost(task) + task.svd_worth
+        return 2 * task.svd_worth + own_svd_cost(task.data.X) + cls.n_solves(task) * each
 
     @cached_property
     def form(self) -> Formulation:

@@ -37,7 +37,7 @@ def _basis_cost(task: Task, size: float) -> float:
     """That of one target's basis, with the random probes and the SVDs of the projection."""
     step = 2 * task.products + 40 * PRICE.call + size * task.n_features / 2
     step += 0 if task.L.has_quick_inverse else task.n_features**2
-    return (5 if task.rule else 2) * (size * step + svd_cost(int(size), int(size)))
+    return (7 if task.rule else 2) * (size * step + svd_cost(int(size), int(size)))
 
 
 class KrylovSolver(MatrixFreeSolver):

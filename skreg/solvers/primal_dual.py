@@ -36,7 +36,7 @@ class PrimalDualSolver(AdmmSolver):
 
     @classmethod
     def step_cost(cls, task: Task) -> float:
-        return super().step_cost(task) / 4
+        return super().step_cost(task) / 8
 
     @cached_property
     def method(self) -> Any:
@@ -54,15 +54,17 @@ class PrimalDualSolver(AdmmSolver):
         if self.visited:  # go on from the nearest fit so far, since a search jumps back and forth
             self.method = min(self.visited, key=lambda v: np.abs(v[0] - place).sum())[1].twin()
         self.visited.append((place, self.method))
-        # A longer run is held up by conditioning, which ADMM copes with better.
-        patience = min(max_iter, 20 * PRICE.iterations) if self.task.solver == "auto" else max_iter
+        # A longer run is held up by conditioning, which other solvers cope with better. A trial
+        # that takes so long lies far from the choice, and is good enough by then.
+        is_last = final and self.task.solver != "auto"
+        patience = max_iter if is_last else min(max_iter, 10 * PRICE.iterations * (1 + final))
         tol = self.request.tol or TOL.rough
         found = self.request.budget.run(
             lambda count: self.method.solve(objective, tol, count, self.request.report, not final),
             patience,
             self.step_cost(self.task),
         )
-        if not found.converged and patience < max_iter:
+        if final and not found.converged and patience < max_iter:
             raise Declined("The primal-dual iteration converges too slowly")
         return found, 60  # the same for every α, so that the estimates err alike
 

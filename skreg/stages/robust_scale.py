@@ -23,7 +23,7 @@ from skreg.problem.problem import Problem
 from skreg.problem.result import Result, joined
 from skreg.selection import Auto
 from skreg.selection.filtered import FilteredFamily
-from skreg.settings import TOL
+from skreg.settings import PRICE, TOL
 from skreg.solvers.base import Solver
 from skreg.solvers.dense import DenseSolver
 from skreg.spectral.data import Data
@@ -58,7 +58,8 @@ def robust_pilot(solver: Solver, fit: Fit) -> Pilot:
     def work(linear: Solver) -> Pilot:
         return joined([_without_outliers(part, loss, fit) for part in linear.parts])
 
-    return fit(relaxed(solver.problem), pilot_request(solver.request), work)
+    request = replace(pilot_request(solver.request), repeats=PRICE.trials)
+    return fit(relaxed(solver.problem), request, work)
 
 
 def _without_outliers(solver: Solver, loss: Penalty, fit: Fit) -> Pilot:
@@ -326,9 +327,8 @@ class _RefittingSmoother(_Smoother):
         return float(np.sqrt(np.average(moved**2, weights=weights)))
 
     def reconsider(self, cleaned: Data, loss: Penalty, least_curvature: float) -> bool:
-        if is_weighted := bool(unweighted_fit(self.problem, self.fit, self.solver.resolution)):
-            self._fit(cleaned, is_draft=False)
-        return is_weighted
+        self._fit(cleaned, is_draft=False)
+        return True
 
     def _fit(self, data: Data, is_draft: bool = True) -> None:
         request = replace(self.solver.request, is_draft=is_draft)

@@ -104,4 +104,5 @@ def test_the_chosen_route_agrees_with_the_svd(shape, decades, alpha, order, seed
     # GCV can choose an α at which rounding decides the solution on any route.
     hypothesis.assume(slow.alpha_ > 1e-14 * slow.singular_values_[0] ** 2)
     # The default rule compares with the least held-out error, which can lie at such an α.
-    assert gap(fast.coef_, slow.coef_) < (1e-4 if alpha == "auto" else 1e-6)
+    moved = min(abs(fast.alpha_ / slow.alpha_ - 1), 1e-4)  # by rounding, where a criterion is flat
+    assert gap(fast.coef_, slow.coef_) < (1e-4 if alpha == "auto" else 1e-6 + moved)
