@@ -15,11 +15,12 @@ from skreg._progress import Report
 from skreg._typing import Array, Matrix
 from skreg.direct.lu import Singular
 from skreg.direct.tikhonov import DirectProblem, System
+from skreg.exceptions import Declined
 from skreg.iterative.bases import Vectors
 from skreg.iterative.matrix_free import intercept_direction
 from skreg.operators.probes import random_signs
 from skreg.operators.regularizer import Regularizer, project_out
-from skreg.operators.svd import EPS, SMALLEST, TINY, column_norms, safe_norm, safe_norms
+from skreg.operators.svd import EPS, SMALLEST, column_norms, safe_norm, safe_norms
 from skreg.settings import PRICE, TOL
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
@@ -97,6 +98,8 @@ class Ladder:
             span = self.regularizer.null_space
         else:
             count = max(round(self.mean_dof[-1]) - self.constant.shape[1], 0)
+            if count * X.shape[1] > PRICE.dense_entries:
+                raise Declined("L leaves too many directions unpenalized for a sparse route")
             span = random_signs(X.shape[1], count)
             for _ in range(2 * _FITS_PER_RUNG * (count > 0)):
                 image = project_out(self.constant, X @ span)
@@ -148,7 +151,8 @@ class Ladder:
         n_free = self.free.shape[1] + self.constant.shape[1]
         known = self.mean_dof - n_free
         kept = -np.diff(np.log1p(values**2 / alphas[:, None]), axis=0) / np.log(STEP)
-        shares = np.maximum(-np.diff(known), _FAINT) / (-np.diff(kept, axis=0) @ energy + TINY)
+        energy = energy / (energy.sum() or 1.0)
+        shares = np.maximum(-np.diff(known), _FAINT) / (-np.diff(kept, axis=0) @ energy + SMALLEST)
         share = np.exp(np.interp(2 * np.log(values), np.log(alphas[1:-1]), np.log(shares)))
         guess = 1 + energy * share * (values**2 < alphas[-1])  # those above are found singly
         if self.problem.is_narrow:

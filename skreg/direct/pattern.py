@@ -18,6 +18,11 @@ from skreg.settings import PRICE
 _CUTS = 30
 
 
+def _graph(matrix: Matrix) -> Matrix:
+    """The columns and then the rows as nodes, linked wherever they meet in an entry."""
+    return compressed_columns(sparse.block_array([[None, matrix.T], [matrix, None]]))
+
+
 class Pattern:
     """The non-zeros of some CSR matrices with the same columns."""
 
@@ -42,7 +47,7 @@ class Pattern:
         # A column that meets most others would be eliminated last, and spoils any band.
         self.hubs = degrees > np.sqrt(self.n_columns) * np.median(degrees[degrees > 0])
         links = links[:, np.flatnonzero(~self.hubs)]
-        graph = compressed_columns(sparse.block_array([[None, links.T], [links, None]]))
+        graph = _graph(links)
         order = reverse_cuthill_mckee(graph, symmetric_mode=True)
         order = order[order < links.shape[1]]
         rows = Rows(links[:, order])
@@ -75,6 +80,16 @@ class Pattern:
             options={"SymmetricMode": True},
         )
         return np.append(plain[np.argsort(ordered.perm_c)], np.flatnonzero(self.hubs))
+
+    @cached_property
+    def unreached(self) -> Array:
+        """The columns that no chain of rows links to any that the first matrix touches."""
+        is_seen = np.bincount(self.matrices[0].indices, minlength=self.n_columns) > 0
+        if is_seen.all():
+            return np.zeros(0, dtype=int)
+        labels = connected_components(_graph(stack_rows(self.matrices)), directed=False)[1]
+        labels = labels[: self.n_columns]
+        return np.flatnonzero(~np.isin(labels, labels[is_seen]))
 
     def entries(self, is_banded: bool) -> float:
         """How many numbers a factorization stores."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.banded.covariance import BandedCovariance, ReorderedCovariance
@@ -11,7 +12,7 @@ from skreg.banded.factor import BandedFactor
 from skreg.banded.rows import Rows
 from skreg.direct.lu import AugmentedFactor, Singular, SparseFactor
 from skreg.direct.pattern import Pattern
-from skreg.operators.adapters import squared_column_norms
+from skreg.operators.adapters import squared_column_norms, stack_rows
 from skreg.operators.probes import random_signs
 from skreg.operators.svd import EPS, TINY, safe_norm, safe_norms
 from skreg.settings import TOL
@@ -40,6 +41,10 @@ class DirectProblem:
         self.n_stored = pattern.entries(is_banded)
         self.order = pattern.band_order if is_banded else pattern.sparse_order
         X = data.noise.whiten(pattern.matrices[0])
+        self.has_unreached = pattern.unreached.size > 0
+        if self.has_unreached:  # the data say nothing of them, so they are held at the prior
+            units = sparse.eye_array(X.shape[1], format="csr")[pattern.unreached]
+            L = stack_rows([L, np.abs(L.data).max(initial=0.0) * units if L.nnz else units])
         self.x_rows = Rows(X if self.order is None else X[:, self.order])
         self.l_rows = Rows(L if self.order is None else L[:, self.order])
         self.X = self.x_rows.matrix
@@ -135,6 +140,8 @@ class System:
 
     def covariance(self, noise_std: float) -> BandedCovariance:
         """The posterior covariance, for noise of this size."""
+        if self.problem.has_unreached:
+            raise Singular
         constant = self.constant
         cross = 0 * constant
         own = 1 / self.cost

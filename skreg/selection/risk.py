@@ -14,8 +14,8 @@ from skreg.selection.solved import SolvedFamily
 from skreg.spectral.whiteness import autocorrelation, looks_correlated, looks_uneven, row_variances
 
 # Mallows' price of a degree of freedom is 2 noise variances. A search over many fits finds
-# chance gains, so it is higher for predictions, and higher again in the solution.
-_PRICES = {True: 2.5, False: 3.0}
+# chance gains, and they cost more in the solution.
+_PRICE = 3.0
 # Under constraints the degrees of freedom stop growing, so the risk is flat at small α. It
 # scatters like √dof, and the largest α within this many times that is taken.
 _MARGIN = 2.0
@@ -37,7 +37,6 @@ def risk(family: SolvedFamily) -> Score:
     For predictions, σ² is whatever each fit leaves unexplained.
     """
     n = family.n_observations
-    price = _PRICES[family.data.predicts]
     inflation = family.pilot.noise.inflation
     noise_std = family.noise_std
     variance = _variance(family) if family.trusts_pilot and not family.data.predicts else None
@@ -45,10 +44,13 @@ def risk(family: SolvedFamily) -> Score:
     def score(params: Array, targets: Array) -> Array:
         path = family.path(params, targets)
         if variance is not None:
-            return path.residual_norm**2 / variance[targets] + price * path.effective_dof
+            return path.residual_norm**2 / variance[targets] + _PRICE * path.effective_dof
         # The same with σ² = ‖r‖²/(n − dof), integrated along the path.
         fit = 2 * np.log(path.residual_norm / noise_std[targets]) / inflation[targets]
-        return n * (fit - price * np.log(path.residual_dof / n))
+        spent = -n * np.log(path.residual_dof / n)
+        if family.data.predicts:  # only GCV's part of the price rises as the rows run out
+            return n * fit + 2 * spent + (_PRICE - 2) * path.effective_dof
+        return n * fit + _PRICE * spent
 
     return score
 

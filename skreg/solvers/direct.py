@@ -142,9 +142,8 @@ class SparseSolver(QuadraticSolver):
         result = Result.of(coef.T, intercept, dof, residual, size, data.tally.n_observations)
         result = result.ended(self.names[0], 1, params)
         pairs = zip(params, result.noise_std, strict=True)
-        return replace(
-            result, covariance=[systems[a].covariance(s) for a, s in pairs if systems] or None
-        )
+        covariance = [systems[alpha].covariance(std) for alpha, std in pairs if systems]
+        return replace(result, covariance=covariance or None)
 
     def describe(self, result: Result, selection: Selection) -> Result:
         """Widen the error bars by the correlation that the default rule has found in the noise."""

@@ -82,23 +82,15 @@ class NonNegativeSolver(Solver):
             raise Declined("The SVD of X does not diagonalize the intercept")
         found = structured_spectrum(data, self.task.L, None)
         rank = int(np.sum(found.values > _NEGLIGIBLE * found.values.max(initial=0.0)))
-        if (
-            not 0 < rank * max(data.shape[1], 25 * rank) <= PRICE.dense_entries
-            or 2 * rank > data.shape[1]
-        ):
+        # The dual's steps take n·rank² operations, so the rank may be a thousand at most.
+        size = rank * max(data.shape[1], 25 * rank)
+        if not 0 < size <= PRICE.dense_entries or 2 * rank > data.shape[1]:
             raise Declined("X has too many significant singular values")
         matrix = (found.leading_basis(rank) * found.values[:rank]).T
         outside = found.outside + np.sum(found.beta[rank:] ** 2, axis=0)
-        means = (Mean(0 * mean, mean) for mean in (found.x_mean, found.y_mean))
-        return Factor(
-            matrix,
-            found.beta[:rank],
-            outside,
-            next(means),
-            next(means),
-            found.tally,
-            found.centered,
-        )
+        x_mean, y_mean = (Mean(0 * mean, mean) for mean in (found.x_mean, found.y_mean))
+        targets = found.beta[:rank]
+        return Factor(matrix, targets, outside, x_mean, y_mean, found.tally, found.centered)
 
     @cached_property
     def method(self) -> Primal | Dual:

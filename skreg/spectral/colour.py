@@ -177,7 +177,7 @@ class Nodes:
             shares.T @ power,
             np.sum(outside / power, axis=0) / total,
             is_anchored,
-            strongest / total * (spare.sum() > len(waves) / 2),
+            strongest * (spare.sum() > len(waves) / 2) / total,
         )
 
     def _log_evidence(

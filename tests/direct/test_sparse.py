@@ -67,6 +67,29 @@ def test_a_wide_band_needs_no_careful_inverse(rng, monkeypatch):
     assert found[0] == pytest.approx(found[1], rel=1e-8)
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("alpha", [2.0, "auto"])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_a_part_of_a_graph_without_data_stays_at_the_prior(intercept, alpha, solver, rng):
+    L = sparse.block_diag([Gradient((12, 15)).tosparse(), Gradient((4, 10)).tosparse()])
+    X = sparse.eye_array(180, 220)
+    y = np.sin(np.arange(180) % 15 / 3) + 0.2 * rng.normal(size=180)
+    model = GeneralFormTikhonov(alpha, L=L, prior=np.arange(220) / 220, fit_intercept=intercept)
+    found = clone(model).set_params(solver=solver).fit(X, y)
+    dense = model.set_params(alpha=found.alpha_, solver="svd").fit(X, y)
+    assert gap(found.coef_, dense.coef_) < 1e-8
+    assert found.effective_dof_ == pytest.approx(dense.effective_dof_)
+    assert found.alpha_ == pytest.approx(model.set_params(alpha=alpha).fit(X, y).alpha_, rel=0.3)
+
+
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1e-60, 1e50), (1e60, 1e-50)])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_units_do_not_matter(x_unit, y_unit, solver, rng):
+    model, X, y, weights = JOBS["surface"](256, rng)
+    coef = model.set_params(alpha="gcv", solver=solver).fit(X, y, weights).coef_
+    assert gap(model.fit(X * x_unit, y * y_unit, weights).coef_ * x_unit / y_unit, coef) < 1e-3
+
+
 def test_shared_targets_get_one_alpha_near_the_svd_s(rng):
     model, X, y, weights = JOBS["surface"](256, rng)
     Y = np.column_stack([y, y[::-1]])
