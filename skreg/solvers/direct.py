@@ -141,9 +141,10 @@ class SparseSolver(QuadraticSolver):
         coef = direct.restored(coef) + (0 if self.problem.prior is None else self.problem.prior)
         result = Result.of(coef.T, intercept, dof, residual, size, data.tally.n_observations)
         result = result.ended(self.names[0], 1, params)
+        if not systems:
+            return result
         pairs = zip(params, result.noise_std, strict=True)
-        covariance = [systems[alpha].covariance(std) for alpha, std in pairs if systems]
-        return replace(result, covariance=covariance or None)
+        return replace(result, covariance=[systems[alpha].covariance(std) for alpha, std in pairs])
 
     def describe(self, result: Result, selection: Selection) -> Result:
         """Widen the error bars by the correlation that the default rule has found in the noise."""
