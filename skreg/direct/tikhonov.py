@@ -84,7 +84,7 @@ class System:
     def __init__(self, problem: DirectProblem, alpha: float, with_dof: bool = True) -> None:
         self.problem = problem
         self.alpha = alpha
-        self._factors = self._accurate_factors(problem.x_rows if with_dof else None)
+        self._factors = _accurate_factors(problem, alpha, problem.x_rows if with_dof else None)
         self.factor, self.error = next(self._factors)
         # The coefficients that imitate a constant, what they miss, and the cost of that.
         self.constant = np.zeros(problem.X.shape[1])
@@ -161,36 +161,6 @@ class System:
             raise Singular
         return self.factor
 
-    def _accurate_factors(
-        self, traced: Rows | None
-    ) -> Iterator[tuple[BandedFactor | SparseFactor, float]]:
-        """Ever more stable factorizations, each with the relative error of a solve with it."""
-        blocks = [(self.problem.x_rows, 1.0), (self.problem.l_rows, self.alpha)]
-        # Outside a narrow band the stabler ways cost far more, so fewer digits must do.
-        tolerated = TOL.pilot if self.problem.is_narrow else TOL.coarse
-        is_banded = self.problem.is_banded
-        normal = BandedFactor.by_cholesky(blocks) if is_banded else SparseFactor(blocks, traced)
-        if (error := EPS * self._condition(normal)) <= tolerated:
-            yield normal, error
-        if is_banded:
-            triangle = BandedFactor.by_qr(blocks, normal.diagonal)
-            if EPS * np.sqrt(condition := self._condition(triangle)) <= tolerated:
-                yield triangle, EPS * condition
-        augmented = AugmentedFactor(blocks, traced)
-        found, correction = augmented.refined(1 + self.problem.probe)
-        if not safe_norm(correction) <= TOL.coarse * safe_norm(found):
-            raise Singular
-        yield augmented, 0.0
-
-    def _condition(self, factor: BandedFactor | SparseFactor) -> float:
-        """That of the normal equations with a diagonal of ones, by inverse iteration."""
-        if not factor.smallest_pivot > EPS / TOL.pilot:
-            return np.inf
-        roots = np.sqrt(factor.diagonal)
-        with np.errstate(over="ignore", invalid="ignore"):
-            first = roots * factor.solve(roots * self.problem.probe)
-            return safe_norm(roots * factor.solve(roots * first)) / safe_norm(first)
-
     def _solve(self, targets: Array, tol: float = TOL.accurate) -> Array:
         problem = self.problem
         coef = self.factor.solve(problem.Xt @ targets)
@@ -205,3 +175,37 @@ class System:
                 return coef
         self.factor, self.error = next(self._factors)
         return self._solve(targets, tol)
+
+
+# Not a method: a System that its own generator held would keep its factor until the next
+# collection of cycles, and a ladder would fill the memory.
+def _accurate_factors(
+    problem: DirectProblem, alpha: float, traced: Rows | None
+) -> Iterator[tuple[BandedFactor | SparseFactor, float]]:
+    """Ever more stable factorizations, each with the relative error of a solve with it."""
+    blocks = [(problem.x_rows, 1.0), (problem.l_rows, alpha)]
+    # Outside a narrow band the stabler ways cost far more, so fewer digits must do.
+    tolerated = TOL.pilot if problem.is_narrow else TOL.coarse
+    is_banded = problem.is_banded
+    normal = BandedFactor.by_cholesky(blocks) if is_banded else SparseFactor(blocks, traced)
+    if (error := EPS * _condition(problem, normal)) <= tolerated:
+        yield normal, error
+    if is_banded:
+        triangle = BandedFactor.by_qr(blocks, normal.diagonal)
+        if EPS * np.sqrt(condition := _condition(problem, triangle)) <= tolerated:
+            yield triangle, EPS * condition
+    augmented = AugmentedFactor(blocks, traced)
+    found, correction = augmented.refined(1 + problem.probe)
+    if not safe_norm(correction) <= TOL.coarse * safe_norm(found):
+        raise Singular
+    yield augmented, 0.0
+
+
+def _condition(problem: DirectProblem, factor: BandedFactor | SparseFactor) -> float:
+    """That of the normal equations with a diagonal of ones, by inverse iteration."""
+    if not factor.smallest_pivot > EPS / TOL.pilot:
+        return np.inf
+    roots = np.sqrt(factor.diagonal)
+    with np.errstate(over="ignore", invalid="ignore"):
+        first = roots * factor.solve(roots * problem.probe)
+        return safe_norm(roots * factor.solve(roots * first)) / safe_norm(first)
