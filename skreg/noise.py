@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, clone
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import scale_rows
+from skreg.settings import TOL
 
 __all__ = ["AR", "Poisson", "Relative"]
 
@@ -204,7 +205,7 @@ def from_partial_correlations(partials: Array) -> Array:
 def is_stationary(coef: Array) -> bool:
     """Whether that recursion, run backwards, finds every partial correlation within ±1."""
     while len(coef):
-        if not abs(coef[-1]) < 1 - 1e-12:  # a unit root, as far as rounding lets one tell
+        if not abs(coef[-1]) < 1 - TOL.rounding:  # a unit root, as far as rounding lets one tell
             return False
         coef = (coef[:-1] + coef[-1] * coef[:-1][::-1]) / (1 - coef[-1] ** 2)
     return True

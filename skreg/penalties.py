@@ -9,11 +9,12 @@ from scipy.special import xlogy
 from sklearn.base import BaseEstimator
 
 from skreg._typing import Array
+from skreg.operators.svd import TINY
+from skreg.settings import TOL
 
 __all__ = ["L1", "L2", "Entropy", "Fair", "Huber", "Logistic", "Lp", "Penalty"]
 
 _HUGE = float(np.finfo(np.float64).max)
-_TINY = 1e-150
 _BISECTIONS = 45  # which narrow an interval to 2⁻⁴⁵, or 3e-14, of its length
 
 
@@ -132,7 +133,7 @@ class Lp(Penalty):
         return np.sign(z) * self._power(np.abs(z), self.p - 1)
 
     def second_derivative(self, z: ArrayLike) -> Array:
-        power = self._power(np.maximum(np.abs(z), _TINY), self.p - 2)
+        power = self._power(np.maximum(np.abs(z), np.sqrt(TINY)), self.p - 2)
         return (self.p - 1) * np.minimum(power, _HUGE / self.p)
 
     def _power(self, size: Array, exponent: float) -> Array:
@@ -323,9 +324,10 @@ class Fair(_Thresholded):
     _efficient = 1.4
 
     def _mean_slope(self, ratio: Array) -> Array:
-        t, large = np.minimum(ratio, 1e-3), np.maximum(ratio, 1e-3)
+        t = np.minimum(ratio, TOL.rough)
+        large = np.maximum(ratio, TOL.rough)
         series = t * (1 / 2 - t * (1 / 3 - t * (1 / 4 - t / 5)))  # the formula cancels
-        return np.where(ratio < 1e-3, series, 1 - np.log1p(large) / large)
+        return np.where(ratio < TOL.rough, series, 1 - np.log1p(large) / large)
 
     def derivative(self, z: ArrayLike) -> Array:
         _, ratio, beta = self._measure(z)
@@ -372,10 +374,11 @@ class Logistic(_Thresholded):
     _efficient = 1.205
 
     def _mean_slope(self, ratio: Array) -> Array:
-        t, large = np.clip(ratio, 1e-8, 1), np.maximum(ratio, 1)
+        t = np.clip(ratio, TOL.accurate, 1)
+        large = np.maximum(ratio, 1)
         near = np.log1p(2 * np.sinh(t / 2) ** 2) / t
         far = 1 + (np.log1p(np.exp(-2 * large)) - np.log(2)) / large
-        return np.where(ratio < 1e-8, ratio / 2, np.where(ratio < 1, near, far))
+        return np.where(ratio < TOL.accurate, ratio / 2, np.where(ratio < 1, near, far))
 
     def derivative(self, z: ArrayLike) -> Array:
         _, ratio, beta = self._measure(z)
@@ -413,10 +416,10 @@ class Entropy(Penalty):
         return np.where(np.less(z, 0), np.inf, xlogy(inside, inside))
 
     def derivative(self, z: ArrayLike) -> Array:
-        return np.log(np.maximum(z, 1e-300)) + 1
+        return np.log(np.maximum(z, TINY)) + 1
 
     def second_derivative(self, z: ArrayLike) -> Array:
-        return 1 / np.maximum(z, 1e-300)
+        return 1 / np.maximum(z, TINY)
 
 
 PENALTIES: dict[str, type[Penalty]] = {

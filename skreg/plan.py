@@ -19,7 +19,7 @@ from skreg.solvers.stacked import StackedSolver
 from skreg.solvers.stopping import StoppingSolver
 from skreg.solvers.structured import StructuredSolver
 from skreg.solvers.truncated import TruncatedSolver
-from skreg.task import DENSE_ROUTES, Refusal, Task, refuse
+from skreg.task import Refusal, Task, refuse
 
 SOLVERS: tuple[type[Solver], ...] = (
     DenseSolver,
@@ -61,8 +61,7 @@ REFUSALS = (
     Refusal(
         lambda t: (
             t.is_dask
-            and (t.solver in (*DENSE_ROUTES, "krylov") or t.request.names_preconditioner)
-            and (t.solver != "qr" or t.request.names_preconditioner)
+            and (t.request.names_preconditioner or t.solver in ("svd", "gram", "sketch", "krylov"))
         ),
         "Dask input is fitted by QR, not by another solver or with a preconditioner",
         "Use solver='auto' and no preconditioner",

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Tolerances:
     """Relative accuracies, from the finest to the coarsest, and the limits on iterations."""
 
+    # What rounding errors add up to in a long computation: a few thousand times ε.
+    rounding: float = 1e-12
     # Of the objective, for methods that factor a Hessian. Rounding stops them soon after.
     gap: float = 1e-10
     # Of the coefficients of a quadratic fit: half of the digits of double precision.
@@ -43,6 +45,7 @@ class Prices:
     newton_steps: int = 20  # of an interior point
     trials: int = 10  # the values of α at which a search solves or factors
     folds: int = 5
+    long_vector: int = 20_000  # from which a product costs far more than the call
     # No matrix of more entries, 200 MB, is made dense unless the user asks for that.
     dense_entries: int = 25_000_000
 

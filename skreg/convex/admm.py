@@ -6,7 +6,7 @@ gradient steps from where it was.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 import numpy as np
@@ -23,6 +23,7 @@ from skreg.operators.svd import TINY
 from skreg.penalties import L2
 from skreg.problem.constraints import Constraints
 from skreg.problem.result import Iterate
+from skreg.settings import PRICE, TOL
 
 # The weight of each term's MᵀM, the constraints' identity last, to an approximate inverse.
 Preconditioning = Callable[[Sequence[float]], Matrix]
@@ -30,12 +31,12 @@ Preconditioning = Callable[[Sequence[float]], Matrix]
 _RELAXATION = 1.7  # Eckstein's over-relaxation, which works best between 1.5 and 1.8
 _MOST_INNER_STEPS = 20  # beyond these, updating the copies helps more than another step
 _CHECK_EVERY = 10  # a check costs about one iteration
-# The inner steps reduce the force by these factors. A run that drags on beyond the rough
-# iterations is held up by what rough steps miss; without copies, the steps do all the work.
-_ROUGH_ITERATIONS, _ROUGH, _FINE, _UNSPLIT = 400, 0.3, 0.01, 1e-4
-# Polishing gains this factor on the tolerance, within a few seconds' work: iterations
-# times vector length, where the interpreter's overhead counts as the shortest length.
-_POLISH, _POLISH_WORK, _SHORTEST = 1e-3, 1e7, 4000
+# The inner steps reduce the force by this factor at first. A run that drags on beyond so many
+# iterations is held up by what such rough steps miss.
+_ROUGH = 0.3
+_ROUGH_ITERATIONS = 400
+# Polishing may take a few seconds: this many iterations times the length of the vectors.
+_POLISH_WORK = 1e7
 # Stiffnesses are tuned so that the dual residual is this many times the primal one,
 # ever more rarely, since convergence is proved only for fixed ones.
 _PRIMAL_EMPHASIS, _SLOWDOWN = 10.0, 1.5
@@ -71,25 +72,19 @@ class _Copy:
         return Part(self.term, self.z, self.value, self.stiffness * self.dual, self.gain)
 
 
+@dataclass
 class Admm:
     """Keeps its copies and multipliers between calls, so that a path starts warm."""
 
-    def __init__(
-        self,
-        start: Array,
-        unit: float,
-        preconditioning: Preconditioning,
-        column_norms: Array | float = 1.0,
-    ) -> None:
-        self.x, self.unit, self.preconditioning = start.copy(), unit, preconditioning
-        self.column_norms = column_norms  # so that forces on small columns count too
-        self.copies: list[_Copy] = []
+    x: Array
+    unit: float
+    preconditioning: Preconditioning
+    column_norms: Array | float = 1.0  # so that forces on small columns count too
+    copies: list[_Copy] = field(default_factory=list)
 
     def twin(self) -> "Admm":
         """A solver that goes on from here without disturbing this one."""
-        other = Admm(self.x, self.unit, self.preconditioning, self.column_norms)
-        other.copies = list(map(replace, self.copies))
-        return other
+        return replace(self, copies=list(map(replace, self.copies)))
 
     def solve(
         self, objective: Objective, tol: float, max_iter: int, report: Report, polish: bool = False
@@ -98,18 +93,18 @@ class Admm:
 
         With ``polish``, go on for three more digits as long as that is cheap.
         """
-        length = max(len(self.x), len(objective.terms[0].shift), _SHORTEST)
+        length = max(len(self.x), len(objective.terms[0].shift), PRICE.call)
         affordable = polish * _POLISH_WORK / length
         self._adopt(objective)
         split = [copy for copy in self.copies if copy.prox is not None]
         inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
         next_balance = 0.0
         self._refresh()
-        while n_iter < max_iter and error > (_POLISH * tol if n_iter < affordable else tol):
+        while n_iter < max_iter and error > (TOL.rough * tol if n_iter < affordable else tol):
             n_iter += 1
             # The number of inner steps is found now and then, and kept in between.
-            reduction = (_ROUGH if n_iter <= _ROUGH_ITERATIONS else _FINE) if split else _UNSPLIT
-            n_steps = self._update_x(inverse, n_steps, reduction)
+            reduction = _ROUGH if n_iter <= _ROUGH_ITERATIONS else TOL.coarse
+            n_steps = self._update_x(inverse, n_steps, reduction if split else TOL.pilot)
             for copy in split:
                 self._update_copy(copy)
             if split and n_iter % _CHECK_EVERY:

@@ -16,13 +16,14 @@ from skreg._progress import Report
 from skreg._typing import Array
 from skreg.convex.design import Design
 from skreg.problem.result import Iterate
+from skreg.settings import TOL
 
 # The set takes as many new columns as there are non-zeros, and at least this many.
 _LEAST_GROWTH = 50
 # Beyond this many columns, their Gram matrix costs more than sweeps over X itself.
 _WIDEST_GRAM = 2000
 # Descent only has to find the signs; where it needs more sweeps, pivots are quicker.
-_SIGN_TOL, _SWEEPS = 1e-6, 200
+_SWEEPS = 200
 # Pivots in one round: enough to shed the surplus non-zeros that a crawling descent leaves.
 _PIVOTS = 100
 # On the diagonal, it lets dependent columns be factored; the step then removes one of them.
@@ -31,8 +32,6 @@ _JITTER = 1e-13
 _DEPENDENT = 1e-11
 # Rounds in a row that fail to halve the gap, before the problem counts as too hard.
 _PATIENCE = 4
-# At a tiny l1 rounding keeps the gap above tol. One that stalls below this is accepted.
-_ROUNDED_GAP = 1e-7
 
 
 class Descent:
@@ -55,7 +54,8 @@ class Descent:
             gap, slope = self._gap(l1, l2)
             self.report(f"duality gap {gap:.1e}")
             least, idle = (gap, 0) if gap < least / 2 else (least, idle + 1)
-            converged = bool(gap <= tol or (idle > 1 and gap <= _ROUNDED_GAP))
+            # At a tiny l1, rounding keeps the gap above tol.
+            converged = bool(gap <= tol or (idle > 1 and gap <= TOL.search_gap))
             if converged or idle > _PATIENCE or n_iter == max_iter:
                 break
             if self._grow(slope, l1):
@@ -147,7 +147,7 @@ def _sweep(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> A
         coef_init=z,
         positive=positive,
         check_input=False,
-        tol=_SIGN_TOL,
+        tol=TOL.visible,
         max_iter=_SWEEPS,
     )[1][:, 0]
 

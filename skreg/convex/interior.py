@@ -15,23 +15,22 @@ from scipy import sparse
 from skreg._progress import Report
 from skreg._typing import Array
 from skreg.convex.hessian import Block, Hessian
-from skreg.convex.newton import Curvature, Expansion, newton
+from skreg.convex.newton import SLOPE_GROWTH, Curvature, Expansion, newton
 from skreg.convex.objective import Objective, Summand, floored_curvature
 from skreg.convex.scale import mean_curvature
 from skreg.operators.svd import EPS, TINY, safe_norm
 from skreg.penalties import L2
 from skreg.problem.constraints import Constraints
 from skreg.problem.result import Iterate
+from skreg.settings import TOL
 
 _NEWTON_PATIENCE, _CORRECTORS = 30, 2
 # Margins and tolerances treat all variables alike, which costs digits beyond this ratio.
 _ALIKE = 1e3
-_ACCEPTABLE = 1e-6  # what counts as converged when rounding stops further progress
 # The next values are judgements, and were not derived.
 # The iteration ends after this many steps that leave more than this share of the error.
 _MOST_STALLS, _STALLING = 5, 0.8
 _TO_BOUNDARY = 0.995  # the share of the way to the nearest bound that a step may go
-_SLOPE_GROWTH = 1.3  # how much faster than in Newton's model the slope may grow along a step
 
 
 class _Split:
@@ -43,7 +42,7 @@ class _Split:
         self.signs = np.array([[1.0]] if one_sided else [[1.0], [-1.0]])
         z = term.argument(x)
         self.row_sizes = np.asarray(abs(term.matrix).sum(axis=1)).ravel()
-        margin = np.median(np.abs(z)) + 1e-3 * unit * (self.row_sizes + (self.row_sizes == 0))
+        margin = np.median(np.abs(z)) + TOL.rough * unit * (self.row_sizes + (self.row_sizes == 0))
         self.margin, self.slack = margin, np.maximum(self.signs * z, 0) + margin
         self.multiplier = np.zeros(self.slack.shape)
 
@@ -87,7 +86,7 @@ class _Split:
         shrink = -min(
             np.min(self.d_slack / self.slack), np.min(self.d_multiplier / self.multiplier)
         )
-        return 1 / max(shrink, 1e-3)
+        return 1 / max(shrink, TOL.rough)
 
     def products_at(self, length: float) -> Array:
         """Slack × multiplier after a step of this length; their sum is the gap."""
@@ -177,7 +176,7 @@ class _Iteration:
         if limits:
             size += _bulk(objective.terms[0].value(x + unit * 1e-1))
         size = size or 1.0
-        self.rounding = sum(_rounding(term, x) for term in objective.terms) + 1e-24 * size
+        self.rounding = sum(_rounding(term, x) for term in objective.terms) + TOL.rounding**2 * size
         for split in self.splits:
             even = size / self.n_sides / split.slack
             split.multiplier = np.maximum(
@@ -200,10 +199,10 @@ class _Iteration:
             step = self._direction(hessian, force, [0.0] * len(self.splits))
             excess = max(gap + self._energy(step) - self.rounding, 0)
             error = excess and excess / (self._size() + excess)
-            error = max(error, 1e-10 * self._violation())
+            error = max(error, TOL.gap * self._violation())
             report(f"gap {error:.1e}")
-            stalled += bool(least < _ACCEPTABLE and error > _STALLING * least)
-            if error < least or least > _ACCEPTABLE:
+            stalled += bool(least < TOL.visible and error > _STALLING * least)
+            if error < least or least > TOL.visible:
                 best, least, best_hessian = self.x, error, hessian
                 tight = [split.tight() for split in self.splits]
             if error <= tol:
@@ -227,7 +226,9 @@ class _Iteration:
 
         converged = least <= tol or stalled >= _MOST_STALLS
         solver = "interior-point" if self.splits else "newton"
-        return Iterate(self._snap(best, tight, max(10 * tol, 1e-9)), n_iter, converged, dof, solver)
+        return Iterate(
+            self._snap(best, tight, 10 * max(tol, TOL.gap)), n_iter, converged, dof, solver
+        )
 
     def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
         for split, product in zip(self.splits, products, strict=True):
@@ -273,7 +274,7 @@ class _Iteration:
                 np.sum((s.cost(1, s.slack + length * s.d_slack) - s.slope) * s.d_slack)
                 for s in self.splits
             )
-            if growth <= _SLOPE_GROWTH * energy:
+            if growth <= SLOPE_GROWTH * energy:
                 break
             length /= 2
         self.x = self.x + length * step
@@ -288,7 +289,7 @@ class _Iteration:
 
     def _violation(self) -> float:
         """The largest violation of a constraint, in units of what is tolerated."""
-        size = max(np.abs(self.x).max(), 1e-6 * self.unit)
+        size = max(np.abs(self.x).max(), TOL.visible * self.unit)
         gaps = [np.abs(self.levels - self.equalities @ self.x)]
         gaps += [
             -s.term.argument(self.x) / np.maximum(s.row_sizes, TINY)
@@ -315,7 +316,7 @@ class _Iteration:
 def _bulk(values: Array) -> float:
     """The sum of sizes, with gross outliers capped so that they set no tolerance."""
     sizes = np.abs(values)
-    return float(np.minimum(sizes, 1e6 * np.quantile(sizes, 0.75)).sum())
+    return float(np.minimum(sizes, np.quantile(sizes, 0.75) / TOL.visible).sum())
 
 
 def _rounding(term: Summand, x: Array) -> float:

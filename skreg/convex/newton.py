@@ -16,6 +16,8 @@ _FIRST_FLOOR, _LAST_FLOOR = 1e-3, 1e-8
 # A step is taken once the slope along it has shrunk to this share: Wolfe's condition,
 # between the usual 0.1 of exact methods and 0.9 of quasi-Newton ones.
 _FLATTER = 0.3
+# How much faster than in Newton's model the slope may grow along a step; a judgement.
+SLOPE_GROWTH = 1.3
 # An old Hessian is kept while each step still gains a digit in x.
 _FAST = 0.01
 
@@ -56,9 +58,8 @@ def newton(
         step = -curvature.solve(here.gradient)
         decrement = float(-here.gradient @ step)
         report(f"decrement {decrement / (here.size or 1.0):.1e}")
-        if decrement <= tol * TOL.pilot * here.size or np.linalg.norm(
-            step
-        ) <= 100 * EPS * np.linalg.norm(x):
+        is_rounding = np.linalg.norm(step) <= 100 * EPS * np.linalg.norm(x)
+        if decrement <= tol * TOL.pilot * here.size or is_rounding:
             x, converged = x + step, True
             break
         renew = always_renew or decrement > _FAST * previous

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from skreg._typing import Array
+from skreg.convex.newton import SLOPE_GROWTH
 from skreg.exceptions import Declined
 from skreg.operators.svd import EPS, LARGEST, SMALLEST, TINY, column_norms
 from skreg.settings import TOL
@@ -16,10 +17,8 @@ _OPTIMAL, _INDEPENDENT = 1e-11, 1e-10
 _STRIDE, _MOST_STEPS = 10.0, 60
 # A full step that moves w by less than this share leaves only rounding error.
 _STILL = 1e-7
-_ON_THE_WAY = 1e-2  # is enough at an α that is only passed
 # Rows with this share of α in all slow Newton's method to a gain of its root in each step.
 _FAINT = 1e-4
-_SLOPE_GROWTH = 1.3  # over that in Newton's model, beyond which a step is halved; a judgement
 
 
 class Unsolved(Declined):
@@ -133,7 +132,7 @@ class Dual:
         dual = self._path[reached]
         while reached > alpha:
             reached = max(min(reached, 1.0) / _STRIDE, alpha)
-            self._path[reached] = dual = self._newton(target, reached, dual, _ON_THE_WAY)
+            self._path[reached] = dual = self._newton(target, reached, dual, TOL.coarse)
         dual = self._newton(target, alpha, dual, _STILL)
         coef = np.maximum(self.columns @ dual, 0)
         free = self.columns[coef > 0, : self._rank(alpha)]
@@ -162,7 +161,7 @@ class Dual:
             while (
                 length > EPS
                 and (length * bend + (np.maximum(pull + length * change, 0) - now) @ change)
-                > -_SLOPE_GROWTH * slope
+                > -SLOPE_GROWTH * slope
             ):
                 length /= 2
             dual = dual + length * step

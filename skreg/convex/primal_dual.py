@@ -4,8 +4,7 @@ An iteration costs one product with each matrix and its transpose, where ADMM ta
 several. Bounds hold at every iterate.
 """
 
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from skreg.convex.optimality import Part
 from skreg.operators.adapters import typical_scales
 from skreg.operators.svd import TINY
 from skreg.problem.result import Iterate
+from skreg.settings import TOL
 
 _RELAXATION = 1.8  # any value below 2 converges, and the larger ones faster
 _CHECK_EVERY = 20  # a check costs about two iterations
@@ -25,26 +25,25 @@ _CHECK_EVERY = 20  # a check costs about two iterations
 _DUAL_STEP = 10.0
 # The steps are set anew ever more rarely, since convergence is proved only for fixed ones.
 _SLOWDOWN = 2
-# The objective is flat once it changes by less than this share over so many checks.
-_FLAT, _WINDOW = 1e-2, 3
+_WINDOW = 3  # checks over which a rough run watches the objective
 
 
+@dataclass
 class PrimalDual:
     """Keeps its multipliers between calls, so that a path starts warm.
 
     ``majorants`` are diagonals Dⱼ ≥ MⱼᵀMⱼ, one for each term.
     """
 
-    def __init__(
-        self, start: Array, majorants: list[Array], column_norms: Array | float = 1.0
-    ) -> None:
-        self.x, self.majorants, self.column_norms = start.copy(), majorants, column_norms
-        self.parts: list[Part] = []
-        self.steps: list[float] = []
+    x: Array
+    majorants: list[Array]
+    column_norms: Array | float = 1.0
+    parts: list[Part] = field(default_factory=list)
+    steps: list[float] = field(default_factory=list)
 
     def twin(self) -> "PrimalDual":
         """A solver that goes on from here without disturbing this one."""
-        return copy(self)
+        return replace(self)
 
     def solve(
         self, objective: Objective, tol: float, max_iter: int, report: Report, rough: bool = False
@@ -66,7 +65,10 @@ class PrimalDual:
             report(f"residual {error:.1e}")
             if rough:
                 values.append(abs(objective.objective(point)))
-                if len(values) > _WINDOW and np.ptp(values[-_WINDOW - 1 :]) <= _FLAT * values[-1]:
+                if (
+                    len(values) > _WINDOW
+                    and np.ptp(values[-_WINDOW - 1 :]) <= TOL.coarse * values[-1]
+                ):
                     error = 0.0
         point = optimality.finished(point, self.parts, objective.constraints)
         return Iterate(point, n_iter, error <= tol, lambda: np.nan, "primal-dual")

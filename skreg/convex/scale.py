@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from skreg._typing import Array
 from skreg.penalties import Penalty
+from skreg.settings import TOL
 
 _NORMAL_MEDIAN = float(ndtri(0.75))
 _NORMAL_SAMPLE = ndtri((np.arange(400) + 0.5) / 400)
@@ -31,7 +32,7 @@ def robust_scale(values: Array, weights: Array | None = None) -> float:
     order = np.argsort(sizes)
     shares = np.cumsum(weights[order]) / weights.sum()
     # Both neighbours of an exact half, as the median of repeated rows has.
-    middle = np.searchsorted(shares, [0.5 - 1e-12, 0.5 + 1e-12])
+    middle = np.searchsorted(shares, [0.5 - TOL.rounding, 0.5 + TOL.rounding])
     return float(sizes[order[middle]].mean()) / _NORMAL_MEDIAN
 
 
@@ -53,9 +54,8 @@ def noise_curvature(loss: Penalty, scale: float) -> float:
 
 def robust_weights(loss: Penalty, residuals: Array, scale: float) -> Array:
     """f′(r)/r relative to its value for small r: 1 for inliers, near 0 for outliers."""
-    smallest = (
-        1e-8 * scale if loss.smooth and loss.second_derivative(np.zeros(1))[0] > 0.5 else scale
-    )
+    is_curved = loss.smooth and loss.second_derivative(np.zeros(1))[0] > 0.5
+    smallest = TOL.accurate * scale if is_curved else scale
     z = np.append(np.where(np.abs(residuals) > smallest, residuals, smallest), smallest)
     weights = loss.derivative(z) / z
     return weights[:-1] / (weights[-1] or 1.0)

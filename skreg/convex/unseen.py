@@ -10,9 +10,7 @@ from skreg.operators.adapters import squared_column_norms, to_dense
 from skreg.operators.regularizer import orthogonal_complement
 from skreg.operators.svd import ranked_svd
 from skreg.penalties import L2
-
-# With no Cholesky pivot below this, ten times what the solvers trust, every direction is seen.
-_CLEARLY_SEEN = 1e-5
+from skreg.settings import TOL
 
 
 def unseen_term(
@@ -25,7 +23,8 @@ def unseen_term(
     """
     sizes = [float(squared_column_norms(term.matrix).sum()) or 1.0 for term in objective.terms]
     shares = [(term, 1 / size) for term, size in zip(objective.terms, sizes, strict=True)]
-    if safe_cholesky(sum_of_grams(shares), _CLEARLY_SEEN) is not None:
+    # With pivots of ten times what the solvers trust, every direction is seen.
+    if safe_cholesky(sum_of_grams(shares), 10 * TOL.visible) is not None:
         return None
     rows = [
         to_dense(t.matrix) / np.sqrt(size) for t, size in zip(objective.terms, sizes, strict=True)

@@ -6,11 +6,11 @@ from skreg._typing import Array
 from skreg.iterative.bases import GolubKahan, growing_sizes
 from skreg.operators.probes import random_signs
 from skreg.operators.svd import TINY, safe_norms
+from skreg.settings import TOL
 from skreg.spectral.spectrum import Spectrum
 
 # Up to this side, all singular values cost less than a Krylov basis for the largest.
 _DIRECT_SIDE = 50
-_DIGITS = 1e-3  # a condition number is read, not computed with
 
 
 def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple[float, Array]:
@@ -43,14 +43,13 @@ def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple
 def _spectral_norm(matrix: Array) -> float:
     if min(matrix.shape) <= _DIRECT_SIDE:
         return float(np.linalg.norm(matrix, 2))
-    unit, norm = max(matrix.max(), -matrix.min(), TINY), 0.0
+    unit = max(matrix.max(), -matrix.min(), TINY)
+    norm = 0.0
     run = GolubKahan(matrix / unit, random_signs(len(matrix))[:, 0])
     for size in growing_sizes(min(matrix.shape)):
         run.grow(size)
-        previous, norm = (
-            norm,
-            float(np.linalg.norm(run.problem(run.size)[0], 2)) if run.size else 0.0,
-        )
-        if norm <= (1 + _DIGITS) * previous:
+        previous = norm
+        norm = float(np.linalg.norm(run.problem(run.size)[0], 2)) if run.size else 0.0
+        if norm <= (1 + TOL.rough) * previous:
             break
     return unit * norm

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from skreg._typing import Array, Matrix
+from skreg._typing import Array
 from skreg.banded.rows import Rows, Weighted
 from skreg.exceptions import Declined
 from skreg.operators.adapters import compressed_columns, scale_rows, stack_rows
@@ -41,15 +41,15 @@ class SparseFactor:
         weighted: list[Any] = [
             (rows, weights * step if rows is traced else weights) for rows, weights in blocks
         ]
-        normal = reduce(operator.add, (rows.sparse_gram(weights) for rows, weights in weighted))
-        self.diagonal = normal.diagonal().real
         try:
-            self.lu = self._factor(normal, weighted)
+            self.lu = self._factor(weighted)
             self.pivots = self.lu.U.diagonal()[self.lu.perm_c]
         except RuntimeError:  # which is how SciPy reports a pivot of zero
-            self.pivots = 0 * self.diagonal
+            self.pivots = np.zeros(blocks[0][0].n_columns)
 
-    def _factor(self, normal: Matrix, blocks: Sequence[Weighted]) -> SuperLU:
+    def _factor(self, blocks: Sequence[Weighted]) -> SuperLU:
+        normal = reduce(operator.add, (rows.sparse_gram(weights) for rows, weights in blocks))
+        self.diagonal = normal.diagonal().real
         # Narrow panels took two thirds of the default's time on surfaces.
         panels = (1, 4) if self.traced is None else (4, 8)
         return splu(compressed_columns(normal), "NATURAL", 0.0, *panels, {"SymmetricMode": True})
@@ -80,7 +80,7 @@ class AugmentedFactor(SparseFactor):
     the others by any factor, as those of L do at a huge α or between two close points.
     """
 
-    def _factor(self, normal: Matrix, blocks: Sequence[Weighted]) -> SuperLU:
+    def _factor(self, blocks: Sequence[Weighted]) -> SuperLU:
         rows, weights = self.blocks[0]
         self.unit = float(np.sqrt(np.mean(weights)) * abs(rows.matrix).max()) or 1.0
         roots = (np.broadcast_to(np.sqrt(w) / self.unit, len(rows.first)) for rows, w in blocks)
@@ -91,7 +91,7 @@ class AugmentedFactor(SparseFactor):
 
     @property
     def log_determinant(self) -> float:
-        return super().log_determinant + 2 * len(self.diagonal) * np.log(self.unit)
+        return super().log_determinant + 2 * self.blocks[0][0].n_columns * np.log(self.unit)
 
     def solve(self, force: Array) -> Array:
         return self.refined(force)[0]

@@ -184,8 +184,8 @@ def _accurate_factors(
 ) -> Iterator[tuple[BandedFactor | SparseFactor, float]]:
     """Ever more stable factorizations, each with the relative error of a solve with it."""
     blocks = [(problem.x_rows, 1.0), (problem.l_rows, alpha)]
-    # Outside a narrow band the stabler ways cost far more, so fewer digits must do.
-    tolerated = TOL.pilot if problem.is_narrow else TOL.coarse
+    # Solves are refined, but a trace is not. It gets more digits where those come cheaply.
+    tolerated = TOL.pilot if problem.is_narrow and traced else TOL.coarse
     is_banded = problem.is_banded
     normal = BandedFactor.by_cholesky(blocks) if is_banded else SparseFactor(blocks, traced)
     if (error := EPS * _condition(problem, normal)) <= tolerated:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from skreg.exceptions import ArgumentWarning, Doubts
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 
 # Each bound lies between what blurs give, down to 24² pixels under a Gaussian of five, and
@@ -29,7 +30,7 @@ def intercept_doubts(data: Data) -> Doubts:
     centered = images - images.mean(axis=0)
     variance = np.sum(centered**2)
     is_local = np.sum(centered[1:] * centered[:-1]) > _OVERLAP * variance
-    is_sharp = n_rows == n_features and scatter < 1e-6  # such as the identity
+    is_sharp = n_rows == n_features and scatter < TOL.visible  # such as the identity
     if variance < (1 - _OFFSET_SHARE) * np.sum(images**2) or not (is_local or is_sharp):
         return []
     message = (

@@ -7,17 +7,16 @@ import numpy as np
 
 from skreg._typing import Array, Matrix
 from skreg.operators.svd import EPS, safe_norm
+from skreg.settings import PRICE
 
-_BASIS_ENTRIES = 125_000_000  # 1 GB
 _LONGEST_BASIS = 2000
 # Left vectors are reorthogonalized too while that costs little: if they are few, or short.
 _CHEAP_ENTRIES, _SHORT_VECTOR = 300_000, 2000
-_LONGEST_KEPT = 20_000  # left vectors up to this length are remembered; a judgement
 
 
 def basis_cap(shape: tuple[int, int], n_bases: int = 1) -> int:
-    """How many vectors a basis for a matrix of this shape may hold."""
-    return max(min(_BASIS_ENTRIES // max(shape), _LONGEST_BASIS) // n_bases, 10)
+    """How many vectors a basis for a matrix of this shape may hold, in 1 GB."""
+    return max(min(5 * PRICE.dense_entries // max(shape), _LONGEST_BASIS) // n_bases, 10)
 
 
 def growing_sizes(cap: int) -> Iterator[int]:
@@ -110,7 +109,7 @@ class GolubKahan(Projection):
         self, matrix: Matrix, target: Array, noise: float = 0.0, keep_basis: bool = True
     ) -> None:
         super().__init__(matrix, noise)
-        short = max(matrix.shape) <= _LONGEST_KEPT
+        short = max(matrix.shape) <= PRICE.long_vector
         self.left = Vectors(matrix.shape[0], remember=short)
         self.right = Vectors(matrix.shape[1], remember=short or keep_basis)
         self.diagonal: list[float] = []

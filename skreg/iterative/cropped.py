@@ -21,12 +21,11 @@ from skreg.operators.adapters import linear_map
 from skreg.operators.convolution import Convolution
 from skreg.operators.regularizer import Regularizer
 from skreg.operators.structure import penalty_diagonal
+from skreg.settings import TOL
 
 # Free pixels between opposite edges, which L would otherwise tie together. On the benchmark's
 # photographs, three times as many save at most a tenth of the steps.
 _GAP = 4
-# G's eigenvalues lie in [0, 1]; this is above the rounding in its Cholesky factor.
-_RIDGE = 1e-12
 # A strip is left out if its factors would take more than 270 MB.
 _MOST_ENTRIES = 2**24
 
@@ -38,7 +37,7 @@ def cropped_inverse_root(X: Convolution, L: Regularizer, precision: float, alpha
     transfer = np.sqrt(precision) * fft.fftn(X.kernel, periods)
     penalty = alpha * _symbol(X, L, periods)
     total = np.abs(transfer) ** 2 + penalty
-    floor = _RIDGE * (total.max() or 1.0)
+    floor = TOL.rounding * (total.max() or 1.0)
     total, penalty = total + floor, penalty + floor
     root, gain = total**-0.5, transfer / total
     strips = [
@@ -77,7 +76,7 @@ class _Strip:
     def __init__(self, lost: Array, axis: int, start: int, width: int) -> None:
         period, across = lost.shape[axis], np.arange(width)
         lags = fft.ifft(np.moveaxis(lost, axis, -1))
-        G = lags[..., np.subtract.outer(across, across)] + _RIDGE * np.eye(width)
+        G = lags[..., np.subtract.outer(across, across)] + TOL.rounding * np.eye(width)
         self.whitener = np.linalg.inv(np.linalg.cholesky(G))
         self.axis, self.period, self.rows = axis, period, (start + across) % period
         self.shape = G.shape[:-1]

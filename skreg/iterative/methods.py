@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from skreg._typing import Array, Matrix
 from skreg.iterative.bases import Arnoldi, GolubKahan, Projection
 from skreg.operators.svd import ranked_svd
+from skreg.settings import TOL
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class StationaryIterates(Iterates):
         while self._count < count and self._count != self._last:
             residual = self.target - self.matrix @ self._z
             length = np.linalg.norm(residual)
-            if not 1e-15 * size < length <= 1e6 * size:
+            if not 1e-15 * size < length <= size / TOL.visible:
                 self._last, self.diverged = self._count, bool(length > size)
                 break
             self._z, self._count = self._z + residual, self._count + 1

@@ -21,9 +21,11 @@ from skreg.operators.adapters import (
 from skreg.operators.convolution import is_cropped
 from skreg.operators.cosine import cosine_basis
 from skreg.operators.decomposition import Decomposition
+from skreg.operators.kronecker import MAX_DENSE_SIDE
 from skreg.operators.regularizer import Diagonal, Regularizer
 from skreg.operators.structure import approximate_svd, penalty_diagonal
 from skreg.operators.svd import ranked_svd
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 
 NAMES = ("jacobi", "gauss-seidel", "tikhonov", "subspace")
@@ -134,7 +136,7 @@ class SpectralInverse:
         if svd is None and not required:
             return None
         if svd is None:
-            if min(X.shape) > 4096:
+            if min(X.shape) > MAX_DENSE_SIDE:
                 raise ValueError(
                     "preconditioner='tikhonov' needs the SVD of X. Pass a Kronecker or "
                     "a Convolution, or use preconditioner='subspace' or 'jacobi'."
@@ -149,7 +151,7 @@ class SpectralInverse:
     def power(self, weights: Sequence[float], exponent: float) -> LinearOperator:
         terms = [w * diagonal for w, diagonal in zip(weights, self.diagonals, strict=True)]
         total = np.sum(terms, axis=0)
-        floor = 1e-24 * total.max()
+        floor = TOL.rounding**2 * total.max()
         gains = np.maximum(total, floor)[:, None] ** exponent
         n_features, rank = self.right.shape
         # Outside the basis only the penalties act.

@@ -18,12 +18,12 @@ from skreg.operators.adapters import linear_map
 from skreg.operators.probes import random_signs
 from skreg.operators.regularizer import project_out
 from skreg.operators.svd import column_norms, thin_svd
-from skreg.settings import TOL
+from skreg.settings import PRICE, TOL
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
 # Few rows give a noisy count, and cost little to probe again.
-_PROBED_ROWS, _MOST_PROBES = 20_000, 4
+_MOST_PROBES = 4
 # Probes start anew as singular vectors converge, up to this many vectors. Beyond this many entries
 # of the basis, there are so many degrees of freedom that one probe counts them well.
 _LAST_RESTART = 48
@@ -126,10 +126,8 @@ class Projector:
             nodes.append(part.values)
             counts.append(part.beta**2 / self._share)
         # An estimate must not count more singular values than there are.
-        room, estimated = (
-            min(self.form.matrix.shape) - len(known_values),
-            sum(map(np.sum, counts[1:])),
-        )
+        room = min(self.form.matrix.shape) - len(known_values)
+        estimated = sum(map(np.sum, counts[1:]))
         shrink = min(room / estimated, 1.0) if estimated else 1.0
         return np.concatenate(nodes), np.concatenate([counts[0], *(shrink * c for c in counts[1:])])
 
@@ -139,7 +137,7 @@ class Projector:
         if self._known is None or len(values) != len(self._known):
             excluded = np.hstack([self._fixed_image, vectors])
             n_rows, n_excluded = excluded.shape
-            n_probes = min(_PROBED_ROWS // n_rows + 1, _MOST_PROBES) * (n_rows > n_excluded)
+            n_probes = min(PRICE.long_vector // n_rows + 1, _MOST_PROBES) * (n_rows > n_excluded)
             signs = random_signs(n_rows, n_probes)
             signs = project_out(excluded, project_out(excluded, signs))
             signs *= np.sqrt(max(n_rows - n_excluded, 0) / max(n_probes, 1)) / column_norms(signs)

@@ -8,10 +8,11 @@ from scipy.linalg import solve_banded
 from skreg._typing import Array
 from skreg.iterative.bases import GolubKahan
 from skreg.operators.svd import EPS, TINY
+from skreg.settings import TOL
 
-# Jacobsen's test: the bounds agree to this share. It is applied at a third of the chosen
-# α, so that the criterion is known on both sides of its minimum.
-_BOUND_GAP, _MARGIN = 0.01, 3.0
+# Jacobsen's test is applied at a third of the chosen α,
+# so that the criterion is known on both sides of its minimum.
+_MARGIN = 3.0
 _LEAST_ROOT = 1e-100  # of α over ‖A‖: as good as zero, with an inverse that can be squared
 
 
@@ -45,7 +46,7 @@ def is_bounded(run: GolubKahan, alpha: float) -> bool:
     """Jacobsen's test (5.9), on both norms."""
     bounds = norm_bounds(run, np.array([max(alpha / _MARGIN, TINY)]))
     return run.exhausted or all(
-        bounds[f"{name}_upper"][0] <= (1 + _BOUND_GAP) * bounds[f"{name}_lower"][0] + slack
+        bounds[f"{name}_upper"][0] <= (1 + TOL.coarse) * bounds[f"{name}_lower"][0] + slack
         for name, slack in (("residual_norm", 1e-13 * run.target_norm), ("solution_norm", 0.0))
     )
 

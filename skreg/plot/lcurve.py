@@ -111,7 +111,7 @@ class LCurveDisplay(Diagnostic):
         )
         if self.bounds is not None:
             lower, upper = self.bounds[:, visible]
-            outline = np.vstack([lower, upper[::-1]]).clip(TINY, 1e300)
+            outline = np.vstack([lower, upper[::-1]]).clip(TINY, 1 / TINY)
             ribbon = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
             (patch,) = ax.fill(*curve.T, label="quadrature bounds", **ribbon)
             patch.set_xy(outline)  # loose bounds must not set the axes' limits

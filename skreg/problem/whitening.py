@@ -17,6 +17,7 @@ from skreg.noise import Noise
 from skreg.operators.adapters import compressed_columns, linear_map, scale_rows, times
 from skreg.operators.entries import sparse_form
 from skreg.operators.svd import EPS
+from skreg.settings import PRICE
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data, Whitening
 from skreg.spectral.kernels import entries
 
@@ -26,8 +27,6 @@ _LEAST_ENTRY = np.sqrt(EPS)
 # After a gap a row is predicted from at most this many more rows than the order. Their
 # influence falls geometrically, to below a tenth at a correlation of 0.9.
 _MEMORY = 25
-# A sparse covariance keeps the order of its rows if the factor has no more entries than this.
-_LARGEST_ENVELOPE = 20_000_000
 
 
 def whitened(data: Data, whitener: Matrix, correlation: Matrix | None = None) -> Data:
@@ -128,7 +127,7 @@ def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
     """Without pivoting, the LU factors of a symmetric matrix are L and DLᵀ."""
     matrix = compressed_columns(correlation).sorted_indices()
     envelope = np.sum(np.arange(matrix.shape[0]) - matrix.indices[matrix.indptr[:-1]])
-    ordering = "NATURAL" if envelope <= _LARGEST_ENVELOPE else "MMD_AT_PLUS_A"
+    ordering = "NATURAL" if envelope <= PRICE.dense_entries else "MMD_AT_PLUS_A"
     factors = splu(matrix, ordering, 0.0, options={"SymmetricMode": True})
     pivots, order = factors.U.diagonal(), factors.perm_c
     if not np.array_equal(factors.perm_r, order) or pivots.min() <= 0:

@@ -9,6 +9,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.selection.belief import Belief, believe
 from skreg.selection.family import Family, Path, Refits, Score, Split
+from skreg.settings import TOL
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data
 from skreg.spectral.detection import has_signal
 from skreg.spectral.filters import Filter, Tikhonov
@@ -75,7 +76,7 @@ class FilteredFamily(Family):
             return self.grid()
         if self.discrete:
             return self.grid()[1:]
-        if values[0] < 1.001 * values[-1]:
+        if values[0] < (1 + TOL.rough) * values[-1]:
             return values[-1:] ** 2
         return np.geomspace(values[-1] ** 2, values[0] ** 2, 200)
 

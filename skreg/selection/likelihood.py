@@ -10,6 +10,7 @@ from skreg.operators.regularizer import Diagonal, combine
 from skreg.operators.svd import column_norms
 from skreg.problem.problem import Problem
 from skreg.selection.several import Penalties, Step
+from skreg.settings import TOL
 from skreg.spectral.factor import Factor
 from skreg.spectral.standard_form import StandardForm
 
@@ -17,8 +18,6 @@ from skreg.spectral.standard_form import StandardForm
 _WIDEST = 4
 # The gradient's error is ε times the summed variance inflation, and the search needs 1e-5.
 _MOST_INFLATION = 1e6
-# A fit that leaves less of the targets' squares is exact, which only the spectrum can tell.
-_EXACT = 1e-12
 # Below this side, halving a matrix saves less than the calls cost.
 _BLOCK = 48
 
@@ -75,7 +74,8 @@ class Likelihood:
         residuals = self.matrix @ (units * z) - self.targets
         squares, sizes = column_norms(residuals) ** 2 + self.outside, shares @ z**2
         objectives = squares + sizes.sum(axis=0)
-        is_inexact = np.all(objectives > _EXACT * column_norms(self.targets) ** 2)
+        # An exact fit is one that only the spectrum can judge.
+        is_inexact = np.all(objectives > TOL.rounding * column_norms(self.targets) ** 2)
         if not (is_inexact and inverse.diagonal() @ diagonal < _MOST_INFLATION):
             return None
         kept, count = 1 - inverse.diagonal(), self.n_observations - self.n_free

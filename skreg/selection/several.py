@@ -16,6 +16,7 @@ from skreg.operators.svd import column_norms
 from skreg.problem.result import Table
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.search import descend_by_parabolas
+from skreg.settings import TOL
 
 # A term that moves this far in log α has 1e-8 of the weight, and is as good as gone.
 _REACH = 20.0
@@ -23,8 +24,6 @@ _REACH = 20.0
 _FLAT = 1e-5
 # Newton's model holds for about this far in log α, and this many trials can cross the reach.
 _LONGEST_STEP, _NEWTON_TRIALS = 2.0, 30
-# A value that rises by less than this share has only been rounded.
-_ROUNDING = 1e-12
 
 
 class Shares:
@@ -151,9 +150,9 @@ def _newton(expand: Callable[..., Expansion], shift: Array) -> Array:
         curvatures, axes = np.linalg.eigh(hessian)
         slopes = axes.T @ gradient
         # Along an axis that is flat or concave, the step is the longest one downhill.
-        lengths = slopes / np.maximum(curvatures, np.abs(slopes) / longest + _ROUNDING)
+        lengths = slopes / np.maximum(curvatures, np.abs(slopes) / longest + TOL.rounding)
         trial = np.clip(shift - axes @ lengths, -_REACH, _REACH)
-        if expand(*trial)[0] <= value + _ROUNDING * abs(value):
+        if expand(*trial)[0] <= value + TOL.rounding * abs(value):
             shift = trial
         else:
             longest = np.abs(lengths).max() / 2

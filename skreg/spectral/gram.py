@@ -9,10 +9,11 @@ import numpy as np
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import linear_map
 from skreg.operators.svd import EPS, column_norms
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, Mean, center
 
-_LARGEST_SQUARED_CONDITION = 1e-8 / EPS
+_LARGEST_SQUARED_CONDITION = TOL.accurate / EPS
 
 
 def gram_factor(data: Data) -> Factor | None:
@@ -54,7 +55,7 @@ def gram_factor(data: Data) -> Factor | None:
     x_mean = Mean(origin, shift)
     total = column_norms(targets) ** 2
     outside = total - column_norms(reduced) ** 2
-    cancelled = outside * values[0] <= 1e8 * EPS * total * values[-1]
+    cancelled = outside * values[0] <= EPS / TOL.accurate * total * values[-1]
     if cancelled.any():
         coef = inverse.T @ reduced[:, cancelled] / norms[:, None]
         outside[cancelled] = _residual_squares(data, x_mean, targets[:, cancelled], coef)

@@ -9,10 +9,9 @@ from skreg.operators.factorize import Factorized
 from skreg.operators.regularizer import Regularizer
 from skreg.operators.structure import factored_shapes, penalty_diagonal
 from skreg.operators.svd import EPS, column_norms
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
-
-_ROUNDING = 1e-12  # of products with a unit vector, through an operator's singular vectors
 
 
 def has_own_svd(data: Data) -> bool:
@@ -92,8 +91,8 @@ def _constant_column(svd: Decomposition) -> int | None:
     n_rows = svd.left.shape[0]
     overlaps = np.abs(svd.left.T @ np.full(n_rows, n_rows**-0.5))
     large = overlaps >= 0.5
-    is_alone = large.sum() == 1 and np.linalg.norm(overlaps[~large]) < _ROUNDING
-    return int(large.argmax()) if is_alone and overlaps.max() > 1 - _ROUNDING else None
+    is_alone = large.sum() == 1 and np.linalg.norm(overlaps[~large]) < TOL.rounding
+    return int(large.argmax()) if is_alone and overlaps.max() > 1 - TOL.rounding else None
 
 
 def _baseline(svd: Decomposition, Y: Array) -> Array:
@@ -101,7 +100,7 @@ def _baseline(svd: Decomposition, Y: Array) -> Array:
     strong = svd.singular_values > np.median(svd.singular_values)
     ones = np.ones(len(Y))
     trace = ones - svd.left @ (strong * (svd.left.T @ ones))
-    return trace @ Y / (trace @ trace) if trace @ trace > _ROUNDING * len(Y) else Y.mean(axis=0)
+    return trace @ Y / (trace @ trace) if trace @ trace > TOL.rounding * len(Y) else Y.mean(axis=0)
 
 
 def _columns(matrix: Matrix, index: Array, factors: Array | None = None) -> Matrix:

@@ -6,12 +6,11 @@ from scipy.sparse.linalg import LinearOperator
 from skreg._typing import Array
 from skreg.operators.adapters import times, to_dense
 from skreg.operators.svd import EPS, safe_norms
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.factor import PastData
 from skreg.spectral.kernels import entries
 
-# The relative rounding error of a sum of numbers that were stored in single precision.
-_ROUNDING = 1e-6
 # Units are unlike if a column at the last decile is this many times one at the first.
 _UNLIKE = 10.0
 # So many pairs of neighbouring columns are looked at. Those of a kernel are nearly parallel.
@@ -68,7 +67,7 @@ def has_constant_term(data: Data) -> bool:
     products = times(X.T, probes)
     variations = products[:, :2]
     sums = products[:, 2]
-    if np.abs(sums).sum() < _ROUNDING * np.sqrt(len(rows)) * np.abs(variations).sum():
+    if np.abs(sums).sum() < TOL.visible * np.sqrt(len(rows)) * np.abs(variations).sum():
         return True
     return _has_constant_run(variations, sums / np.sqrt(len(rows)))
 
@@ -79,7 +78,7 @@ def _has_constant_run(variations: Array, levels: Array) -> bool:
     totals = np.append(0, np.cumsum(levels))
     order = np.argsort(ends[:, 0], kind="stable")
     left_over = np.abs(np.diff(ends[order], axis=0)).max(axis=1)
-    is_constant = left_over < _ROUNDING * np.abs(np.diff(totals[order]))
+    is_constant = left_over < TOL.visible * np.abs(np.diff(totals[order]))
     is_above_rounding = np.abs(np.diff(totals[order])) > np.sqrt(EPS) * np.abs(ends).max()
     is_part = np.abs(np.diff(order)) < len(levels)
     return bool(np.any(is_constant & is_above_rounding & is_part))

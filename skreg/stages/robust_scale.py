@@ -43,7 +43,7 @@ _OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
 _LEAST_CURVATURE = 0.8
 # Huber's usual threshold lets 30 % of outliers on one side carry the scale away. A loss with
 # a kink resists nearly 50 %, and so does a threshold of this many scales.
-_USUAL_THRESHOLD, _LOW_THRESHOLD = Huber._efficient, 0.4
+_LOW_THRESHOLD = 0.4
 # The rounds start from y clipped this many robust scales from its median: beyond most signals,
 # and near enough for a few rounds to undo. Where a signal does reach so far, the limit widens.
 _START_SCALES, _WIDENING = 100.0, 30.0
@@ -108,7 +108,7 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
             data, last, residuals, Huber(threshold * scale), least_curvature
         )
 
-    for threshold in (_USUAL_THRESHOLD, _LOW_THRESHOLD)[: 1 if loss.smooth else 2]:
+    for threshold in (Huber._efficient, _LOW_THRESHOLD)[: 1 if loss.smooth else 2]:
         scale = previous = moved = np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
         for done in range(most_rounds + 1):

@@ -11,14 +11,13 @@ from skreg.problem.pilot import Pilot
 from skreg.problem.result import Result
 from skreg.selection.base import Rule, Selection
 from skreg.selection.solved import SolvedFamily
+from skreg.settings import PRICE
 from skreg.solvers.base import Solver
 from skreg.solvers.stopping import StoppingSolver
 from skreg.stages.pilot import Fit, stopping_pilot
 
 # Criteria of iterates are jagged, so a choice stands only once 40 % more have been tried.
 _BEHIND = 0.7
-# The counts that are tried lie 1 % apart, or 5 % beyond this length, where products are costly.
-_LONG_VECTOR = 20_000
 
 
 def solved_family(
@@ -48,7 +47,8 @@ def count_choice(solver: StoppingSolver, rule: Rule, fit: Fit) -> Selection:
     family = solved_family(solver, pilot, nearest=lambda: pilot().fit.coef, counts=counts)
     iterations = [part.iteration for part in solver.parts]
     cap = min(iterations[0].cap, solver.request.max_iter or iterations[0].cap)
-    spacing = 100 if max(family.data.shape) <= _LONG_VECTOR else 20
+    # The counts that are tried lie 1 % apart, or 5 % where products are costly.
+    spacing = 100 if max(family.data.shape) <= PRICE.long_vector else 20
     limit = 0
     while True:
         limit = min(max(2 * limit, 16), cap)
