@@ -15,7 +15,7 @@ from skreg.direct.pattern import Pattern
 from skreg.exceptions import Declined
 from skreg.iterative.methods import METHODS
 from skreg.noise import Model
-from skreg.operators.costs import product_cost
+from skreg.operators.costs import product_cost, svd_cost
 from skreg.operators.entries import sparse_form
 from skreg.operators.factorize import Factorized
 from skreg.operators.regularizer import Diagonal, Regularizer
@@ -112,10 +112,8 @@ class Task:
             self.solver = "qr"
         elif data.spectrum is not None and self.solver not in DENSE_ROUTES:
             self.solver = "auto"
-        elif self.solver == "auto" and self.has_products and problem.is_quadratic:
-            self.solver = (
-                "krylov" if request.names_preconditioner and not request.method else "auto"
-            )
+        elif self.solver == "auto" and request.names_preconditioner and not request.method:
+            self.solver = "krylov" if self.has_products and problem.is_quadratic else "auto"
 
     @cached_property
     def L(self) -> Regularizer:
@@ -170,6 +168,11 @@ class Task:
     def n_solves(self) -> int:
         """How many solves each target takes, if the rule has no spectrum to choose from."""
         return 1 + bool(self.rule) * PRICE.trials * (1 + self.needs.refits * PRICE.folds)
+
+    @property
+    def inverse_cost(self) -> float:
+        """What it takes to invert L, for the standard form."""
+        return 0.0 if self.L.has_quick_inverse else svd_cost(*self.L.matrix.shape)
 
     @property
     def svd_worth(self) -> float:

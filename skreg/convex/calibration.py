@@ -36,9 +36,8 @@ class Calibration:
                 scale = robust_scale(z) or np.abs(z).max(initial=0.0) or 1.0
                 terms.append(Term(term.regularizer, term.penalty.with_scale(scale)))
             self.problem = replace(problem, terms=tuple(terms))
-            self.loss_curvature = noise_curvature(
-                problem.loss.with_scale(pilot.scale[0]), pilot.scale[0]
-            )
+            noise = pilot.scale[0]
+            self.loss_curvature = noise_curvature(problem.loss.with_scale(noise), noise)
 
     @property
     def pilot(self) -> Pilot:
@@ -85,10 +84,10 @@ class Calibration:
             return params
         return params * self.loss_curvature / self._curvatures(coef)
 
-    def rescaled(self, table: Table | None) -> Table | None:
+    def rescaled(self, table: Table | None) -> Table:
         """A quadratic fit's table, with α as this loss means it."""
         if table is None or self.problem.filter.discrete:
-            return table
+            return table or {}
         prefix = "parameter_" if len(self.problem.terms) > 1 else "parameter"
         names = [name for name in table if name.startswith(prefix)]
         return table | {name: table[name] * self.loss_curvature for name in names}

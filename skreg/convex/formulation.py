@@ -15,7 +15,7 @@ from skreg.operators.svd import LARGEST, SMALLEST
 from skreg.penalties import Penalty
 from skreg.problem.constraints import Constraints
 from skreg.problem.pilot import Pilot
-from skreg.problem.problem import Problem
+from skreg.problem.problem import Problem, Term
 
 
 def check_unit(size: float) -> float:
@@ -91,22 +91,12 @@ class Formulation:
         self.order = order
         self.n_extra = int(misfit.lever > 0)
         self.prior = np.zeros(n) if problem.prior is None else problem.prior[:, 0]
-        self.terms = [
-            Summand(
-                self._matrix(L, problem.factored is not None), L.matrix @ self.prior, 1.0, t.penalty
-            )
-            for t in problem.terms
-            for L in [t.regularizer]
-        ]
+        self.terms = [self._summand(term, problem.factored is not None) for term in problem.terms]
         self.constraints = problem.constraints or Constraints.none(n)
         self.x = np.array(self.prior if pilot is None else pilot.fit.coef[0])
         if self.n_extra:
             self.constraints = self.constraints.with_free_variable()
-            level = (
-                0
-                if pilot is None
-                else pilot.fit.intercept[0] + misfit.x_mean @ self.x - misfit.level
-            )
+            level = pilot.fit.intercept[0] + misfit.x_mean @ self.x - misfit.level if pilot else 0
             self.x = np.append(self.x, level / misfit.lever)
         if order is not None:
             columns = np.append(order, n)[: len(self.x)]
@@ -128,6 +118,10 @@ class Formulation:
         coef = x[: len(self.prior)] if self.order is None else x[np.argsort(self.order)]
         misfit = self.misfit
         return coef, float(misfit.level + misfit.lever * x[-1] - misfit.x_mean @ coef)
+
+    def _summand(self, term: Term, is_dense: bool) -> Summand:
+        L = term.regularizer
+        return Summand(self._matrix(L, is_dense), L.matrix @ self.prior, 1.0, term.penalty)
 
     def _matrix(self, L: Regularizer, is_dense: bool) -> Matrix:
         """L with a column of zeros for any intercept."""

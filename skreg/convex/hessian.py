@@ -1,7 +1,7 @@
 """Solving with Σ MᵀDM, by Cholesky where that is safe and by a stabler way where it is not."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,25 +21,11 @@ Block = tuple[Summand, Array | float]
 DAMPING = 1e-11
 
 
-class Factored(Protocol):
-    """A factored H = Σ MᵀDM."""
-
-    def solve(self, force: Array) -> Array:
-        """H⁻¹ force."""
-
-    def trace(self, index: int) -> float:
-        """trace(H⁻¹MᵀDM) for one of the blocks."""
-
-
-Factorization = Callable[[Sequence[Block]], Factored]
-
-
 class Hessian:
     """A factored Σ MᵀDM, restricted to the steps that equality constraints allow."""
 
-    def __init__(
-        self, blocks: Sequence[Block], factorize: Factorization | None, equalities: Any = ()
-    ) -> None:
+    def __init__(self, blocks: Sequence[Block], factorize: Any, equalities: Any = ()) -> None:
+        """``factorize`` is one of the sparse classes below, or None for a dense factor."""
         self.blocks = blocks
         self.equalities = equalities
         self.factor = factorize(blocks) if factorize else DenseHessian(blocks, equalities)
@@ -78,9 +64,8 @@ class DenseHessian:
         diagonal = np.diag(total)
         held = np.reshape(equalities, (-1, len(total)))
         if len(held):  # curvature across the constraints changes no step, and fills a null space
-            held = held * (
-                np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1
-            )
+            typical = np.exp(np.log(diagonal[diagonal > 0]).mean() / 2) if diagonal.any() else 1
+            held = typical * held
             blas.dsyrk(1.0, held.T, 1.0, total, lower=1, overwrite_c=1)
         units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         lower = safe_cholesky(total, TOL.visible)

@@ -40,9 +40,8 @@ class Summand:
     def value(self, x: Array) -> Array:
         """Each row's contribution, a hair outside the domain counting as its edge."""
         z = self.argument(x)
-        return self.weight * self.penalty.value(
-            np.maximum(z, 0) if self.penalty.is_one_sided else z
-        )
+        inside = np.maximum(z, 0) if self.penalty.is_one_sided else z
+        return self.weight * self.penalty.value(inside)
 
     def times(self, factor: float) -> "Summand":
         return replace(self, weight=factor * self.weight)
@@ -55,15 +54,11 @@ class Summand:
 
     @property
     def column_squares(self) -> Array:
-        if "squares" not in self._cache:
-            self._cache["squares"] = squared_column_norms(self.matrix)
-        return self._cache["squares"]
+        return self._kept("squares", squared_column_norms)
 
     @property
     def rows(self) -> Rows:
-        if "rows" not in self._cache:
-            self._cache["rows"] = Rows(self.matrix)
-        return self._cache["rows"]
+        return self._kept("rows", Rows)
 
     @property
     def bordered(self) -> tuple["Summand", Array]:
@@ -83,9 +78,13 @@ class Summand:
             rows = np.sqrt(curvature)[:, None] * M
             blas.dsyrk(1.0, rows.T, 1.0, total, lower=1, overwrite_c=1)
         else:
-            if "gram" not in self._cache:
-                self._cache["gram"] = blas.dsyrk(1.0, M.T, lower=1)
-            blas.daxpy(self._cache["gram"].ravel("F"), total.ravel("F"), a=curvature)
+            gram = self._kept("gram", lambda matrix: blas.dsyrk(1.0, matrix.T, lower=1))
+            blas.daxpy(gram.ravel("F"), total.ravel("F"), a=curvature)
+
+    def _kept(self, name: str, make: Callable[[Matrix], Any]) -> Any:
+        if name not in self._cache:
+            self._cache[name] = make(self.matrix)
+        return self._cache[name]
 
 
 def _product(matrix: Matrix, vector: Array) -> Array:

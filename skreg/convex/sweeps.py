@@ -44,12 +44,7 @@ class Sums:
     hessian: Array  # empty unless asked for
 
     def __add__(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.gradient + other.gradient,
-            self.squared_slope + other.squared_slope,
-            self.curvature + other.curvature,
-            self.hessian + other.hessian,
-        )
+        return Sums(*map(operator.add, vars(self).values(), vars(other).values()))
 
 
 class Sweeper:

@@ -52,9 +52,8 @@ class Pattern:
         order = order[order < links.shape[1]]
         rows = Rows(links[:, order])
         width = rows.width
-        typical = min(
-            width, round(4 * rows.places.sum() / max(links.nnz, 1)) + 1
-        )  # a few long rows add little fill
+        # A few long rows add little fill.
+        typical = min(width, round(4 * rows.places.sum() / max(links.nnz, 1)) + 1)
         n_cycles = links.nnz - graph.shape[0] + connected_components(graph, directed=False)[0]
         self.cut = min(self.width, min(typical, n_cycles + 1) + int(self.hubs.sum()))
         if 2 * width < self.width and not self.hubs.any():
@@ -101,9 +100,8 @@ class Pattern:
         """That of one factorization, and perhaps of the degrees of freedom."""
         n = self.n_columns
         if is_banded:
-            forming = self.n_diagonals**2 * (
-                PRICE.call + 2 * max(M.shape[0] for M in self.matrices)
-            )
+            n_rows = max(matrix.shape[0] for matrix in self.matrices)
+            forming = self.n_diagonals**2 * (PRICE.call + 2 * n_rows)
             factoring = n * (100 + 10 * self.width + 5 * PRICE.flop * self.width**2)
             return (forming + factoring + 50 * PRICE.call) * (1 + 2 * with_trace)
         blocks = self.cut**2 * min(n, _CUTS * self.cut)

@@ -7,15 +7,17 @@ import numpy as np
 
 from skreg.problem.result import Result
 
-_PARTS = ("spectral", "convergence", "outliers", "validation")
+_PARTS = ("spectral", "outliers", "validation")
 
 
 def attributes(result: Result, renamed: dict[str, str], is_flat: bool) -> dict[str, Any]:
     """Each field that is present, shaped like y; ``renamed`` has the estimator's own names."""
     found: dict[str, Any] = {"n_iter_": 1}
+    names = {"table": "cv_results", "noise_models": "noise"} | renamed
     for part in filter(None, (result, *(getattr(result, name) for name in _PARTS))):
         for each in fields(part):
-            name, value = each.name, getattr(part, each.name)
+            name = each.name
+            value = getattr(part, name)
             if value is None or (part is result and name in (*_PARTS, "noise", "factor", "doubts")):
                 continue
             if name == "params" and value.shape[1] == 1:
@@ -24,12 +26,9 @@ def attributes(result: Result, renamed: dict[str, str], is_flat: bool) -> dict[s
                 value = max(value, key=len)  # the targets' subspaces are nested
             elif is_flat and not each.metadata:
                 value = value[0]
-                value = (
-                    value.item() if isinstance(value, np.generic) and name != "intercept" else value
-                )
-            found[
-                ({"table": "cv_results", "noise_models": "noise"} | renamed).get(name, name) + "_"
-            ] = value
+                if isinstance(value, np.generic) and name != "intercept":
+                    value = value.item()
+            found[names.get(name, name) + "_"] = value
     return found
 
 

@@ -130,13 +130,9 @@ class LinearEstimator(_Regressor):
         check_is_fitted(self)
         if return_std and not hasattr(self, "covariance_"):
             offered = "store_covariance" in self.get_params(deep=False)
+            remedy = "; set it and fit again" if offered else f", which {type(self).__name__} lacks"
             raise ValueError(
-                "return_std=True needs a model fitted with store_covariance=True"
-                + (
-                    "; set it and fit again."
-                    if offered
-                    else f", which {type(self).__name__} lacks."
-                )
+                f"return_std=True needs a model fitted with store_covariance=True{remedy}."
             )
         functions: list[Any] = [partial(_linear, self.coef_, self.intercept_)]
         if return_std:
@@ -241,6 +237,15 @@ class LinearEstimator(_Regressor):
         self._check_features(X, data.X, reset)
         return data, is_flat
 
+    def _read_again(self, *arguments: Any, **named: Any) -> Data:
+        """The arguments of ``fit``, for a function that is given them beside the fitted model."""
+        data = self._read(*arguments, **named, reset=False)[0]  # type: ignore[misc]
+        if data.n_targets != (count := len(np.atleast_2d(self.coef_))):
+            raise ValueError(f"y must have {count} target(s), as in fit; got {data.n_targets}.")
+        if not len(data.Y):
+            raise ValueError(NO_WEIGHT)
+        return data
+
     def _models_noise(self, data: Data) -> bool:
         """Whether the data must be whitened or reweighted before a solver sees them."""
         return self.noise is not None or data.noise.is_structured
@@ -261,10 +266,8 @@ class LinearEstimator(_Regressor):
         validate_data(self, X, reset=reset, skip_check_array=True)
 
     def _forget(self, keep: tuple[str, ...] = ()) -> None:
-        for name in [
-            name for name in vars(self) if name.endswith("_") and not name.startswith("_")
-        ]:
-            if name not in keep:
+        for name in list(vars(self)):
+            if name.endswith("_") and not name.startswith("_") and name not in keep:
                 delattr(self, name)
 
     @contextmanager

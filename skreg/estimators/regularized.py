@@ -57,8 +57,7 @@ class RegularizedEstimator(LinearEstimator):
     def _pose_with_goal(self, data: Data) -> tuple[Problem, Rule | Array]:
         """With the default rule's goal decided, unless the fit can make no use of that rule."""
         problem, parameter = self._pose(data)
-        is_plain = problem.is_ridge and not problem.is_robust and self.noise is None
-        if is_plain and not isinstance(parameter, Rule):
+        if problem.is_quadratic and self.noise is None and not isinstance(parameter, Rule):
             return problem, parameter
         goal = parameter.goal if isinstance(parameter, Auto) else "auto"
         is_diagonal = all(isinstance(term.regularizer, Diagonal) for term in problem.terms)

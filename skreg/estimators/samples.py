@@ -24,7 +24,7 @@ from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
 from skreg.selection.goal import with_goal
-from skreg.spectral.data import NO_WEIGHT, Data
+from skreg.spectral.data import Data
 
 # Samples are drawn in batches, each with its own seed, so that n_jobs does not change them.
 _BATCH = 25
@@ -106,16 +106,12 @@ def sample_solutions(
     check_is_fitted(fitted)
     if not is_positive_integer(n_samples):
         raise ValueError(f"n_samples must be a whole number ≥ 1; got {n_samples!r}.")
-    data = fitted._read(X, y, sample_weight, sigma, groups, reset=False)[0]
+    data = fitted._read_again(X, y, sample_weight, sigma, groups)
     coefs = np.atleast_2d(fitted.coef_)
-    if data.n_targets != len(coefs):
-        raise ValueError(f"y must have {len(coefs)} target(s), as in fit; got {data.n_targets}.")
     if not data.in_memory:
         raise ValueError(
             "sample_solutions needs X in memory. For Dask input, fit with store_covariance=True."
         )
-    if not len(data.Y):
-        raise ValueError(NO_WEIGHT)
     data = with_goal(data, getattr(fitted, "goal_", "auto"))
     seen = as_fitted(fitted, data)
     seen = seen if len(seen) == len(coefs) else [seen[0].target(j) for j in range(len(coefs))]

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 from skreg._typing import Array
 from skreg.iterative.bases import basis_cap
 from skreg.iterative.matrix_free import intercept_direction, operator_form, product_noise
-from skreg.iterative.methods import METHODS, Iterates, KrylovIterates, StationaryIterates
+from skreg.iterative.methods import METHODS, KrylovIterates, StationaryIterates
 from skreg.iterative.preconditioners import for_least_squares, for_square, splitting_inverse
 from skreg.iterative.projected import Projector
 from skreg.operators.adapters import times, typical_scales
@@ -22,7 +22,7 @@ from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection.filtered import FilteredFamily
 from skreg.settings import PRICE, TOL
-from skreg.spectral.factor import row_factor
+from skreg.spectral.factor import Mean, row_factor
 from skreg.spectral.filters import Tikhonov
 from skreg.spectral.standard_form import StandardForm
 
@@ -46,7 +46,8 @@ class Iteration:
             self.form = form = operator_form(data, regularizer, None)
         self.matrix, self.back = aslinearoperator(form.matrix), form.inverse
         self.target, self.offset = form.targets[:, 0], form.offset[:, 0]
-        self._curve: tuple[int, Array, Array, bool] | None = None
+        self._curve: tuple[Array, Array] = np.zeros(0), np.zeros(0)
+        self._curve_size = -np.inf  # of the basis that it was drawn from
         self.fixed_basis, self.test_space = form.free_basis, None
         damping = _DAMPING * typical_scales(data.X)[0] ** 2
 
@@ -62,13 +63,8 @@ class Iteration:
             self.matrix, self.back = self.matrix @ right, self.back @ right
             self.test_space = unweigh @ self.back if self.method.galerkin else None
         elif choice is not None:
-            preconditioner = for_least_squares(
-                choice,
-                data,
-                self.matrix,
-                regularizer,
-                damping * (choice == "tikhonov" if isinstance(choice, str) else 0),
-            )
+            damping *= isinstance(choice, str) and choice == "tikhonov"
+            preconditioner = for_least_squares(choice, data, self.matrix, regularizer, damping)
             self.offset = preconditioner.start(self.target)
             self.target = self.target - self.matrix @ self.offset
             self.back = aslinearoperator(preconditioner.operator)
@@ -79,11 +75,8 @@ class Iteration:
     @property
     def cap(self) -> int:
         """The most iterations that a rule may try."""
-        return (
-            TOL.krylov_steps // 2
-            if self.method.process == "stationary"
-            else basis_cap(self.matrix.shape)
-        )
+        is_stationary = self.method.process == "stationary"
+        return TOL.krylov_steps // 2 if is_stationary else basis_cap(self.matrix.shape)
 
     @property
     def n_fixed(self) -> int:
@@ -91,7 +84,7 @@ class Iteration:
         return self.fixed_basis.shape[1] + self.data.fit_intercept
 
     @cached_property
-    def iterates(self) -> Iterates:
+    def iterates(self) -> KrylovIterates | StationaryIterates:
         if self.method.process == "stationary":
             return StationaryIterates(self.matrix, self.target)
         return KrylovIterates(self.projector.runs[0], self.test_space)
@@ -104,10 +97,7 @@ class Iteration:
         """The method's Krylov runs, for a spectrum in the coordinates z."""
         factor = replace(self.form.factor, matrix=self.matrix, targets=self.target[:, None])
         n_unknowns = self.matrix.shape[1]
-        factor = replace(
-            factor,
-            x_mean=replace(factor.x_mean, origin=np.zeros(n_unknowns), shift=np.zeros(n_unknowns)),
-        )
+        factor = replace(factor, x_mean=Mean(*np.zeros((2, n_unknowns))))
         form = StandardForm(factor, identity(n_unknowns), None, np.ones(n_unknowns))
         fixed = np.hstack([intercept_direction(self.data), self.form.free_image])
         start = partial(self.method.project, self.matrix, noise=self._noise)
@@ -122,9 +112,8 @@ class Iteration:
         data = self.data
         residual = data.Y - times(data.matrix, coef[:, None])
         if intercept is None:
-            intercept = (
-                np.average(residual[:, 0], weights=data.noise.precision) * data.fit_intercept
-            )
+            mean = np.average(residual[:, 0], weights=data.noise.precision)
+            intercept = mean * data.fit_intercept
         norm = float(np.linalg.norm(data.noise.whiten(residual - intercept)))
         size = safe_norm(times(self.problem.regularizer.matrix, coef))
         return Result.single(coef, intercept + 0.0, dof, norm, size, data.tally.n_observations)
@@ -158,7 +147,7 @@ class Iteration:
         return product_noise(self.form, self.back)
 
     @cached_property
-    def _twins(self) -> tuple[Array, list[Iterates]]:
+    def _twins(self) -> tuple[Array, list[StationaryIterates]]:
         """A stationary method is linear in y, so runs on random signs give its trace."""
         n_rows = len(self.target)
         signs = random_signs(n_rows, 4 if n_rows < 5000 else 1)
@@ -172,15 +161,11 @@ class Iteration:
         a rule. The basis runs ahead, so that it resolves that fit.
         """
         ahead = min(count + count // 4 + 4, self.cap)
-        if self._curve is None or (self._curve[0] < ahead and not self._curve[3]):
+        if self._curve_size < ahead:
             self.projector.grow(min(ahead + ahead // 4, self.cap))
             family = FilteredFamily(self.projector.spectrum(), Tikhonov(), self.data)
             path = family.path(family.grid(), family.all_targets)
             dof = path.effective_dof[:, 0] - family.spectrum.n_free
-            self._curve = (
-                self.projector.size,
-                path.residual_norm[:, 0],
-                dof,
-                self.projector.exhausted,
-            )
-        return float(np.interp(residual_norm, self._curve[1], self._curve[2]))
+            self._curve = path.residual_norm[:, 0], dof
+            self._curve_size = np.inf if self.projector.exhausted else self.projector.size
+        return float(np.interp(residual_norm, *self._curve))

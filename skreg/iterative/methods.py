@@ -1,6 +1,5 @@
 """The iterates of the methods that regularize by stopping early."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,19 +44,8 @@ METHODS = {
 }
 
 
-class Iterates(ABC):
-    """The sequence z₀ = 0, z₁, … for Az ≈ b."""
-
-    @abstractmethod
-    def reach(self, count: int) -> int:
-        """Iterate up to this count; returns the last count that brought a change."""
-
-    @abstractmethod
-    def __getitem__(self, count: int) -> Array: ...
-
-
-class KrylovIterates(Iterates):
-    """Solutions of the projected problems.
+class KrylovIterates:
+    """The sequence z₀ = 0, z₁, … for Az ≈ b, as solutions of the projected problems.
 
     With ``test_space``, the residual is made orthogonal to that map of the basis,
     which is conjugate gradients with any preconditioner.
@@ -68,6 +56,7 @@ class KrylovIterates(Iterates):
         self._size = -1
 
     def reach(self, count: int) -> int:
+        """Iterate up to this count; returns the last count that brought a change."""
         self.run.grow(count)
         return min(count, self.run.size)
 
@@ -99,7 +88,7 @@ class KrylovIterates(Iterates):
         self._level = self.run.noise / (self.run.norm or 1.0)
 
 
-class StationaryIterates(Iterates):
+class StationaryIterates:
     """z ← z + (b − Az): Jacobi or Gauss–Seidel, when A is X times their splitting."""
 
     def __init__(self, matrix: Matrix, target: Array) -> None:

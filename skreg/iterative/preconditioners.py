@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ from skreg.operators.convolution import is_cropped
 from skreg.operators.cosine import cosine_basis
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.kronecker import MAX_DENSE_SIDE
-from skreg.operators.regularizer import Diagonal, Regularizer
+from skreg.operators.regularizer import Regularizer, identity
 from skreg.operators.structure import approximate_svd, penalty_diagonal
 from skreg.operators.svd import ranked_svd
 from skreg.settings import TOL
@@ -48,14 +49,13 @@ class Preconditioner:
 
 
 def for_least_squares(
-    choice: object, data: Data, matrix: Matrix, regularizer: Regularizer, alpha: float
+    choice: Any, data: Data, matrix: Matrix, regularizer: Regularizer, alpha: float
 ) -> Preconditioner:
     """A P with PPᵀ ≈ (XᵀX + αLᵀL)⁻¹; ``matrix`` is the stack that is solved."""
     n_features = data.shape[1]
     if choice is None:
         return Preconditioner(sparse.eye_array(n_features, format="csr"))
     if not isinstance(choice, str):
-        assert hasattr(choice, "shape")
         is_basis = choice.shape[1] < n_features
         return _deflation(matrix, to_dense(choice)) if is_basis else Preconditioner(choice)
     if choice == "subspace":
@@ -65,8 +65,7 @@ def for_least_squares(
         precision = data.tally.precision / data.X.shape[0]
         if is_cropped(data.X):
             return Preconditioner(cropped_inverse_root(data.X, regularizer, precision, alpha))
-        inverse = SpectralInverse.of(data.X, [regularizer], required=True)
-        assert inverse is not None
+        inverse = SpectralInverse.of(data.X, [regularizer])
         return Preconditioner(inverse.power([precision, alpha], -0.5))
 
     X = data.noise.whiten(data.matrix)
@@ -81,17 +80,15 @@ def for_least_squares(
     return Preconditioner(splitting_inverse("gauss-seidel", normal).T @ roots)
 
 
-def for_square(choice: object, data: Data, alpha: float) -> Matrix:
+def for_square(choice: Any, data: Data, alpha: float) -> Matrix:
     """A P ≈ X⁻¹, for the methods that work on X itself."""
     if not isinstance(choice, str):
-        assert hasattr(choice, "shape")
         if choice.shape[0] == choice.shape[1]:
             return choice
     elif choice in ("jacobi", "gauss-seidel"):
         return splitting_inverse(choice, data.matrix)
     elif choice == "tikhonov":
-        inverse = SpectralInverse.of(data.X, [Diagonal(np.ones(data.shape[1]))], True)
-        assert inverse is not None
+        inverse = SpectralInverse.of(data.X, [identity(data.shape[1])])
         return inverse.power([1.0, alpha], -1.0) @ aslinearoperator(data.matrix).T
     raise ValueError("A subspace preconditioner works with method='lsqr' or 'cgls' only.")
 
@@ -129,12 +126,8 @@ class SpectralInverse:
     diagonals: list[Array]  # X's first
 
     @classmethod
-    def of(
-        cls, X: Matrix, regularizers: Sequence[Regularizer], required: bool = False
-    ) -> "SpectralInverse | None":
+    def of(cls, X: Matrix, regularizers: Sequence[Regularizer]) -> "SpectralInverse":
         svd = approximate_svd(X)
-        if svd is None and not required:
-            return None
         if svd is None:
             if min(X.shape) > MAX_DENSE_SIDE:
                 raise ValueError(

@@ -39,11 +39,8 @@ def _triplets(
     matrix: Matrix, count: int, noise: float, tol: float | None, max_iter: int | None
 ) -> tuple[Array, Array, Array, bool]:
     """Take the triplets that can be trusted, remove them from the matrix, and repeat."""
-    left, values, right = (
-        np.zeros((matrix.shape[0], 0)),
-        np.zeros(0),
-        np.zeros((matrix.shape[1], 0)),
-    )
+    left, right = (np.zeros((side, 0)) for side in matrix.shape)
+    values = np.zeros(0)
     converged, rng = True, np.random.default_rng(0)
     while len(values) < count and converged:
         rest, start = _deflated(matrix, left, right), rng.standard_normal(matrix.shape[1])

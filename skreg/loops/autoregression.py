@@ -114,11 +114,8 @@ def _least_deviance(family: FilteredFamily) -> float:
         excess = np.logaddexp(0, power * (logs - np.asarray(log_alpha)[..., None]))
         return n_left * np.log(np.exp(-excess) @ energy + outside) + excess @ profile.counts
 
-    grid = (
-        np.linspace(logs.min() - _MARGIN, logs.max() + _MARGIN, 2 * _MARGIN)
-        if logs.size
-        else np.arange(2.0)
-    )
+    span = (logs.min(), logs.max()) if logs.size else (0.0, 0.0)
+    grid = np.linspace(span[0] - _MARGIN, span[1] + _MARGIN, 2 * _MARGIN)
     best = np.inf
     for power in _POWERS:
         nearest = grid[at(grid, power).argmin()] + (grid[1] - grid[0]) * np.array([-1, 1])

@@ -30,8 +30,8 @@ def fit_hybrid(problem: Problem, request: Request) -> Result:
         if rule and rule._takes_pilot and not rule.shared:
             return Result.join([_grown(part.iteration, request, None) for part in solver.parts])
         plain = select_and_solve(solver, fit)  # the count is chosen as without an inner fit
-        assert plain.convergence is not None
-        pairs = zip(solver.parts, plain.convergence.n_iter.tolist(), strict=True)
+        assert plain.n_iter is not None
+        pairs = zip(solver.parts, plain.n_iter.tolist(), strict=True)
         result = Result.join([_grown(part.iteration, request, count) for part, count in pairs])
         doubts = result.doubts + plain.doubts
         return replace(result, table=plain.table, validation=plain.validation, doubts=doubts)

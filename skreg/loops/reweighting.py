@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -44,11 +45,8 @@ def reweighted(
     chosen = previous = None
     sizes = []
     step = 1.0
-    if (
-        request.rule
-        and request.rule.needs.stand_in
-        and not (request.method or problem.filter.discrete)
-    ):
+    is_count = request.method or problem.filter.discrete
+    if request.rule and request.rule.needs.stand_in and not is_count:
         variance = np.average(model.std(raw.Y[:, 0]) ** 2, weights=raw.noise.weights)
         even = with_sigma(raw, np.full(len(logs), np.sqrt(variance)))
         chosen = fit(replace(problem, data=even), request)
@@ -87,7 +85,5 @@ def reweighted(
 
 def _at_choice(result: Result, request: Request) -> Request:
     """With what the rule chose as a given parameter. An iteration reports that as its count."""
-    if request.method and result.convergence:
-        return replace(request, parameter=result.convergence.n_iter[:, None])
-    assert result.params is not None
-    return replace(request, parameter=result.params)
+    found: Any = result.n_iter if request.method else result.params
+    return replace(request, parameter=found.reshape(1, -1))

@@ -19,7 +19,7 @@ from skreg.operators.svd import safe_norm
 from skreg.plot._fitted import FittedTarget
 from skreg.problem.problem import Problem
 from skreg.selection.goal import with_goal
-from skreg.spectral.data import NO_WEIGHT, Data
+from skreg.spectral.data import Data
 
 # A robust fit's norm is its inliers', scaled up. They are at least a quarter of the rows.
 _SCALED_UP = 2.0
@@ -38,21 +38,13 @@ class Rows:
         if isinstance(fit.outer, ComplexRegressor):
             given = fit.outer._real_arguments(**given)
             self.is_stacked = fit.outer._layout.complex_rows
-        self.data: Data = fit.model._read(**given, reset=False)[0]
-        if self.data.n_targets != (count := len(np.atleast_2d(fit.model.coef_))):
-            raise ValueError(
-                f"y must have {count} target(s), as in fit; got {self.data.n_targets}."
-            )
-        if not len(self.data.Y):
-            raise ValueError(NO_WEIGHT)
+        self.data: Data = fit.model._read_again(**given)
         self.is_whitened = not (sample_weight is sigma is fit.get("noise_") is None)
 
     def by_sample(self) -> tuple[Array, Array]:
         """The whitened residuals, with NaN for absent rows, and which of them are outliers."""
-        residuals, outliers = (
-            self._spread(self._residuals, np.nan),
-            self._spread(self._outliers, False),
-        )
+        residuals = self._spread(self._residuals, np.nan)
+        outliers = self._spread(self._outliers, False)
         if self.is_stacked:
             return unstacked(residuals), np.logical_or(*np.split(outliers, 2))
         return residuals, outliers

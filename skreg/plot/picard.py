@@ -223,6 +223,6 @@ def _computed(fit: FittedTarget, rows: Rows) -> tuple[Points, float]:
     alphas = np.ravel(value) if name == "alpha" else np.ones(1)
     family = spectral_family(replace(problem.quadratic(), filter=Tikhonov()).combined(alphas))
     found = points(family)
-    if name == "alpha" and problem.is_ridge and not problem.is_robust and found.indices is None:
+    if name == "alpha" and problem.is_quadratic and found.indices is None:
         return found, float(np.count_nonzero(found.values >= np.sqrt(alphas.max())))
     return found, max(0.0, fit.get("effective_dof_") - family.spectrum.n_free)

@@ -47,13 +47,6 @@ class Spectral:
 
 
 @dataclass(frozen=True)
-class Convergence:
-    """How an iterative solver ended."""
-
-    n_iter: Array
-
-
-@dataclass(frozen=True)
 class NoiseModel:
     """What the default rule made of the noise, for the searches that start from this fit."""
 
@@ -101,7 +94,7 @@ class Result:
     solver: str = field(default="", metadata=COMMON)
     params: Array | None = None  # (n_targets, n_terms): α, or a count
     spectral: Spectral | None = None
-    convergence: Convergence | None = None
+    n_iter: Array | None = None
     outliers: Outliers | None = None
     validation: Validation | None = None
     covariance: list[Covariance] | None = None
@@ -144,8 +137,7 @@ class Result:
         """With what the solver reports, and the parameters that it was given."""
         count = len(self.coef)
         values = self.params if params is None else np.reshape(params, (count, -1))
-        convergence = Convergence(np.full(count, n_iter))
-        return replace(self, solver=solver, params=values, convergence=convergence)
+        return replace(self, solver=solver, params=values, n_iter=np.full(count, n_iter))
 
     def unless_converged(self, found: Iterate) -> "Result":
         """With the warning for a solver that did not finish, if it did not."""

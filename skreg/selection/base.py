@@ -32,7 +32,7 @@ class Selection:
     """Each target's parameter, the table of what was tried, and any doubts."""
 
     params: Array
-    table: Table | None = None
+    table: Table = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     noise: NoiseModel | None = None
     correlation: Array | None = None  # of the residuals, if the rule has already looked
@@ -42,13 +42,12 @@ class Selection:
 
     def added_to(self, result: Result) -> Result:
         """The final fit, with the table and the doubts."""
-        result = replace(result, table=self.table, noise=self.noise, validation=self.validation)
-        result = replace(result, residual_correlation=self.correlation)
+        result = replace(result, table=self.table or None, validation=self.validation)
+        result = replace(result, noise=self.noise, residual_correlation=self.correlation)
         return result.doubted(SelectionWarning, *self.doubts)
 
     def retraced(self, result: Result, trials: Callable[..., Result]) -> "Selection":
         """A stand-in's choice, with a few rows of its table and the norms of real fits there."""
-        assert self.table is not None
         table = self.table
         rows = []
         fits = []
@@ -155,11 +154,13 @@ class Rule(BaseEstimator):
     @property
     def chooses_ratios(self) -> bool:
         """Whether the rule can choose a separate α for each of several penalties."""
-        return False
+        # A gradient holds only for the criterion of the class that defines it.
+        owner = next(kind for kind in type(self).__mro__ if "criterion" in vars(kind))
+        return self.grid is None and "with_gradient" in vars(owner)
 
     def select_ratios(self, penalties: Penalties) -> Selection:
         """One α for each of several penalties."""
-        raise NotImplementedError
+        return Selection(*penalties.minimize(self))
 
     def for_target(self, index: int, n_targets: int) -> "Rule":
         """The rule for one column of y, with that column's noise level if each has its own."""

@@ -83,19 +83,10 @@ class Discrepancy(Rule):
     def select(self, family: Family) -> Selection:
         plain = family
         if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
-            plain = FilteredFamily(
-                family.spectrum,
-                Tikhonov(),
-                family.data,
-                spectrum_only=family.spectrum_only,
-                rough=family.rough,
-            )
+            plain = replace(family, filter=Tikhonov())
         selection = super().select(plain)
-        assert selection.table is not None
-        table, rows = selection.table, selection.table.get("target", 0)
-        is_met = (
-            np.bincount(rows + 0 * table["criterion"].astype(bool), table["criterion"] <= 0) > 0
-        )
+        is_below = selection.table["criterion"] <= 0
+        is_met = np.bincount(selection.table.get("target", 0 * is_below), is_below) > 0
         if is_met.all():
             return selection
         fallback = Auto(grid=self.grid, shared=self.shared).select(family).params

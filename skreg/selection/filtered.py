@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,29 +25,24 @@ from skreg.spectral.spectrum import Spectrum
 Rough = Callable[[], tuple[Array, Array]]
 
 
+@dataclass(eq=False)
 class FilteredFamily(Family):
     """Every setting of one filter on one spectrum."""
 
-    def __init__(
-        self,
-        spectrum: Spectrum,
-        filter: Filter,
-        data: Data,
-        make_folds: Callable[[list[Split]], list[Fold]] | None = None,
-        spectrum_only: bool = False,  # the default rule is not to look at the rows
-        prior: Prior | None = None,  # of the default rule, if other families share it
-        rough: Rough | None = None,
-    ) -> None:
-        self.spectrum, self.filter, self.data = spectrum, filter, data
-        self.make_folds = make_folds
-        self.spectrum_only = spectrum_only
-        self.prior = prior
-        self.rough = rough
-        self.discrete = filter.discrete
-        self.n_targets = spectrum.beta.shape[1]
-        self.n_observations = spectrum.tally.n_observations
-        self.stated_noise = spectrum.tally.stated_noise
-        self.is_tikhonov = isinstance(filter, Tikhonov)
+    spectrum: Spectrum
+    filter: Filter
+    data: Data
+    make_folds: Callable[[list[Split]], list[Fold]] | None = None
+    spectrum_only: bool = False  # the default rule is not to look at the rows
+    prior: Prior | None = None  # of the default rule, if other families share it
+    rough: Rough | None = None
+
+    def __post_init__(self) -> None:
+        self.discrete = self.filter.discrete
+        self.n_targets = self.spectrum.beta.shape[1]
+        self.n_observations = self.spectrum.tally.n_observations
+        self.stated_noise = self.spectrum.tally.stated_noise
+        self.is_tikhonov = isinstance(self.filter, Tikhonov)
 
     @cached_property
     def belief(self) -> Belief:

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skreg._typing import Array
-from skreg.selection.base import Rule, Selection
+from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Path
-from skreg.selection.several import Penalties, Shares
+from skreg.selection.several import Shares
 
 
 @documented
@@ -64,13 +64,6 @@ class GCV(Rule):
     def _deviance(self, path: Path) -> float:
         """The criterion of all the targets, on the scale of −2 log-likelihood."""
         return path.n_samples * np.log(np.sum(self.criterion(path)))
-
-    @property
-    def chooses_ratios(self) -> bool:
-        return self.grid is None and type(self).criterion is GCV.criterion
-
-    def select_ratios(self, penalties: Penalties) -> Selection:
-        return Selection(*penalties.minimize(self))
 
     def with_gradient(self, shares: Shares) -> tuple[float, Array]:
         """n·log of the criterion, and its gradient in the log α of several penalties."""

@@ -16,11 +16,8 @@ def with_goal(data: Data, goal: Any = "auto", shapes_coef: bool = False) -> Data
     if not (isinstance(goal, str) and goal in ("auto", "prediction", "solution")):
         raise ValueError(f"goal must be 'auto', 'prediction' or 'solution'; got {goal!r}.")
     if data.goal != "auto":  # X is no longer the caller's own
-        return (
-            data
-            if goal == "auto"
-            else replace(data, goal=goal, is_kernel=data.is_kernel and goal == "solution")
-        )
+        is_kept = data.is_kernel and goal == "solution"
+        return data if goal == "auto" else replace(data, goal=goal, is_kernel=is_kept)
     if goal == "prediction":
         return replace(data, goal=goal)
     is_regression = goal == "auto" and has_constant_term(data)

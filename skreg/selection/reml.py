@@ -6,10 +6,10 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.operators.svd import column_norms
-from skreg.selection.base import Rule, Selection
+from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Needs, Path
-from skreg.selection.several import Penalties, Shares
+from skreg.selection.several import Shares
 
 
 @documented
@@ -55,13 +55,6 @@ class REML(Rule):
 
     def _deviance(self, path: Path) -> float:
         return np.sum(self.criterion(path))
-
-    @property
-    def chooses_ratios(self) -> bool:
-        return self.grid is None and type(self).criterion is REML.criterion
-
-    def select_ratios(self, penalties: Penalties) -> Selection:
-        return Selection(*penalties.minimize(self))
 
     def with_gradient(self, shares: Shares) -> tuple[float, Array]:
         """The criterion, and its gradient in the log α of several penalties."""

@@ -19,6 +19,7 @@ from skreg.operators.adapters import linear_map, squared_column_norms, typical_s
 from skreg.operators.costs import own_svd_cost
 from skreg.operators.probes import estimate_trace, random_signs
 from skreg.operators.regularizer import identity
+from skreg.operators.structure import approximate_svd
 from skreg.penalties import Penalty
 from skreg.problem.result import Iterate
 from skreg.settings import PRICE, TOL
@@ -94,9 +95,8 @@ class AdmmSolver(ConvexSolver):
 
     def minimize(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         objective = self.form.objective(alphas, loss)
-        used = [
-            bool(a and term.shift.size) for term, a in zip(self.form.terms, alphas, strict=True)
-        ]
+        pairs = zip(self.form.terms, alphas, strict=True)
+        used = [bool(alpha and term.shift.size) for term, alpha in pairs]
         self.active = np.flatnonzero([True, *used, bool(self.form.constraints)])
         if self._near_targets is not None:
             given = objective.terms[0]
@@ -159,11 +159,9 @@ class AdmmSolver(ConvexSolver):
 
     @cached_property
     def _spectral(self) -> SpectralInverse | None:
-        matrices = [
-            *(term.regularizer for term in self.problem.terms),
-            identity(self.task.n_features),
-        ]
-        return SpectralInverse.of(self.task.data.X, matrices)
+        X = self.task.data.X
+        matrices = [*(term.regularizer for term in self.problem.terms), identity(X.shape[1])]
+        return approximate_svd(X) and SpectralInverse.of(X, matrices)
 
     @cached_property
     def _diagonals(self) -> Array:
@@ -177,9 +175,8 @@ class AdmmSolver(ConvexSolver):
         weights = np.zeros(len(self.form.terms) + 2)
         weights[self.active] = stiffness
         tally = self.task.data.tally
-        weights[0] *= tally.precision / (
-            tally.sample_weight if self.problem.is_robust else tally.n_rows
-        )
+        count = tally.sample_weight if self.problem.is_robust else tally.n_rows
+        weights[0] *= tally.precision / count
         if self._spectral is not None:
             inverse = self._spectral.power(list(weights), -1.0)
         else:

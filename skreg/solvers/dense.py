@@ -51,9 +51,7 @@ def factor_cost(task: Task) -> float:
 
 def spectrum_cost(task: Task) -> float:
     """Those of the SVD of the factor, and of L if that has no structure."""
-    n = task.n_features
-    inverting = 0 if task.L.has_quick_inverse else svd_cost(task.L.matrix.shape[0], n)
-    return svd_cost(min(task.data.shape), n) + inverting
+    return svd_cost(min(task.data.shape), task.n_features) + task.inverse_cost
 
 
 class DenseSolver(QuadraticSolver):

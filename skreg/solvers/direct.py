@@ -31,6 +31,12 @@ def fill_is_affordable(task: Task, is_banded: bool) -> bool:
     return task.pattern is not None and task.pattern.entries(is_banded) <= 8 * PRICE.dense_entries
 
 
+def pattern_of(task: Task) -> Pattern:
+    """That of a task whose fill is affordable."""
+    assert task.pattern is not None
+    return task.pattern
+
+
 class SparseSolver(QuadraticSolver):
     """One factorization for a given α, and a ladder of them for a rule."""
 
@@ -52,23 +58,18 @@ class SparseSolver(QuadraticSolver):
 
     @classmethod
     def cost(cls, task: Task) -> float:
-        assert task.pattern is not None
+        pattern = pattern_of(task)
         n_targets = task.data.n_targets
-        solving = 4 * task.pattern.entries(cls.is_banded) + 20 * (PRICE.call + task.n_rows)
-        cost = task.svd_worth + task.pattern.cost(cls.is_banded, True) + n_targets * solving
+        solving = 4 * pattern.entries(cls.is_banded) + 20 * (PRICE.call + task.n_rows)
+        cost = task.svd_worth + pattern.cost(cls.is_banded, True) + n_targets * solving
         if task.rule is None:
             return cost
-        factoring = task.pattern.cost(cls.is_banded, False)
+        factoring = pattern.cost(cls.is_banded, False)
         # Each target's fits at the rungs are diagonalized, and the rule weighs the result.
         choosing = PRICE.trials * (10 * solving + 500 * PRICE.call)
         again = 3 * factoring * (task.n_solves if task.needs.rows_again or task.is_shared else 1)
         again += task.chooses_several * (5 * PRICE.trials * factoring + choosing)
         return cost + PRICE.trials * factoring + n_targets * (choosing + again)
-
-    @property
-    def pattern(self) -> Pattern:
-        assert self.task.pattern is not None
-        return self.task.pattern
 
     @cached_property
     def L(self) -> Regularizer:
@@ -76,7 +77,9 @@ class SparseSolver(QuadraticSolver):
 
     @cached_property
     def direct(self) -> DirectProblem:
-        return DirectProblem(self.problem.data, self.pattern, self.L.entries, self.is_banded)
+        return DirectProblem(
+            self.problem.data, pattern_of(self.task), self.L.entries, self.is_banded
+        )
 
     @cached_property
     def ladder(self) -> Ladder:
@@ -85,7 +88,7 @@ class SparseSolver(QuadraticSolver):
     def posed(self, problem: Problem, request: Request | None = None) -> Any:
         solver = super().posed(problem, request)
         if problem.data.kept is self.problem.data.kept:
-            solver.task.pattern = self.pattern
+            solver.task.pattern = pattern_of(self.task)
         return solver
 
     def with_targets(self, problem: Problem, request: Request) -> Any:
@@ -175,7 +178,7 @@ class _Trials:
     def __call__(self, alphas: Array, needs_likelihood: bool) -> Any:
         problem = self.solver.problem
         L = combine(self.matrices, alphas).entries
-        direct = DirectProblem(problem.data, self.solver.pattern, L, self.solver.is_banded)
+        direct = DirectProblem(problem.data, pattern_of(self.solver.task), L, self.solver.is_banded)
         targets = direct.targets(problem.data, problem.prior)
         try:
             system = System(direct, 1.0, with_dof=not needs_likelihood)

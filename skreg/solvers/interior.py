@@ -25,7 +25,7 @@ from skreg.problem.result import Iterate, Result
 from skreg.settings import PRICE, TOL
 from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.dense import factor_cost, spectrum_cost, with_factor
-from skreg.solvers.direct import fill_is_affordable
+from skreg.solvers.direct import fill_is_affordable, pattern_of
 from skreg.task import DENSE_ROUTES, Refusal, Task
 
 
@@ -45,11 +45,10 @@ class InteriorSolver(ConvexSolver):
 
     @classmethod
     def suits(cls, task: Task) -> bool:
+        if task.problem.is_ridge and task.may_factor and task.L.has_inverse:
+            return False  # the spectrum gives better coordinates
         is_affordable = task.may_factor and task.n_features**2 <= PRICE.dense_entries
-        is_for_spectrum = task.problem.is_ridge and task.may_factor and task.L.has_inverse
-        return (
-            is_affordable or task.solver != "auto" or not task.has_products
-        ) and not is_for_spectrum
+        return is_affordable or task.solver != "auto" or not task.has_products
 
     @classmethod
     def cost(cls, task: Task) -> float:
@@ -127,11 +126,11 @@ class SparseInteriorSolver(InteriorSolver):
 
     @classmethod
     def cost(cls, task: Task) -> float:
-        assert task.pattern is not None
+        pattern = pattern_of(task)
         limits = task.problem.constraints or Constraints.none(1)
         n_equalities = np.sum(limits.low == limits.high) + np.sum(limits.lower == limits.upper)
-        solving = 4 * task.pattern.entries(cls.is_banded) + n_equalities * task.n_features
-        factoring = task.pattern.cost(cls.is_banded, False) + (4 + n_equalities) * solving
+        solving = 4 * pattern.entries(cls.is_banded) + n_equalities * task.n_features
+        factoring = pattern.cost(cls.is_banded, False) + (4 + n_equalities) * solving
         return task.svd_worth + _steps_cost(task, factoring)
 
     def prepare(self) -> None:
@@ -141,17 +140,15 @@ class SparseInteriorSolver(InteriorSolver):
     @cached_property
     def level_gain(self) -> float:
         """Of the intercept, as one is added to all the coefficients; zero if that has a cost."""
-        assert self.task.pattern is not None
         limits = self.problem.constraints or Constraints.none(1)
-        X, *others = self.task.pattern.matrices
+        X, *others = pattern_of(self.task).matrices
         is_free = self.task.data.fit_intercept and not np.any(limits.low == limits.high)
         return level_gain(X, others) if is_free else 0.0
 
     @cached_property
     def form(self) -> Formulation:
         problem = self.calibration.problem
-        pattern = self.task.pattern
-        assert pattern is not None
+        pattern = pattern_of(self.task)
         X = pattern.matrices[0]
         limits = problem.constraints or Constraints.none(X.shape[1])
         is_boxed = np.isfinite(limits.lower).any() and np.isfinite(limits.upper).any()
@@ -159,9 +156,8 @@ class SparseInteriorSolver(InteriorSolver):
         lever = 0.0
         if is_carried:  # some shift satisfies bounds on one side, whatever the fit
             free = Constraints.none(X.shape[1])
-            problem = replace(
-                problem, constraints=replace(limits, lower=free.lower, upper=free.upper)
-            )
+            unbounded = replace(limits, lower=free.lower, upper=free.upper)
+            problem = replace(problem, constraints=unbounded)
         elif problem.data.fit_intercept:
             lever = float(np.linalg.norm(X.data) / np.sqrt(np.prod(X.shape, dtype=float))) or 1.0
             X = sparse.hstack([X, sparse.csr_array(np.full((X.shape[0], 1), lever))], "csr")
@@ -205,8 +201,7 @@ class BandedInteriorSolver(SparseInteriorSolver):
     def completed(self, result: Result, alphas: Array) -> Result:
         if not self.request.store_covariance:
             return result
-        assert self.task.pattern is not None
         L = combine([term.regularizer for term in self.problem.terms], alphas).entries
-        system = System(DirectProblem(self.problem.data, self.task.pattern, L, True), 1.0)
+        system = System(DirectProblem(self.problem.data, pattern_of(self.task), L, True), 1.0)
         inflation = self.calibration.pilot.noise.inflation[0] ** self.request.has_posterior
         return replace(result, covariance=[system.covariance(result.noise_std[0] * inflation**0.5)])

@@ -21,7 +21,7 @@ from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
 from skreg.settings import PRICE, TOL
 from skreg.solvers.base import Select
-from skreg.solvers.matrix_free import MatrixFreeSolver, inverse_cost
+from skreg.solvers.matrix_free import MatrixFreeSolver
 from skreg.spectral.spectrum import Profile
 from skreg.task import Task
 
@@ -43,6 +43,8 @@ def _basis_cost(task: Task, size: float) -> float:
 class KrylovSolver(MatrixFreeSolver):
     """Grows the basis until the choice and the solution stand still."""
 
+    grown: FilteredFamily  # on the basis so far
+
     @classmethod
     def suits(cls, task: Task) -> bool:
         if not task.is_tikhonov:
@@ -55,14 +57,13 @@ class KrylovSolver(MatrixFreeSolver):
         # Without a preconditioner, each outsized column takes steps of its own.
         steps = task.iterations + 4 * count_large_columns(task.data)
         basis = _basis_cost(task, min(steps, *task.data.shape))
-        return task.svd_worth + inverse_cost(task) + task.data.n_targets * basis
+        return task.svd_worth + task.inverse_cost + task.data.n_targets * basis
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         room = basis_cap(task.data.shape, task.data.n_targets)
         self.cap = min(room, self.request.max_iter or TOL.krylov_steps)
-        self.grown: FilteredFamily | None = None
-        self.is_settled = self.is_solved = False
+        self.has_searched = self.is_settled = self.is_solved = False
 
     @cached_property
     def projector(self) -> Projector:
@@ -83,6 +84,7 @@ class KrylovSolver(MatrixFreeSolver):
         is_counted = False  # the probes converge as the norms do, well before the solution
         coef = np.zeros(1)
         spent = 0.0
+        self.has_searched = True
 
         def look(spectrum_only: bool) -> Selection:
             spectrum = projector.spectrum(is_counted)
@@ -109,7 +111,7 @@ class KrylovSolver(MatrixFreeSolver):
                 else:  # a filter with a kink has no such bound, so watch it settle
                     if spectrum_only == has_rule:
                         previous = coef
-                    coef = self._filtered(selection.params).coef.ravel()
+                    coef = filtered(self.grown, selection.params, self.request).coef.ravel()
                     is_still = safe_norm(coef - previous) <= TOL.rough * safe_norm(coef)
                     is_done = self.is_solved = is_still or projector.exhausted
                 if not ((self.is_settled and is_done) or projector.exhausted or size == self.cap):
@@ -119,12 +121,12 @@ class KrylovSolver(MatrixFreeSolver):
         return selection
 
     def solve_term(self, params: Array) -> Result:
-        if self.grown is None and len(params) > 1:
+        if not self.has_searched and len(params) > 1:
             return Result.join(list(map(KrylovSolver.solve, self.parts, params[:, None, None])))
         if self.task.rule is None:
             self.search(lambda _: Selection(params))
         sizes = [max(run.size, 1) for run in self.projector.runs]
-        result = self._filtered(params).ended("krylov", sizes)
+        result = filtered(self.grown, params, self.request).ended("krylov", sizes)
         if self.task.is_tikhonov and (self.request.names_preconditioner or not self.is_solved):
             # Finished without a basis, which would cost more than it saves.
             tol = self.request.tol or TOL.accurate
@@ -135,23 +137,17 @@ class KrylovSolver(MatrixFreeSolver):
             result = Result.join(fits)
         if self.is_settled and (self.is_solved or self.task.is_tikhonov):
             return result
+        goal = "the solution had settled" if self.is_settled else "the choice of alpha was certain"
         return result.doubted(
             ConvergenceWarning,
             f"The Krylov basis reached its limit of {self.cap} vectors, one for each iteration of "
-            "the solver, before "
-            + (
-                "the solution had settled."
-                if self.is_settled
-                else "the choice of alpha was certain."
-            )
-            + " The problem may need hardly any regularization; give alpha as a number, raise "
-            "max_iter, or use solver='qr'.",
+            f"the solver, before {goal}. The problem may need hardly any regularization; give "
+            "alpha as a number, raise max_iter, or use solver='qr'.",
         )
 
     def describe(self, result: Result, selection: Selection) -> Result:
         runs: list[Any] = self.projector.runs
-        assert self.grown is not None
-        if selection.table is not None and self.task.is_tikhonov:
+        if selection.table and self.task.is_tikhonov:
             grid = selection.table["parameter"].reshape(len(runs), -1)[0]
             bounds = [norm_bounds(run, np.maximum(grid, TINY)) for run in runs]
             selection.table.update({k: np.concatenate([b[k] for b in bounds]) for k in bounds[0]})
@@ -170,10 +166,6 @@ class KrylovSolver(MatrixFreeSolver):
             "directions of X, and cannot tell by how much. Scale the columns of X to equal "
             "norms, give alpha as a number, or use solver='qr'.",
         )
-
-    def _filtered(self, params: Array) -> Result:
-        assert self.grown is not None
-        return filtered(self.grown, params, self.request)
 
 
 def _signal_goes_on(profile: Profile, alphas: Array) -> bool:

@@ -33,6 +33,7 @@ class LassoSolver(ConvexSolver):
         L = problem.terms[0].regularizer
         is_centred = problem.prior is None or not problem.prior.any()
         is_squared = np.array([term.penalty.is_quadratic for term in problem.terms])
+        has_l1 = task.rule is not None or np.asarray(task.request.parameter)[:, ~is_squared].all()
         return (
             len(kinked) == 1
             and type(kinked[0]) in (L1, Lp)
@@ -43,10 +44,7 @@ class LassoSolver(ConvexSolver):
             and (not problem.constraints or (problem.constraints.is_positive and is_centred))
             and task.has_products
             and not (problem.is_robust or task.is_operator)
-            and (
-                task.rule is not None
-                or bool(np.asarray(task.request.parameter)[:, ~is_squared].all())
-            )
+            and bool(has_l1)
         )
 
     def __init__(self, task: Task) -> None:

@@ -9,18 +9,12 @@ from sklearn.exceptions import ConvergenceWarning
 from skreg.iterative.matrix_free import operator_form
 from skreg.iterative.tikhonov import Stack
 from skreg.operators.base import StructuredOperator
-from skreg.operators.costs import svd_cost
 from skreg.operators.svd import safe_norm
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.settings import PRICE, TOL
 from skreg.solvers.base import QuadraticSolver
 from skreg.task import Refusal, Task
-
-
-def inverse_cost(task: Task) -> float:
-    """What it takes to prepare the standard form."""
-    return 0.0 if task.L.has_quick_inverse else svd_cost(*task.L.matrix.shape)
 
 
 def stacked_step_cost(task: Task) -> float:
@@ -96,7 +90,7 @@ class MatrixFreeSolver(QuadraticSolver):
         max_iter = request.max_iter or TOL.krylov_steps
         prior = 0.0 if problem.prior is None else problem.prior[:, 0]
         target = form.unexplained[:, 0]
-        spent = int(draft.convergence.n_iter[0]) if draft and draft.convergence else 0
+        spent = 0 if draft is None or draft.n_iter is None else int(draft.n_iter[0])
         start = None if draft is None else draft.coef[0] - prior
         found = request.budget.run(
             lambda count: stack.solve(target, tol, count, start),

@@ -52,7 +52,7 @@ class ProjectedSolver(QuadraticSolver):
         if self.counts is None or self.task.needs.spectrum:
             return selection
         ranks = np.cumsum(self.counts)
-        if selection.table is not None:
+        if selection.table:
             selection.table["parameter"] = ranks.searchsorted(selection.table["parameter"], "right")
         return replace(selection, params=ranks.searchsorted(selection.params, "right"))
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,12 @@ from skreg.solvers.dense import factor_cost, spectrum_cost, with_factor
 from skreg.task import DENSE_ROUTES, Refusal, Task
 
 
+def _can_stream(task: Task) -> bool:
+    """Whether Newton steps and the pilot's α are all that the fit needs."""
+    needs_search = task.rule and not task.rule._takes_pilot
+    return task.problem.loss.smooth and not (needs_search or task.is_shared or task.chooses_several)
+
+
 class RobustSolver(ConvexSolver):
     """Newton's method, whose Hessian is well conditioned there. It can also stream the rows."""
 
@@ -32,10 +39,7 @@ class RobustSolver(ConvexSolver):
     refusals = (
         *ConvexSolver.shared_refusals,
         Refusal(
-            lambda t: (
-                (t.is_dask and not (t.problem.loss.smooth and (not t.rule or t.rule._takes_pilot)))
-                or (t.is_dask and (t.is_shared or t.chooses_several))
-            ),
+            lambda t: t.is_dask and not _can_stream(t),
             "On Dask input, a robust fit needs a smooth loss such as 'huber', and a number or "
             "'auto' as its parameter",
             "Fit a sample in memory",
@@ -59,6 +63,7 @@ class RobustSolver(ConvexSolver):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.problem = with_factor(task)
+        self.factored: Any = self.problem.factored
         self.shares = np.zeros(len(self.problem.terms))  # in the penalty that is diagonalized
 
     def minimize(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
@@ -79,9 +84,8 @@ class RobustSolver(ConvexSolver):
             patience = 2 * PRICE.newton_steps if self.problem.data.in_memory else max_iter
             expand = partial(self.sweeper.expand, loss, ridge)
             # A pass over distributed rows costs far more than the Hessian that rides on it.
-            found = newton(
-                expand, start, tol, min(max_iter, patience), report, not self.sweeper.held
-            )
+            renew = self.sweeper.held is None
+            found = newton(expand, start, tol, min(max_iter, patience), report, renew)
         if not found.converged and found.n_iter < max_iter:
             rows = self.sweeper.gather()
             roots = np.sqrt(rows.weights)
@@ -108,10 +112,7 @@ class RobustSolver(ConvexSolver):
             self.sweeper: Sweeper = cleaning.sweeper
             self.x = cleaning.coordinates
         else:
-            assert problem.factored is not None
-            spectrum = problem.factored.spectrum(
-                problem.combined(shares).regularizer, problem.prior
-            )
+            spectrum = self.factored.spectrum(problem.combined(shares).regularizer, problem.prior)
             self.sweeper = Sweeper(problem.data, spectrum, problem.prior)
             self.x = self.sweeper.least_squares
 
@@ -121,7 +122,7 @@ class RobustSolver(ConvexSolver):
     def completed(self, result: Result, alphas: Array) -> Result:
         spectrum = self.sweeper.spectrum
         pseudo = self.calibration.pilot.fit.spectral
-        assert pseudo and self.problem.factored and result.params is not None
+        assert pseudo and result.params is not None
         params = alphas.max(keepdims=True)
         if self.problem.filter.discrete:
             params = np.minimum(result.params[0], len(spectrum.values)).astype(int)
@@ -136,19 +137,19 @@ class RobustSolver(ConvexSolver):
         result = replace(
             result, spectral=Spectral(spectrum.values, kept.T, pseudo.picard_coefficients)
         )
-        return with_conditioning(result, spectrum, self.problem.factored.factor.matrix)
+        return with_conditioning(result, spectrum, self.factored.factor.matrix)
 
     def _cleaned(self, pseudo: Spectral) -> FilteredFamily:
         """The quadratic fits to the data without their outliers."""
         problem = self.problem
         spectrum = self.sweeper.spectrum
         data = self.calibration.cleaning.data
-        assert problem.factored is not None and pseudo.unexplained_norm is not None
+        assert pseudo.unexplained_norm is not None
         if data is None:  # the rows are not at hand, but the pilot's spectrum is
             beta = pseudo.picard_coefficients.T
             spectrum = replace(
                 spectrum, beta=beta, outside=pseudo.unexplained_norm**2, left_residual=None
             )
         elif self.request.has_posterior:
-            spectrum = problem.factored.again(data).spectrum(spectrum.regularizer, problem.prior)
+            spectrum = self.factored.again(data).spectrum(spectrum.regularizer, problem.prior)
         return FilteredFamily(spectrum, problem.filter, data or problem.data)

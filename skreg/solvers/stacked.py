@@ -67,7 +67,6 @@ class StackedSolver(MatrixFreeSolver):
     def search(self, select: Select) -> Selection:
         family = self.family()
         selection = select(family)
-        assert selection.table is not None
         # A stand-in may have fewer rows, and keeps the same share of them.
         selection.table["effective_dof"] *= self.task.n_rows / family.data.shape[0]
         return replace(selection, is_stand_in=True)

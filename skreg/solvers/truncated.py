@@ -15,7 +15,7 @@ from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
 from skreg.settings import PRICE
 from skreg.solvers.base import Select
-from skreg.solvers.matrix_free import MatrixFreeSolver, inverse_cost
+from skreg.solvers.matrix_free import MatrixFreeSolver
 from skreg.spectral.standard_form import StandardForm
 from skreg.task import Refusal, Task
 
@@ -51,7 +51,7 @@ class TruncatedSolver(MatrixFreeSolver):
     @classmethod
     def cost(cls, task: Task) -> float:
         count = PRICE.iterations if task.rule else np.max(task.request.parameter)
-        return task.svd_worth + inverse_cost(task) + _triplets_cost(task, count)
+        return task.svd_worth + task.inverse_cost + _triplets_cost(task, count)
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)

@@ -26,14 +26,9 @@ def looks_correlated(residuals: Array, share: Array | float = 0.0) -> Array:
     A fit removes the low frequencies, and the second test does not depend on how many. In an
     image it does, so a correlation below the ``share`` of dimensions that was fitted is ignored.
     """
-    first, second, root = (
-        autocorrelation(residuals),
-        autocorrelation(residuals, 2),
-        np.sqrt(len(residuals)),
-    )
-    return np.maximum(first, np.abs(first - second) / np.sqrt(2)) > np.maximum(
-        _UNUSUAL / root, share
-    )
+    first = autocorrelation(residuals)
+    slope = np.abs(first - autocorrelation(residuals, 2)) / np.sqrt(2)
+    return np.maximum(first, slope) > np.maximum(_UNUSUAL / np.sqrt(len(residuals)), share)
 
 
 def looks_uneven(residuals: Array, fitted: Array) -> Array:

@@ -55,18 +55,16 @@ def _choice(solver: Any, rule: Rule, fit: Any) -> Selection:
 
 
 def _spectral_choice(solver: QuadraticSolver, rule: Rule, fit: Fit) -> Selection:
-    rough = (
-        None if solver.request.is_draft else unweighted_fit(solver.problem, fit, solver.resolution)
-    )
+    is_draft = solver.request.is_draft
+    rough = None if is_draft else unweighted_fit(solver.problem, fit, solver.resolution)
 
     def select(family: FilteredFamily) -> Selection:
         family.rough = rough if family.data is solver.problem.data else None
-        family.spectrum_only |= solver.request.is_draft and family.data.covariance is None
+        family.spectrum_only |= is_draft and family.data.covariance is None
         selection = rule.select(family)
         if rule.needs.whole_range and not solver.is_exact:  # a better point may lie further on
-            return replace(
-                selection, reach=np.minimum(selection.params, Auto().select(family).params)
-            )
+            reach = np.minimum(selection.params, Auto().select(family).params)
+            return replace(selection, reach=reach)
         return selection
 
     return solver.search(select)
@@ -90,7 +88,6 @@ def _several_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
     alphas = selection.params
     if not rule.chooses_ratios:  # it picks one factor on all of the default rule's α
         selection = _choice(solver.posed(problem.summed(alphas)), rule, fit)
-        table = selection.table or {}
-        table["solution_norm"] = table["solution_norm"] / np.sqrt(alphas.max())
+        selection.table["solution_norm"] /= np.sqrt(alphas.max())
         alphas = selection.params[0] * alphas
     return replace(selection, params=np.tile(alphas, (problem.data.n_targets, 1)))

@@ -63,7 +63,6 @@ def _beside_sparse_terms(solver: Any, pilot: Pilot, ratios: Array, is_squared: A
     def tried(ratios: Array) -> tuple[float, Array]:
         family = _family(solver, Auto(), pilot, ratios)
         found = Auto().select(family)
-        assert found.table is not None
         return found.table["criterion"].min(), family.one("coef", found.params[0], 0)
 
     faint = ratios * TOL.accurate**is_squared
@@ -108,9 +107,7 @@ def _family(solver: Any, rule: Rule, pilot: Pilot, ratios: Array) -> SolvedFamil
     if not solver.is_exact:  # at a far smaller α, ADMM hardly moves and looks converged
         family.reach = 3
     if isinstance(solver, LassoSolver) and rule._takes_pilot:
-        top = max(
-            part.largest_factor(ratios * np.ones(len(problem.terms))) for part in solver.parts
-        )
-        if top:
+        shares = ratios * np.ones(len(problem.terms))
+        if top := max(part.largest_factor(shares) for part in solver.parts):
             descend(family, top, solver.parts[0].spread)
     return family

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skreg.describe.filtered import filtered
 from skreg.iterative.bases import growing_sizes
 from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import has_adjoint, scale_columns, typical_scales
@@ -84,9 +85,7 @@ def _pilot_on_own_basis(solver: StoppingSolver) -> Pilot:
         family = FilteredFamily(projector.spectrum(), Tikhonov(), solver.problem.data, None, True)
         selection = Auto().select(family)
         previous = z
-        z = family.spectrum.solve(family.filter.factors(family.spectrum.values, selection.params))[
-            0
-        ][:, 0]
+        z = filtered(family, selection.params, solver.request).coef[0]
         if projector.exhausted or safe_norm(z - previous) <= TOL.coarse * safe_norm(z):
             break
     result = iteration.result(z, 0)
