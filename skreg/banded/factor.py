@@ -78,18 +78,23 @@ def _triangle(blocks: Sequence[Weighted], width: int) -> Array:
     size = max(_PANEL, width)
     panels, columns = np.divmod(first, size)
     order = np.argsort(panels, kind="stable")
-    values, n_panels, extra = np.hstack(parts).T[order], -(-n // size), width - 1
-    ends, span = np.searchsorted(panels[order], np.arange(n_panels + 1)), size + extra
+    values = np.hstack(parts).T[order]
+    n_panels = -(-n // size)
+    extra = width - 1
+    ends = np.searchsorted(panels[order], np.arange(n_panels + 1))
+    span = size + extra
     # Where each entry goes in its panel's array, below the rows that the last one left over.
     heights = np.arange(len(order)) - ends[panels[order]] + extra
     places = (heights * span + columns[order])[:, None] + np.arange(width)
     diagonals = np.arange(size)[:, None], np.arange(size)[:, None] + np.arange(width)
-    upper, left_over = np.zeros((n_panels, size, width)), np.zeros((extra, extra))
+    upper = np.zeros((n_panels, size, width))
+    left_over = np.zeros((extra, extra))
     triangular = np.triu(np.ones((extra, extra)))
     for panel, (start, end) in enumerate(pairwise(ends)):
         stack = np.zeros((max(end - start + extra, span), span))
         stack[:extra, :extra] = left_over
         stack.put(places[start:end], values[start:end])
         triangle = lapack.dgeqrf(stack, overwrite_a=1)[0]
-        upper[panel], left_over = triangle[diagonals], triangle[size:span, size:] * triangular
+        upper[panel] = triangle[diagonals]
+        left_over = triangle[size:span, size:] * triangular
     return upper.reshape(-1, width)[:n].T

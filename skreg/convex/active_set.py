@@ -35,7 +35,8 @@ def pivot(objective: Objective, guess: Array, most_steps: int) -> Iterate | None
     for n_iter in range(1, most_steps + 1):
         target, dof = _solve_free(objective, x, np.flatnonzero(~held))
         if np.all((lower <= target) & (target <= upper)):
-            x, gradient = target, _gradient(objective, target)
+            x = target
+            gradient = _gradient(objective, target)
             inward = np.where(x == lower, gradient < -noise, gradient > noise)
             released = held & inward & (lower < upper)
             if not released.any():

@@ -39,11 +39,14 @@ _ROUGH_ITERATIONS = 400
 _POLISH_WORK = 1e7
 # Stiffnesses are tuned so that the dual residual is this many times the primal one,
 # ever more rarely, since convergence is proved only for fixed ones.
-_PRIMAL_EMPHASIS, _SLOWDOWN = 10.0, 1.5
+_PRIMAL_EMPHASIS = 10.0
+_SLOWDOWN = 1.5
 # The residuals are too noisy to justify a larger change at once, or a smaller one at all.
-_LARGEST_CHANGE, _LEAST_CHANGE = 4.0, 1.7
+_LARGEST_CHANGE = 4.0
+_LEAST_CHANGE = 1.7
 # How far a stiffness may be tuned. A smooth term's own curvature is already about right.
-_SMOOTH_REACH, _REACH = 10.0, 1000.0
+_SMOOTH_REACH = 10.0
+_REACH = 1000.0
 # Few constraints are active, so they start at this share of the loss's curvature.
 _CONSTRAINT_SHARE = 0.1
 
@@ -97,7 +100,10 @@ class Admm:
         affordable = polish * _POLISH_WORK / length
         self._adopt(objective)
         split = [copy for copy in self.copies if copy.prox is not None]
-        inverse, error, n_iter, n_steps = self._inverse(), np.inf, 0, None
+        inverse = self._inverse()
+        error = np.inf
+        n_iter = 0
+        n_steps = None
         next_balance = 0.0
         self._refresh()
         while n_iter < max_iter and error > (TOL.rough * tol if n_iter < affordable else tol):
@@ -111,7 +117,8 @@ class Admm:
                 continue
             self._refresh()
             primal, dual = self._residuals()
-            error, n_steps = max(*primal, dual), None
+            error = max(*primal, dual)
+            n_steps = None
             report(f"residual {error:.1e}")
             if n_iter >= next_balance and self._balance(primal, dual):
                 next_balance = _SLOWDOWN * n_iter
@@ -128,12 +135,14 @@ class Admm:
             for copy, (term, prox) in zip(self.copies, pairs, strict=True):
                 if np.any(term.weight):
                     copy.stiffness *= float(np.mean(term.weight) / np.mean(copy.term.weight))
-                copy.term, copy.prox = term, prox
+                copy.term = term
+                copy.prox = prox
             return
         probe = np.random.default_rng(0).standard_normal(len(self.x))
         self.copies = []
         for term, prox in pairs:
-            z, weight = term.argument(self.x), float(np.mean(term.weight))
+            z = term.argument(self.x)
+            weight = float(np.mean(term.weight))
             image = term.matrix @ probe
             gain = float(np.linalg.norm(image) / np.linalg.norm(probe))
             typical = z if self.copies else optimality.without_outliers(z)
@@ -215,8 +224,10 @@ class Admm:
             reach = _SMOOTH_REACH if is_smooth else _REACH
             factor = float(np.clip(copy.tuning * factor, 1 / reach, reach)) / copy.tuning
             if lag and not 1 / _LEAST_CHANGE < factor < _LEAST_CHANGE:
-                copy.stiffness, copy.dual = copy.stiffness * factor, copy.dual / factor
-                copy.tuning, changed = copy.tuning * factor, True
+                copy.stiffness = copy.stiffness * factor
+                copy.dual = copy.dual / factor
+                copy.tuning = copy.tuning * factor
+                changed = True
         return changed
 
 

@@ -38,9 +38,12 @@ class Descent:
     """Solves for one pair of strengths after another, each from the last."""
 
     def __init__(self, design: Design, positive: bool, report: Report) -> None:
-        self.design, self.positive, self.report = design, positive, report
+        self.design = design
+        self.positive = positive
+        self.report = report
         self.z = np.zeros(len(design.scales))
-        self.members, self.gram = np.zeros(0, dtype=int), np.zeros((0, 0))
+        self.members = np.zeros(0, dtype=int)
+        self.gram = np.zeros((0, 0))
 
     @property
     def largest_l1(self) -> float:
@@ -49,7 +52,8 @@ class Descent:
 
     def solve(self, l1: float, l2: float, tol: float, max_iter: int) -> Iterate:
         """Stops unconverged before ``max_iter`` rounds if the gap no longer closes."""
-        least, idle = np.inf, 0
+        least = np.inf
+        idle = 0
         for n_iter in range(max_iter + 1):
             gap, slope = self._gap(l1, l2)
             self.report(f"duality gap {gap:.1e}")
@@ -69,9 +73,11 @@ class Descent:
 
     def _gap(self, l1: float, l2: float) -> tuple[float, Array]:
         """The duality gap over the objective, and minus the gradient of its smooth part."""
-        z, residual = self.z, self.design.residual(self.z)
+        z = self.z
+        residual = self.design.residual(self.z)
         slope = self.design.correlate(residual) - l2 * z
-        squares, penalty = residual @ residual + l2 * (z @ z), l1 * np.abs(z).sum()
+        squares = residual @ residual + l2 * (z @ z)
+        penalty = l1 * np.abs(z).sum()
         shrink = l1 / self._pull(slope).max(initial=l1)  # makes the residual dual feasible
         gap = (1 - shrink) ** 2 * squares / 2 + penalty - shrink * (slope @ z)
         return gap / (squares / 2 + penalty or 1.0), slope
@@ -99,7 +105,8 @@ class Descent:
             if len(self.members) > _WIDEST_GRAM:
                 self.z = self.design.descend(self.z, l1, l2, self.positive, tol)
                 return
-            z, gram = self.z[self.members], self.gram
+            z = self.z[self.members]
+            gram = self.gram
             if l2:
                 gram = gram + l2 * np.eye(len(z))
             # From the true slope, so that each round corrects the Gram matrix's rounding.

@@ -24,12 +24,14 @@ from skreg.problem.constraints import Constraints
 from skreg.problem.result import Iterate
 from skreg.settings import TOL
 
-_NEWTON_PATIENCE, _CORRECTORS = 30, 2
+_NEWTON_PATIENCE = 30
+_CORRECTORS = 2
 # Margins and tolerances treat all variables alike, which costs digits beyond this ratio.
 _ALIKE = 1e3
 # The next values are judgements, and were not derived.
 # The iteration ends after this many steps that leave more than this share of the error.
-_MOST_STALLS, _STALLING = 5, 0.8
+_MOST_STALLS = 5
+_STALLING = 0.8
 _TO_BOUNDARY = 0.995  # the share of the way to the nearest bound that a step may go
 
 
@@ -37,13 +39,15 @@ class _Split:
     """One term's slacks and multipliers, each of shape (n_sides, n_rows)."""
 
     def __init__(self, term: Summand, x: Array, unit: float, is_constraint: bool) -> None:
-        self.term, self.is_constraint = term, is_constraint
+        self.term = term
+        self.is_constraint = is_constraint
         one_sided = is_constraint or term.penalty.is_one_sided
         self.signs = np.array([[1.0]] if one_sided else [[1.0], [-1.0]])
         z = term.argument(x)
         self.row_sizes = np.asarray(abs(term.matrix).sum(axis=1)).ravel()
         margin = np.median(np.abs(z)) + TOL.rough * unit * (self.row_sizes + (self.row_sizes == 0))
-        self.margin, self.slack = margin, np.maximum(self.signs * z, 0) + margin
+        self.margin = margin
+        self.slack = np.maximum(self.signs * z, 0) + margin
         self.multiplier = np.zeros(self.slack.shape)
 
     def cost(self, order: int, slack: Array) -> Array:
@@ -124,21 +128,25 @@ def _variable_units(objective: Objective, start: Array) -> Array | None:
 def _minimize(
     objective: Objective, start: Array, unit: float, tol: float, max_iter: int, report: Report
 ) -> Iterate:
-    penalties, spent = [term.penalty for term in objective.terms], 0
+    penalties = [term.penalty for term in objective.terms]
+    spent = 0
     is_curved = all(p.smooth for p in penalties) and not all(p.is_quadratic for p in penalties)
     if is_curved and not objective.constraints:
         patience = min(max_iter, _NEWTON_PATIENCE)
         found = newton(partial(_expand, objective), start, tol, patience, report, True)
         if found.converged or found.n_iter >= max_iter:
             return found
-        start, spent = found.x, found.n_iter
+        start = found.x
+        spent = found.n_iter
     # With a small threshold a smooth term is nearly a kink, and is better split too.
     found = _Iteration(objective, start, unit).run(tol, max_iter - spent, report)
     return replace(found, n_iter=spent + found.n_iter)
 
 
 def _expand(objective: Objective, x: Array, floor: float | None) -> Expansion:
-    gradient, size, blocks = np.zeros(len(x)), 0.0, []
+    gradient = np.zeros(len(x))
+    size = 0.0
+    blocks = []
     for term in objective.terms:
         z = term.argument(x)
         slope = term.penalty.derivative(z)
@@ -156,7 +164,8 @@ def _expand(objective: Objective, x: Array, floor: float | None) -> Expansion:
 
 class _Iteration:
     def __init__(self, objective: Objective, start: Array, unit: float) -> None:
-        self.objective, limits = objective, objective.constraints
+        self.objective = objective
+        limits = objective.constraints
         self.equalities, self.levels = limits.equalities()
         x = start + (self.levels - self.equalities @ start) @ self.equalities
         self.x = x = np.clip(x, limits.lower, limits.upper)
@@ -184,9 +193,13 @@ class _Iteration:
             )
 
     def run(self, tol: float, max_iter: int, report: Report) -> Iterate:
-        best, least, stalled, n_iter = self.x, np.inf, 0, 0
+        best = self.x
+        least = np.inf
+        stalled = 0
+        n_iter = 0
         blocks: list[Block] = []
-        best_hessian, tight = None, []
+        best_hessian = None
+        tight = []
         while n_iter < max(max_iter, 1) and stalled < _MOST_STALLS:
             n_iter += 1
             blocks = [(term, term.weight) for term in self.whole]
@@ -203,7 +216,9 @@ class _Iteration:
             report(f"gap {error:.1e}")
             stalled += bool(least < TOL.visible and error > _STALLING * least)
             if error < least or least > TOL.visible:
-                best, least, best_hessian = self.x, error, hessian
+                best = self.x
+                least = error
+                best_hessian = hessian
                 tight = [split.tight() for split in self.splits]
             if error <= tol:
                 best = best if self.splits else best + step
@@ -300,9 +315,11 @@ class _Iteration:
 
     def _snap(self, x: Array, tight: list[Array], cost: float) -> Array:
         """Put coefficients exactly on the bounds and kinks that they have reached."""
-        limits, snapped = self.objective.constraints, x.copy()
+        limits = self.objective.constraints
+        snapped = x.copy()
         for split, rows in zip(self.splits, tight, strict=False):
-            matrix, penalty = split.term.matrix, split.term.penalty
+            matrix = split.term.matrix
+            penalty = split.term.penalty
             kinked = split.is_constraint or not (penalty.smooth or penalty.is_one_sided)
             if kinked and sparse.issparse(matrix) and np.all(np.diff(matrix.indptr) == 1):
                 snapped[matrix.indices[rows]] = split.term.shift[rows] / matrix.data[rows]

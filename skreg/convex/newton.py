@@ -12,7 +12,8 @@ from skreg.problem.result import Iterate
 from skreg.settings import TOL
 
 # A loss has no curvature on its outliers. It gets this share of f′(z)/z, less and less.
-_FIRST_FLOOR, _LAST_FLOOR = 1e-3, 1e-8
+_FIRST_FLOOR = 1e-3
+_LAST_FLOOR = 1e-8
 # A step is taken once the slope along it has shrunk to this share: Wolfe's condition,
 # between the usual 0.1 of exact methods and 0.9 of quasi-Newton ones.
 _FLATTER = 0.3
@@ -49,9 +50,13 @@ def newton(
 
     Four digits more than ``tol`` cost at most one more step, and so are taken.
     """
-    x, floor, previous = start, _FIRST_FLOOR, np.inf
+    x = start
+    floor = _FIRST_FLOOR
+    previous = np.inf
     here = expand(x, floor)
-    curvature, converged, n_iter = here.curvature, False, 0
+    curvature = here.curvature
+    converged = False
+    n_iter = 0
     while n_iter < max_iter:
         assert curvature is not None
         n_iter += 1
@@ -60,10 +65,14 @@ def newton(
         report(f"decrement {decrement / (here.size or 1.0):.1e}")
         is_rounding = np.linalg.norm(step) <= 100 * EPS * np.linalg.norm(x)
         if decrement <= tol * TOL.pilot * here.size or is_rounding:
-            x, converged = x + step, True
+            x = x + step
+            converged = True
             break
         renew = always_renew or decrement > _FAST * previous
-        low, high, length, previous = 0.0, 1.0, 1.0, decrement
+        low = 0.0
+        high = 1.0
+        length = 1.0
+        previous = decrement
         for _ in range(50):  # convexity lets the slope alone guide the line search
             trial = x + length * step
             here = expand(trial, floor if renew and length == 1 else None)

@@ -12,9 +12,11 @@ from skreg.operators.svd import EPS, LARGEST, SMALLEST, TINY, column_norms
 from skreg.settings import TOL
 
 # Optimality is accepted at this share of the gradient at zero, or of a column's own size.
-_OPTIMAL, _INDEPENDENT = 1e-11, 1e-10
+_OPTIMAL = 1e-11
+_INDEPENDENT = 1e-10
 # The dual's Newton steps converge in a few if α falls by no more than this at a time.
-_STRIDE, _MOST_STEPS = 10.0, 60
+_STRIDE = 10.0
+_MOST_STEPS = 60
 # A full step that moves w by less than this share leaves only rounding error.
 _STILL = 1e-7
 # Rows with this share of α in all slow Newton's method to a gain of its root in each step.
@@ -32,7 +34,8 @@ class Primal:
     """SciPy's active-set method on the stack of A and √α·L, reduced to a triangle."""
 
     def __init__(self, A: Array, L: Array) -> None:
-        self.A, self.L = A, L
+        self.A = A
+        self.L = L
         self._reduced = lru_cache(maxsize=256)(self._reduce)
 
     def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
@@ -49,7 +52,8 @@ class Primal:
             coef = np.array([nnls(triangle, b, maxiter=30 * len(units))[0] for b in reduced])
         except (RuntimeError, ValueError) as error:  # LinAlgError is a ValueError
             raise Unsolved from error
-        descent, is_free = (reduced - coef @ triangle.T) @ triangle, coef > 0
+        descent = (reduced - coef @ triangle.T) @ triangle
+        is_free = coef > 0
         if np.max(np.where(is_free, np.abs(descent), descent)) > _OPTIMAL:
             raise Unsolved
         is_ill_conditioned = EPS > TOL.accurate * np.abs(np.diag(triangle)).min() ** 2 * TOL.coarse
@@ -88,7 +92,8 @@ def _is_optimal(triangle: Array, target: Array, coef: Array) -> bool:
 
 def _traces(grams: Array, is_free: Array) -> Array:
     """trace(H⁻¹AᵀA) on each row's free coefficients, with equal counts in one batch."""
-    counts, traces = is_free.sum(axis=1), np.zeros(len(is_free))
+    counts = is_free.sum(axis=1)
+    traces = np.zeros(len(is_free))
     for count in set(counts.tolist()) - {0}:
         rows = np.flatnonzero(counts == count)
         for batch in (rows[i : i + 256] for i in range(0, len(rows), 256)):
@@ -127,7 +132,8 @@ class Dual:
         if alpha < EPS:
             raise Unsolved
         if not np.array_equal(target, self._target):
-            self._path, self._target = {np.inf: target}, target
+            self._path = {np.inf: target}
+            self._target = target
         reached = min(known for known in self._path if known >= alpha)
         dual = self._path[reached]
         while reached > alpha:
@@ -145,18 +151,22 @@ class Dual:
         return max(int(np.sum(self.tails > _FAINT * alpha)), 1)
 
     def _newton(self, target: Array, alpha: float, dual: Array, still: float) -> Array:
-        columns, rank = self.columns, self._rank(alpha)
+        columns = self.columns
+        rank = self._rank(alpha)
         for _ in range(_MOST_STEPS):
             pull = columns @ dual
             free = columns[pull > 0]
             force = target - alpha * dual - pull[pull > 0] @ free
-            step, free = force / alpha, free[:, :rank]
+            step = force / alpha
+            free = free[:, :rank]
             step[:rank] = np.linalg.solve(free.T @ free + alpha * np.eye(rank), force[:rank])
-            change, length = columns @ step, 1.0
+            change = columns @ step
+            length = 1.0
             now = np.maximum(pull, 0)
             if np.linalg.norm(np.maximum(pull + change, 0) - now) <= still * np.linalg.norm(now):
                 return dual + step
-            slope, bend = -force @ step, alpha * step @ step
+            slope = -force @ step
+            bend = alpha * step @ step
             # Halve the step until the slope along it is no longer far past zero.
             while (
                 length > EPS

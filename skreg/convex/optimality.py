@@ -49,7 +49,8 @@ def extent(x: Array, loss: Part) -> float:
 
 def lags(x: Array, parts: Sequence[Part]) -> list[float]:
     """How far each argument is from its value, the loss first."""
-    norm, found = np.linalg.norm, []
+    norm = np.linalg.norm
+    found = []
     floor = max(_VANISHING * extent(x, parts[0]), _ROUNDING * float(norm(x)))
     for part in parts:
         if not np.any(part.term.weight):  # the constraints
@@ -66,9 +67,12 @@ def gaps(x: Array, parts: Sequence[Part]) -> list[float]:
     Beside a kink, a lag that is small in norm can still cost much. The gap is
     f(z) − f(v) − f′(v)(z − v), which convexity bounds without subtracting values of f.
     """
-    found, total, size = [], TINY, float(np.sqrt(np.mean(x**2)))
+    found = []
+    total = TINY
+    size = float(np.sqrt(np.mean(x**2)))
     for part in parts:
-        term, z = part.term, _inliers(part) if part is parts[0] else part.z
+        term = part.term
+        z = _inliers(part) if part is parts[0] else part.z
         if term.penalty.is_one_sided:  # its slope is unbounded near zero, where it costs little
             found.append(0.0)
         else:
@@ -85,7 +89,8 @@ def imbalance(parts: Sequence[Part], forces: Sequence[Array], column_norms: Arra
     def strength(force: Array) -> float:
         return float(np.linalg.norm(force / column_norms))
 
-    loss, sizes = parts[0], list(map(strength, forces))
+    loss = parts[0]
+    sizes = list(map(strength, forces))
     # Where the fit is exact all forces vanish, down to the rounding of the fitted values.
     blur = _ROUNDING * np.abs(loss.z + loss.term.shift)
     noise = loss.term.weight * loss.term.penalty.derivative(blur) * loss.term.penalty.smooth

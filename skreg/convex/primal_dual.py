@@ -53,8 +53,11 @@ class PrimalDual:
         A ``rough`` run also ends once the objective has nearly stopped falling.
         """
         self._adopt(objective)
-        n_iter, error, next_tuning = 0, np.inf, 0
-        point, values = self.x, []
+        n_iter = 0
+        error = np.inf
+        next_tuning = 0
+        point = self.x
+        values = []
         while n_iter < max_iter and error > tol:
             if n_iter >= next_tuning:
                 self._tune()
@@ -97,7 +100,9 @@ class PrimalDual:
 
     def _run(self, objective: Objective, count: int) -> tuple[Array, float]:
         """Take some steps; returns the last feasible point and its error."""
-        terms, limits, x = objective.terms, objective.constraints, self.x
+        terms = objective.terms
+        limits = objective.constraints
+        x = self.x
         transposes = [term.matrix.T for term in terms]
         stiffness = np.array(self.steps) @ np.array(self.majorants)
         stride = 1 / np.where(stiffness > 0, stiffness, np.inf)
@@ -105,7 +110,8 @@ class PrimalDual:
         for _ in range(count):
             pushed = x - stride * sum(M @ u for M, u in zip(transposes, slopes, strict=True))
             point = np.clip(pushed, limits.lower, limits.upper)
-            ahead, exact = 2 * point - x, []
+            ahead = 2 * point - x
+            exact = []
             for j, (term, step) in enumerate(zip(terms, self.steps, strict=True)):
                 pulled = term.matrix @ ahead - term.shift + slopes[j] / step
                 if term.penalty.is_quadratic:

@@ -32,7 +32,8 @@ def refine(
     n_rows, n_features = regularizer.matrix.shape
     if len(components) >= n_features or not n_rows or not (coef.any() or penalty.is_one_sided):
         return Iterate(coef, 1, True, lambda: np.nan, "none")
-    levels, free = components @ coef, Constraints.none(n_features)
+    levels = components @ coef
+    free = Constraints.none(n_features)
     constraints = Constraints(free.lower, free.upper, sparse.csr_array(components), levels, levels)
     unit = check_unit(float(np.abs(coef).max()))
     # The dense steps take n³ operations, and the others products with the components.

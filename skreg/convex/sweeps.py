@@ -51,7 +51,8 @@ class Sweeper:
     """One target's rows: held in memory if X is, and otherwise read for each pass."""
 
     def __init__(self, data: Data, spectrum: Spectrum, prior: Array | None) -> None:
-        self.data, self.spectrum = data, spectrum
+        self.data = data
+        self.spectrum = spectrum
         self.geometry = geometry = RowGeometry(spectrum)
         origin = np.zeros(geometry.offset.shape) if prior is None else prior
         free = np.linalg.lstsq(spectrum.free_basis, geometry.offset - origin, rcond=TINY)[0]
@@ -59,7 +60,8 @@ class Sweeper:
         self.least_squares = np.concatenate([level, free[:, 0], spectrum.beta[:, 0]])
         # Measure from the prior, not from least squares, which an outlier can put
         # so far away that the other rows' digits would be lost.
-        geometry.offset, geometry.y_mean = origin, 0 * geometry.y_mean
+        geometry.offset = origin
+        geometry.y_mean = 0 * geometry.y_mean
         self.held: Design | None = None
         if spectrum.left is not None:
             self.held = _rows(geometry, data)
@@ -73,8 +75,10 @@ class Sweeper:
         design = np.empty((self.data.shape[0], len(self.least_squares)))
         target = np.empty(len(design))
         for block in self.data.blocks():
-            span, rows = block.row_numbers, _rows(self.geometry, block)
-            design[span], target[span] = rows.design, rows.target
+            span = block.row_numbers
+            rows = _rows(self.geometry, block)
+            design[span] = rows.design
+            target[span] = rows.target
         return Design(design, target, self.data.noise.weights, self.data.row_numbers)
 
     def sums(self, v: Array, loss: Penalty, floor: float | None = None) -> Sums:
@@ -84,7 +88,8 @@ class Sweeper:
     def expand(self, loss: Penalty, ridge: Array, v: Array, floor: float | None) -> Expansion:
         """Σ weight·loss(residual) + Σ ridge·v²/2, whose Hessian is well conditioned."""
         sums = self.sums(v, loss, floor)
-        gradient, size = sums.gradient + ridge * v, sums.squared_slope + ridge @ v**2
+        gradient = sums.gradient + ridge * v
+        size = sums.squared_slope + ridge @ v**2
         if floor is None:
             return Expansion(gradient, size, None)
         units = np.sqrt(np.diag(sums.hessian) + ridge + TINY)
@@ -121,13 +126,15 @@ def _sample(v: Array, stride: int, rows: Design) -> list[Array]:
 
 
 def _sums(v: Array, loss: Penalty, floor: float | None, rows: Design) -> Sums:
-    design, z = rows.design[:, : len(v)], rows.residual(v)
+    design = rows.design[:, : len(v)]
+    z = rows.residual(v)
     slope = loss.derivative(z)
     hessian = np.zeros((0, 0))
     if floor is None:
         curvature = loss.second_derivative(z)
     else:
-        curvature, hessian = (floored_curvature(loss, z, slope, floor), np.zeros((len(v),) * 2))
+        curvature = floored_curvature(loss, z, slope, floor)
+        hessian = np.zeros((len(v),) * 2)
         step = max(2048, 4 * len(v))  # a block that stays in the cache
         for start in range(0, len(z), step):
             part = np.sqrt(curvature[start : start + step, None]) * design[start : start + step]

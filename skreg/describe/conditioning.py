@@ -19,8 +19,11 @@ def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple
     ``X`` is the centred, weighted factor, where the spectrum came from a dense one. With a
     penalty matrix, the second number is that of the least regularized target, for them all.
     """
-    values, free, tally = spectrum.values, spectrum.free_basis, spectrum.tally
-    rank, n_features = len(values) + free.shape[1], len(free)
+    values = spectrum.values
+    free = spectrum.free_basis
+    tally = spectrum.tally
+    rank = len(values) + free.shape[1]
+    n_features = len(free)
     if not rank:
         return np.inf, np.zeros(kept.shape[1])
     is_singular = rank < min(tally.n_rows - spectrum.centered, n_features)
@@ -28,9 +31,11 @@ def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple
         lengths = 1.0 if spectrum.lengths is None else np.sqrt(spectrum.lengths)
         gains = np.concatenate([lengths / values, safe_norms(free)])
         shares = np.concatenate([kept, np.ones((free.shape[1], kept.shape[1]))])
-        before, after = gains.max() / gains.min(), (shares.T * gains).max(axis=1) / gains.min()
+        before = gains.max() / gains.min()
+        after = (shares.T * gains).max(axis=1) / gains.min()
         return np.inf if is_singular else before, after
-    inverse, size = spectrum.basis / values, _spectral_norm(X)
+    inverse = spectrum.basis / values
+    size = _spectral_norm(X)
     weakest = kept[:, kept.sum(axis=0).argmax()]
     after = np.full(kept.shape[1], size * _spectral_norm(np.hstack([inverse * weakest, free])))
     if is_singular:

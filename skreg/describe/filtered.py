@@ -30,11 +30,14 @@ def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
     coef, intercept = spectrum.solve(kept)
     residual_norm = np.sqrt(column_norms(lost * spectrum.beta) ** 2 + spectrum.outside)
     if spectrum.density is None:
-        dof, rank, unused = kept.sum(axis=0), len(values), lost.sum(axis=0)
+        dof = kept.sum(axis=0)
+        rank = len(values)
+        unused = lost.sum(axis=0)
     else:
         profile = spectrum.profile
         dof = filter.split(profile.values, profile.ranks, used)[0] @ profile.counts
-        rank, unused = 0, -dof
+        rank = 0
+        unused = -dof
     residual_dof = family.n_observations - spectrum.n_free - rank + unused
     noise_std = noise_from_residual(residual_norm, residual_dof)
     if np.any(residual_dof < _INTERPOLATING):
@@ -70,7 +73,8 @@ def covariances(
     family: FilteredFamily, params: Array, noise_std: Array, request: Request
 ) -> list[Covariance]:
     """The rule's own error bars if it has any, and otherwise the textbook's."""
-    spectrum, filter = family.spectrum, family.filter
+    spectrum = family.spectrum
+    filter = family.filter
     kept = filter.split(spectrum.values, spectrum.ranks, params)[0].T
     if request.has_posterior and spectrum.values.size:
         return believed_covariance(family, kept)

@@ -44,11 +44,14 @@ class Iteration:
             self.form = form = StandardForm(factor, regularizer, None, factor.scales)
         else:
             self.form = form = operator_form(data, regularizer, None)
-        self.matrix, self.back = aslinearoperator(form.matrix), form.inverse
-        self.target, self.offset = form.targets[:, 0], form.offset[:, 0]
+        self.matrix = aslinearoperator(form.matrix)
+        self.back = form.inverse
+        self.target = form.targets[:, 0]
+        self.offset = form.offset[:, 0]
         self._curve: tuple[Array, Array] = np.zeros(0), np.zeros(0)
         self._curve_size = -np.inf  # of the basis that it was drawn from
-        self.fixed_basis, self.test_space = form.free_basis, None
+        self.fixed_basis = form.free_basis
+        self.test_space = None
         damping = _DAMPING * typical_scales(data.X)[0] ** 2
 
         if self.method.square:
@@ -60,7 +63,8 @@ class Iteration:
                 right = aslinearoperator(for_square(choice, data, damping)) @ unweigh
             else:  # weights on both sides keep a symmetric X symmetric
                 right = weigh if regularizer.is_identity else form.inverse.T @ weigh
-            self.matrix, self.back = self.matrix @ right, self.back @ right
+            self.matrix = self.matrix @ right
+            self.back = self.back @ right
             self.test_space = unweigh @ self.back if self.method.galerkin else None
         elif choice is not None:
             damping *= isinstance(choice, str) and choice == "tikhonov"
@@ -125,7 +129,8 @@ class Iteration:
         if not (with_dof and count):
             return result
         if self.method.process == "stationary":
-            signs, twins = self._twins[0], iter(self._twins[1])
+            signs = self._twins[0]
+            twins = iter(self._twins[1])
             dof = estimate_trace(lambda _: self.matrix @ next(twins)[count], signs)
         else:
             dof = max(self._equivalent_dof(count, result.residual_norm[0]), count)

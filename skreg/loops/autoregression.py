@@ -104,11 +104,14 @@ def _middle_rows(problem: Problem) -> Problem:
 
 def _least_deviance(family: FilteredFamily) -> float:
     """−2 log-likelihood for the best signal, whose variance over the noise's is (s²/α)^power."""
-    spectrum, profile = family.spectrum, family.spectrum.profile
-    energy, outside = profile.energy[:, 0], profile.outside[0]
+    spectrum = family.spectrum
+    profile = family.spectrum.profile
+    energy = profile.energy[:, 0]
+    outside = profile.outside[0]
     if not (energy.any() or outside):
         return -np.inf
-    logs, n_left = 2 * np.log(profile.values), profile.n_observations - profile.n_free
+    logs = 2 * np.log(profile.values)
+    n_left = profile.n_observations - profile.n_free
 
     def at(log_alpha: Array, power: float) -> Array:
         excess = np.logaddexp(0, power * (logs - np.asarray(log_alpha)[..., None]))

@@ -21,7 +21,8 @@ from skreg.task import Request, Task
 
 # Refits at one α all share its bias, so α is drawn evenly in its logarithm between these
 # multiples. They were set on examples/benchmarks/intervals.py.
-_WEAKEST, _STRONGEST = 0.1, 2.0
+_WEAKEST = 0.1
+_STRONGEST = 2.0
 _USUAL_COUNT = 200  # of samples, whose solves a covariance must be cheaper than
 
 Samples = tuple[Array, Doubts]  # (count, n_features), and the warnings of any refits
@@ -47,7 +48,8 @@ class SolvedErrors:
     noise_std: float
 
     def draw(self, count: int, rng: np.random.Generator) -> Samples:
-        problem, data = self.problem, self.problem.data
+        problem = self.problem
+        data = self.problem.data
         prior = _rough(problem.regularizer, count, rng) * self.noise_std
         prior /= np.sqrt(self.alpha or np.inf)
         noisy = problem.with_data(replace(data, Y=self.noise_std * _noise(problem, count, rng)))
@@ -85,18 +87,21 @@ class Sampler:
         return cls(problem, request, coef, alphas, None, noise_std)
 
     def draw(self, count: int, rng: np.random.Generator) -> Samples:
-        problem, data = self.problem, self.problem.data
+        problem = self.problem
+        data = self.problem.data
         prior = np.zeros((len(self.coef), 1)) if problem.prior is None else problem.prior
         alphas = np.tile(self.alphas, (count, 1))
         if self.errors is None:
-            change, prior = self.noise_std * _noise(problem, count, rng), prior.repeat(count, 1)
+            change = self.noise_std * _noise(problem, count, rng)
+            prior = prior.repeat(count, 1)
             alphas = alphas * _WEAKEST * (_STRONGEST / _WEAKEST) ** rng.random((count, 1))
             doubts: Doubts = []
         else:
             errors, doubts = self.errors.draw(count, rng)
             if not problem.constraints:
                 return self.coef + errors, doubts
-            change, prior = data.image(errors.T), prior + errors.T
+            change = data.image(errors.T)
+            prior = prior + errors.T
         if 0 < np.abs(change).max() < SMALLEST:  # no noise at all, as in a target of zeros
             return np.tile(self.coef, (count, 1)), doubts
         moved = replace(problem, data=replace(data, Y=data.Y + change), prior=prior)

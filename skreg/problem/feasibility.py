@@ -47,7 +47,8 @@ def feasible_point(limits: Constraints) -> Array | None:
     lower, upper = limits.lower / columns, limits.upper / columns
     x = np.clip(0.0, lower, upper)
     for _ in range(_MOST_ROUNDS):
-        values, slack = matrix @ x, TOL.gap * (abs(matrix) @ np.abs(x))
+        values = matrix @ x
+        slack = TOL.gap * (abs(matrix) @ np.abs(x))
         unit = np.max(np.maximum(low - values, values - high) - slack)
         if unit <= 0:
             break

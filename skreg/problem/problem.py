@@ -84,9 +84,11 @@ class Problem:
         A group of features in other units then starts a search from the same fit.
         """
         squares = np.array([squared_column_norms(t.regularizer.matrix) for t in self.terms])
-        sizes, units = squares.sum(axis=1), np.ones(len(squares))
+        sizes = squares.sum(axis=1)
+        units = np.ones(len(squares))
         if self.factored is not None:
-            norms, acts = column_norms(self.factored.factor.matrix), squares > 0
+            norms = column_norms(self.factored.factor.matrix)
+            acts = squares > 0
             units = acts @ (norms / (norms.max() or 1.0)) ** 2 / np.maximum(acts.sum(axis=1), 1)
             units = np.where(units > 0, units / (units.max() or 1.0), 1.0)
         return units / np.where(sizes > 0, sizes, 1.0)

@@ -129,11 +129,13 @@ def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
     envelope = np.sum(np.arange(matrix.shape[0]) - matrix.indices[matrix.indptr[:-1]])
     ordering = "NATURAL" if envelope <= PRICE.dense_entries else "MMD_AT_PLUS_A"
     factors = splu(matrix, ordering, 0.0, options={"SymmetricMode": True})
-    pivots, order = factors.U.diagonal(), factors.perm_c
+    pivots = factors.U.diagonal()
+    order = factors.perm_c
     if not np.array_equal(factors.perm_r, order) or pivots.min() <= 0:
         raise linalg.LinAlgError
     lower = splu(factors.L, "NATURAL", 0.0, options={"SymmetricMode": True})
-    roots, back = np.sqrt(pivots)[:, None], np.argsort(order)
+    roots = np.sqrt(pivots)[:, None]
+    back = np.argsort(order)
     whitener = linear_map(
         matrix.shape,
         lambda rows: (lower.solve(rows[back]) / roots)[order],
@@ -179,10 +181,12 @@ def ar_whitener(coef: Array, data: Data) -> Matrix:
 
 def _autocorrelations(coef: Array, count: int) -> Array:
     """At least ``count`` lags from 0 on, by the Yule–Walker equations and their recursion."""
-    order, lags = len(coef), np.arange(len(coef) + 1)
+    order = len(coef)
+    lags = np.arange(len(coef) + 1)
     system = np.eye(order + 1)
     for lag, value in enumerate(coef, 1):
         system[lags[1:], abs(lags[1:] - lag)] -= value
-    known, denominator = np.linalg.solve(system, 1.0 * (lags == 0)), np.append(1, -coef)
+    known = np.linalg.solve(system, 1.0 * (lags == 0))
+    denominator = np.append(1, -coef)
     state = signal.lfiltic([1.0], denominator, known[:0:-1])
     return np.append(known, signal.lfilter([1.0], denominator, np.zeros(count), zi=state)[0])

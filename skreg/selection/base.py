@@ -129,13 +129,16 @@ class Rule(BaseEstimator):
 
     def select(self, family: Family) -> Selection:
         """Search these fits for the best parameter. Estimators call this during ``fit``."""
-        score, targets = self._guarded(self._score(family)), family.all_targets
+        score = self._guarded(self._score(family))
+        targets = family.all_targets
         if self.shared:
             score = self._pooled(score, family)
         outcomes = self._search(family, score)
         groups = [targets] if len(outcomes) == 1 else list(targets[:, None])
 
-        params, tables, doubts = np.empty(len(targets), outcomes[0].params.dtype), [], []
+        params = np.empty(len(targets), outcomes[0].params.dtype)
+        tables = []
+        doubts = []
         reached = np.empty(len(targets))
         for outcome, group in zip(outcomes, groups, strict=True):
             params[group] = outcome.params
@@ -305,7 +308,8 @@ def _reached(outcome: Outcome, table: Table) -> Any:
 
 def _tabulate(family: Family, score: Score, outcome: Outcome, targets: Array) -> dict[str, Array]:
     """The long-format table behind ``cv_results_``."""
-    params, values = outcome.tried, outcome.values
+    params = outcome.tried
+    values = outcome.values
     if len(outcome.params) == 1 and outcome.params[0] not in params:
         place = np.searchsorted(params, outcome.params[0])
         params = np.concatenate([params[:place], outcome.params, params[place:]])

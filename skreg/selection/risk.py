@@ -23,11 +23,14 @@ _MARGIN = 2.0
 _NEARLY_UNREGULARIZED = 1e-2
 # Each of the pilot's degrees of freedom gives back up to this many noise variances by chance,
 # and constraints block about this share of them.
-_BY_CHANCE, _BLOCKED = 3.0, 0.37
+_BY_CHANCE = 3.0
+_BLOCKED = 0.37
 # Misfit is reported when it adds this share to the squared residual, and multiplies σ² by this.
-_VISIBLE_MISFIT, _LARGE_MISFIT = 0.5, 10.0
+_VISIBLE_MISFIT = 0.5
+_LARGE_MISFIT = 10.0
 # The ceiling is this multiple of the pilot's α, times this power of the share that is left.
-_CEILING, _CEILING_POWER = 3.0, 3
+_CEILING = 3.0
+_CEILING_POWER = 3
 _STEPS = 8  # of the ceiling in a decade, so that targets can share their factorizations
 
 

@@ -45,7 +45,8 @@ def scan(score: Score, locator: Locator, grid: Array, targets: Array, discrete: 
 def scan_and_refine(score: Score, locator: Locator, grid: Array, targets: Array) -> Outcome:
     """Scan a grid of α, zoom in on the best point, and interpolate there."""
     coarse = scan(score, locator, grid, targets, discrete=False)
-    index, params = np.searchsorted(grid, coarse.params), coarse.params.copy()
+    index = np.searchsorted(grid, coarse.params)
+    params = coarse.params.copy()
     inside = coarse.found & (index < len(grid) - 1) & ((index > 0) | (locator.order == 0))
     reached = np.array(coarse.reached)
     # Targets that chose the same point share one finer grid.
@@ -75,7 +76,8 @@ def _interpolate(values: Array, order: int) -> tuple[Array, Array]:
             step = np.sum(curve * monomials, axis=0) / np.sum(slope * monomials[:-1], axis=0)
             position = position - step
         value = polyval(position, terms, tensor=False) + order * window[2]
-    is_near, at_best = np.abs(position - start) <= 1, values[best, np.arange(len(best))]
+    is_near = np.abs(position - start) <= 1
+    at_best = values[best, np.arange(len(best))]
     return middle + np.where(is_near, position, start), np.where(is_near, value, at_best)
 
 

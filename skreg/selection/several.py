@@ -23,7 +23,8 @@ _REACH = 20.0
 # The gradient at which the search ends; the criteria are on the scale of −2 log-likelihood.
 _FLAT = 1e-5
 # Newton's model holds for about this far in log α, and this many trials can cross the reach.
-_LONGEST_STEP, _NEWTON_TRIALS = 2.0, 30
+_LONGEST_STEP = 2.0
+_NEWTON_TRIALS = 30
 
 
 class Shares:
@@ -80,11 +81,13 @@ class Penalties:
 
     def minimize(self, rule: Any, prior_std: float = np.inf) -> tuple[Array, Table, list[str]]:
         """The best α by a rule's deviance, with the table and any doubt."""
-        history, count = [], len(self.start)
+        history = []
+        count = len(self.start)
 
         @cache
         def expand(*point: float) -> Expansion:
-            shift, bend = np.array(point), 2 / prior_std**2
+            shift = np.array(point)
+            bend = 2 / prior_std**2
             alphas = self.start * np.exp(shift)
             value, gradient, hessian, *described = self.evaluate(rule, alphas)
             history.append((*alphas, value, *described))

@@ -161,7 +161,7 @@ class AdmmSolver(ConvexSolver):
     def _spectral(self) -> SpectralInverse | None:
         X = self.task.data.X
         matrices = [*(term.regularizer for term in self.problem.terms), identity(X.shape[1])]
-        return approximate_svd(X) and SpectralInverse.of(X, matrices)
+        return SpectralInverse.of(X, matrices) if approximate_svd(X) else None
 
     @cached_property
     def _diagonals(self) -> Array:

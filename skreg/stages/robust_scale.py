@@ -37,7 +37,8 @@ from skreg.stages.unweighted import unweighted_fit
 _SETTLED = 0.03 / Huber._efficient
 # No scale is taken below these shares of the fitted values' spread and size: there
 # the residuals are rounding errors, or the bias of the smallest α.
-_OF_SPREAD, _OF_SIZE = 1e-9, 1e-14
+_OF_SPREAD = 1e-9
+_OF_SIZE = 1e-14
 # Dividing by the share of unclipped rows lengthens the step, and twice too long would diverge.
 # So the share is taken as at least this much of what normal noise would give.
 _LEAST_CURVATURE = 0.8
@@ -46,7 +47,8 @@ _LEAST_CURVATURE = 0.8
 _LOW_THRESHOLD = 0.4
 # The rounds start from y clipped this many robust scales from its median: beyond most signals,
 # and near enough for a few rounds to undo. Where a signal does reach so far, the limit widens.
-_START_SCALES, _WIDENING = 100.0, 30.0
+_START_SCALES = 100.0
+_WIDENING = 30.0
 # The rule's choice jitters from round to round, so only this many times _SETTLED is reported.
 _UNSETTLED = 5.0
 
@@ -80,7 +82,8 @@ def _without_outliers(solver: Solver, loss: Penalty, fit: Fit) -> Pilot:
 
 def _bulk(data: Data) -> tuple[float, float]:
     """The weighted median of y, and the distance from it at which a start is clipped."""
-    y, weights = data.Y[:, 0], data.noise.weights
+    y = data.Y[:, 0]
+    weights = data.noise.weights
     order = np.argsort(y)
     middle = y[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
     others = y != middle
@@ -112,7 +115,9 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
         scale = previous = moved = np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
         for done in range(most_rounds + 1):
-            earlier, previous, (scale, share) = previous, scale, measure()
+            earlier = previous
+            previous = scale
+            (scale, share) = measure()
             # A count can alternate between two values for ever, and either will do.
             drift = min(abs(scale - previous), abs(scale - earlier))
             change = max(drift, moved) / (threshold * scale)
@@ -221,14 +226,16 @@ class _SpectralSmoother(_Smoother):
         self.sweeper = Sweeper(self.problem.data, solver.spectrum, self.problem.prior)
         profile = solver.spectrum.profile
         self.prior = Prior(profile, self.problem.data) if profile.values.size else None
-        coordinates, outside = self.sweeper.least_squares, solver.spectrum.outside[0]
+        coordinates = self.sweeper.least_squares
+        outside = solver.spectrum.outside[0]
         if start is not None:
             rows = Sweeper(start, solver.spectrum, self.problem.prior)
             coordinates = -rows.sums(np.zeros(len(coordinates)), L2()).gradient
             outside = rows.sums(coordinates, L2()).squared_slope * (not rows.geometry.spans_rows)
         self._replace_targets(coordinates, outside)
         self._move_to(self._choose())
-        self.step, self.relaxation = np.zeros(len(self.coordinates)), 1.0
+        self.step = np.zeros(len(self.coordinates))
+        self.relaxation = 1.0
 
     def residuals(self) -> tuple[Array, Array]:
         return self.sweeper.residual_sample(self.coordinates)
