@@ -148,8 +148,12 @@ class Task:
     @cached_property
     def products(self) -> float:
         """The cost of a product with X and with each L."""
-        matrices = [self.data.X, *(term.regularizer.matrix for term in self.problem.terms)]
-        return sum(map(product_cost, matrices))
+        matrices = [term.regularizer for term in self.problem.terms]
+        costs = [
+            2 * PRICE.call + 4 * self.n_features if L.is_identity else product_cost(L.matrix)
+            for L in matrices
+        ]
+        return product_cost(self.data.X) + sum(costs)
 
     @cached_property
     def iterations(self) -> float:

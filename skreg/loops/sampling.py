@@ -77,7 +77,7 @@ class Sampler:
     @classmethod
     def of(cls, problem: Problem, request: Request, coef: Array, alphas: Array) -> "Sampler":
         request = replace(request, store_covariance=False)
-        if all(term.penalty.is_quadratic for term in problem.terms):
+        if problem.is_squared.all():
             return cls(problem, request, coef, alphas, _errors(problem, request), np.nan)
         relaxed = replace(problem.balanced(), loss=problem.loss)
         default = Request(Auto(), has_posterior=True)

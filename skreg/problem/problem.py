@@ -41,6 +41,16 @@ class Problem:
         return not self.loss.is_quadratic
 
     @property
+    def is_squared(self) -> Array:
+        """For each term, whether its penalty is z²/2."""
+        return np.array([term.penalty.is_quadratic for term in self.terms])
+
+    @property
+    def is_bounded_least_squares(self) -> bool:
+        has_rows = self.constraints is not None and self.constraints.has_rows
+        return bool(self.is_squared.all()) and not (self.is_robust or has_rows)
+
+    @property
     def is_ridge(self) -> bool:
         """Whether all but the loss is quadratic and unconstrained."""
         return not self.constraints and all(term.penalty.is_quadratic for term in self.terms)

@@ -72,7 +72,7 @@ class SolvedFamily(Trials, Family):
         self.is_tikhonov = problem.is_quadratic and not self.discrete
         self.is_constrained = bool(problem.constraints)
         self.is_robust = problem.is_robust
-        self.is_gaussian = all(term.penalty.is_quadratic for term in problem.terms)
+        self.is_gaussian = bool(problem.is_squared.all())
         # Its noise level assumes a quadratic penalty, unless sigma gives it.
         self.trusts_pilot = self.is_gaussian or self.stated_noise is not None
 

@@ -62,7 +62,10 @@ class AdmmSolver(ConvexSolver):
         count = 2 * max(preconditioned_iterations(task), PRICE.iterations)
         # Each solve must also save something to be worth the digits that it lacks.
         each = count * cls.step_cost(task) + task.svd_worth
-        return 2 * task.svd_worth + own_svd_cost(task.data.X) + cls.n_solves(task) * each
+        n_solves = cls.n_solves(task)
+        if task.needs.stand_in and task.problem.is_squared.all():  # the pilot's α is only retraced
+            n_solves = min(n_solves, task.data.n_targets * PRICE.trials // 2)
+        return 2 * task.svd_worth + own_svd_cost(task.data.X) + n_solves * each
 
     @cached_property
     def form(self) -> Formulation:

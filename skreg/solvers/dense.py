@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from math import prod
 
 import numpy as np
 
@@ -51,7 +52,10 @@ def factor_cost(task: Task) -> float:
 
 def spectrum_cost(task: Task) -> float:
     """Those of the SVD of the factor, and of L if that has no structure."""
-    return svd_cost(min(task.data.shape), task.n_features) + task.inverse_cost
+    shape = min(task.data.shape), task.n_features
+    # With an L, the standard form and the condition numbers take passes of their own.
+    passes = 0 if task.L.is_identity else 300
+    return svd_cost(*shape) + task.inverse_cost + passes * prod(shape)
 
 
 class DenseSolver(QuadraticSolver):

@@ -31,9 +31,17 @@ from skreg.task import DENSE_ROUTES, Refusal, Task
 
 def _steps_cost(task: Task, factoring: float) -> float:
     """That of all the steps, given that of one Hessian."""
-    is_smooth = task.problem.is_ridge and task.problem.loss.smooth
+    problem = task.problem
+    # Newton's method takes a third of the steps, and so does pivoting from a neighbour's bounds.
+    is_smooth = problem.is_ridge and problem.loss.smooth
+    is_pivoted = task.rule is not None and problem.is_bounded_least_squares
     step = factoring + 250 * PRICE.call + 200 * (task.n_rows + task.n_features) + 10 * task.products
-    return ConvexSolver.n_solves(task) * PRICE.newton_steps / (1 + 2 * is_smooth) * step
+    return (
+        ConvexSolver.n_solves(task)
+        * PRICE.newton_steps
+        / (1 + 2 * (is_smooth or is_pivoted))
+        * step
+    )
 
 
 class InteriorSolver(ConvexSolver):

@@ -32,7 +32,7 @@ class LassoSolver(ConvexSolver):
         kinked = [term.penalty for term in problem.terms if not term.penalty.is_quadratic]
         L = problem.terms[0].regularizer
         is_centred = problem.prior is None or not problem.prior.any()
-        is_squared = np.array([term.penalty.is_quadratic for term in problem.terms])
+        is_squared = problem.is_squared
         has_l1 = task.rule is not None or np.asarray(task.request.parameter)[:, ~is_squared].all()
         return (
             len(kinked) == 1
@@ -51,7 +51,6 @@ class LassoSolver(ConvexSolver):
         super().__init__(task)
         if not sparse.issparse(task.data.X):
             self.problem = with_factor(task)
-        self.is_squared = np.array([term.penalty.is_quadratic for term in self.problem.terms])
 
     @cached_property
     def descent(self) -> Descent:
@@ -84,5 +83,5 @@ class LassoSolver(ConvexSolver):
 
     def _strengths(self, alphas: Array) -> tuple[float, float]:
         design = self.descent.design
-        l1, l2 = (float(alphas[self.is_squared == kind].sum()) for kind in (False, True))
+        l1, l2 = (float(alphas[self.problem.is_squared == kind].sum()) for kind in (False, True))
         return l1 / design.gain / design.size, l2 / design.gain / design.gain

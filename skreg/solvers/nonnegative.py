@@ -30,7 +30,8 @@ def _costs(task: Task, n_rows: float) -> tuple[float, float]:
     n = float(task.n_features)
     has_dual = task.L.is_identity and task.problem.prior is None and 2 * n_rows <= n
     dual = 2 * PRICE.newton_steps * (PRICE.flop * n * n_rows**2 + 4 * n * n_rows + 20 * PRICE.call)
-    return n**3 + PRICE.call, dual if has_dual else np.inf
+    primal = n**3 * (1 + 1 / task.data.n_targets) + PRICE.call  # the targets share a QR
+    return primal, dual if has_dual else np.inf
 
 
 class NonNegativeSolver(Solver):

@@ -27,7 +27,7 @@ def convex_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
     if solver.is_batched or problem.data.n_targets > 1:
         return rule.select(_family(solver, rule, solver.search_pilot(), np.ones(1)))
     calibration = solver.calibration
-    is_squared = np.array([term.penalty.is_quadratic for term in problem.terms])
+    is_squared = problem.is_squared
     # A robust loss acts on the inliers like a multiple of least squares. Constraints move the
     # best α little, less than rough fits could measure.
     is_like_pilot = problem.is_ridge or (is_squared.all() and not solver.is_exact)
