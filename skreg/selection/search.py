@@ -145,8 +145,13 @@ def largest_within(
     return [replace(each, params=np.fromiter(params, float, len(each.params))) for each in outcomes]
 
 
-def descend_by_parabolas(function: Callable[[Array], float], point: Array, reach: float) -> Array:
-    """Parabolic steps along each axis in turn, for a costly function whose axes hardly interact."""
+def descend_by_parabolas(
+    function: Callable[[Array], float], point: Array, reach: float, still: float = _SPAN / 2
+) -> Array:
+    """Parabolic steps along each axis in turn, for a costly function whose axes hardly interact.
+
+    It ends after a round that has moved less than ``still`` along each.
+    """
     for _ in range(PRICE.trials):
         start = point
         for axis in np.eye(len(point)):
@@ -159,7 +164,7 @@ def descend_by_parabolas(function: Callable[[Array], float], point: Array, reach
                     break
                 step /= 2
             point = trial
-        if np.abs(point - start).max() < _SPAN / 2:
+        if np.abs(point - start).max() < still:
             break
     return point
 

@@ -132,8 +132,9 @@ class SolvedPenalties(Penalties):
             )
             return value + shift @ shift / prior_std**2
 
+        # After a round that moves log α by less than a half, the next would move it by a tenth.
         with np.errstate(all="ignore"):
-            found = descend_by_parabolas(lambda x: deviance(*x), 0 * self.start, _REACH / 8)
+            found = descend_by_parabolas(lambda x: deviance(*x), 0 * self.start, _REACH / 8, 1 / 8)
         return self.start * np.exp(found @ axes), _table(history), []
 
 

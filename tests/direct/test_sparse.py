@@ -1,5 +1,9 @@
 """Surfaces, graphs and uneven grids, against ``spsolve`` and the dense SVD."""
 
+import gc
+import weakref
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from jobs import JOBS
@@ -12,7 +16,7 @@ from sklearn.isotonic import IsotonicRegression
 
 from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
 from skreg.banded import inverse
-from skreg.direct import lu
+from skreg.direct import ladder, lu
 from skreg.operators import Gradient, derivative
 from skreg.selection import Auto
 from tests.oracles import gap
@@ -58,6 +62,29 @@ def test_a_surface_takes_few_factorizations(rng, monkeypatch):
     normal = sparse.csr_matrix(sparse.diags_array(weights) + alpha * L.T @ L)
     assert len(made) == 1
     assert gap(model.coef_, spsolve(normal.astype(float), weights * y)) < 1e-9
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_ladder_frees_the_factors_that_it_has_no_room_for(solver, rng, monkeypatch):
+    alive = weakref.WeakSet()
+    counts = []
+
+    class Counted(ladder.System):
+        def __init__(self, *given, **options):
+            super().__init__(*given, **options)
+            alive.add(self)
+            counts.append(len(alive))
+
+    monkeypatch.setattr(ladder, "System", Counted)
+    monkeypatch.setattr(ladder, "PRICE", replace(ladder.PRICE, dense_entries=2000))
+    model, *data = JOBS["surface"](400, rng)
+    gc.disable()
+    try:
+        model.set_params(solver=solver).fit(*data)
+    finally:
+        gc.enable()
+    assert len(counts) > 8
+    assert max(counts) == 2  # the one that it keeps, and the one that takes its place
 
 
 def test_a_wide_band_needs_no_careful_inverse(rng, monkeypatch):
