@@ -19,8 +19,12 @@ _CUTS = 30
 
 
 def _graph(matrix: Matrix) -> Matrix:
-    """The columns and then the rows as nodes, linked wherever they meet in an entry."""
-    return compressed_columns(sparse.block_array([[None, matrix.T], [matrix, None]]))
+    """The columns and then the rows of a CSR matrix as nodes, linked wherever they meet in an entry."""
+    # By hand, since block_array would take half as long as the factorization of a small mesh.
+    columns = matrix.tocsc()
+    links = np.append(columns.indices + matrix.shape[1], matrix.indices).astype(np.intc)
+    starts = np.append(columns.indptr, matrix.indptr[1:] + matrix.nnz).astype(np.intc)
+    return sparse.csr_array((np.ones(len(links)), links, starts), (sum(matrix.shape),) * 2)
 
 
 class Pattern:

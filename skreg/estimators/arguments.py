@@ -140,6 +140,8 @@ def _check_term(L: Any, n_features: int) -> Regularizer:
                 f"a matrix or an operator; got {L!r}."
             )
         return as_regularizer(int(L or 0), n_features)
+    if isinstance(L, list) and any(len(getattr(each, "shape", ())) == 2 for each in L):
+        raise ValueError("L is a list of matrices. Pass several penalties as a tuple: tuple(L).")
     L = as_matrix(L, "L")
     if len(L.shape) not in (1, 2) or L.shape[-1] != n_features:
         raise ValueError(

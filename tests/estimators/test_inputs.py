@@ -177,6 +177,7 @@ ONES = np.ones((1, 4))
         (TSVDRegressor(2, threshold=1), "not both"),
         (TSVDRegressor(GCV(grid=[0.5])), "whole numbers"),
         (GeneralFormTikhonov(L=np.eye(3)), "L must have one column for each of the 4"),
+        (GeneralFormTikhonov(L=[sparse.eye_array(4)] * 2), "several penalties as a tuple"),
         (GeneralFormTikhonov(L=-1), "L must be a difference order"),
         (GeneralFormTikhonov(L=np.full(4, np.nan)), "L contains NaN"),
         (GeneralFormTikhonov(prior=[1, 2]), "prior must be"),
