@@ -56,11 +56,10 @@ class BandedFactor:
     def trace(self, block: Weighted) -> float:
         """trace(H⁻¹MᵀDM)."""
         rows, weights = block
-        gram = rows.gram(weights)
-        bands = inverse_bands(self.lower, self.diagonal, gram[0].max())
+        bands = self.inverse_bands()
         if np.ndim(weights):  # heavy rows would cancel the digits of light ones in the sums below
             return float(weights @ rows.quadratic_forms(bands))
-        sums = np.einsum("kj,kj->k", gram, bands[: rows.width])
+        sums = np.einsum("kj,kj->k", rows.gram(weights), bands[: rows.width])
         return float(2 * sums.sum() - sums[0])
 
     def inverse_bands(self) -> Array:
