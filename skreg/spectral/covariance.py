@@ -164,6 +164,8 @@ def spread_covariance(spectrum: Spectrum, spreads: list[Spread]) -> list[Covaria
 def _unseen_directions(spectrum: Spectrum, basis: Array) -> Array:
     """The L-orthonormal directions that X maps to zero."""
     L = spectrum.regularizer
-    seen = L.inverse_transpose(times(L.matrix.T, times(L.matrix, basis)))
+    seen = spectrum.right
+    if seen is None:  # the way back from the basis loses as many digits as L's condition has
+        seen = L.inverse_transpose(times(L.matrix.T, times(L.matrix, basis)))
     unseen = orthogonal_complement(np.linalg.qr(seen)[0])
     return L.inverse(unseen) if spectrum.expand is None else times(spectrum.expand, unseen)

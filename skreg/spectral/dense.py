@@ -119,8 +119,9 @@ def dense_spectrum(
     left, values, basis = triplets
     error = EPS * values.max(initial=0.0)
 
-    if not regularizer.is_identity:
-        basis = times(form.inverse, to_dense(basis))
+    right = None if regularizer.is_identity else to_dense(basis)
+    if right is not None:
+        basis = times(form.inverse, right)
     if isinstance(basis, np.ndarray):
         real = np.arange(len(values)) < form.largest_rank
         if not isinstance(regularizer, Diagonal):
@@ -128,6 +129,7 @@ def dense_spectrum(
             real &= values > form.level * column_norms(form.scales[:, None] * basis)
         if not real.all():
             left, values, basis = left[:, real], values[real], basis[:, real]
+            right = None if right is None else right[:, real]
 
     beta = left.T @ form.targets
     if len(values) >= min(form.largest_rank, len(left)):
@@ -142,6 +144,7 @@ def dense_spectrum(
         basis=basis,
         route=route,
         error=error,
+        right=right,
         left=left if has_rows else None,
         left_residual=residual if has_rows else None,
     )

@@ -38,7 +38,7 @@ class Rescaling(Factored):
 
     def _rescaled(self, form: StandardForm, ratio: float) -> Spectrum:
         (last,) = self.last
-        same = ("beta", "outside", "route", "left", "left_residual")
+        same = ("beta", "outside", "route", "left", "right", "left_residual")
         scaled = {name: getattr(last, name) / ratio for name in ("values", "basis", "error")}
         return form.spectrum(**scaled, **{name: getattr(last, name) for name in same})
 

@@ -125,6 +125,7 @@ class Spectrum:
     error: float = 0.0  # how far rounding may have moved each singular value
     left: Matrix | None = None  # (n_rows, k), where the route has kept the rows
     left_residual: Array | None = None  # (n_rows, n_targets), the outside residual
+    right: Array | None = None  # the basis in standard form, if that is not the basis itself
     lengths: Array | None = None  # squared column norms of an implicit basis
     density: tuple[Array, Array] | None = None  # nodes and counts, if values are few
 
