@@ -47,7 +47,7 @@ class Budget:
     def run(self, iterate: Callable[[int], Iterate], max_iter: int, each: float) -> Iterate:
         """Call ``iterate`` with as many iterations, of this cost each, as are allowed."""
         found = iterate(int(min(max_iter, max(self.limit - self.spent, 0) / each + 1)))
-        self.spent += found.n_iter * each
+        self.spent += (found.effort or found.n_iter) * each
         if not found.converged:
             self.spend(0)
         return found

@@ -1,7 +1,6 @@
 """The exact solution of a quadratic objective within bounds, from a good guess."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -80,4 +79,4 @@ def _gradient(objective: Objective, x: Array) -> Array:
 
 def _gradient_noise(objective: Objective) -> Array:
     loss = objective.terms[0]
-    return EPS * replace(loss, matrix=abs(loss.matrix)).pull(loss.weight * np.abs(loss.shift))
+    return EPS * loss.with_matrix(abs(loss.matrix)).pull(loss.weight * np.abs(loss.shift))

@@ -90,11 +90,18 @@ class Admm:
         return replace(self, copies=list(map(replace, self.copies)))
 
     def solve(
-        self, objective: Objective, tol: float, max_iter: int, report: Report, polish: bool = False
+        self,
+        objective: Objective,
+        tol: float,
+        max_iter: int,
+        report: Report,
+        polish: bool = False,
+        allowance: float = np.inf,
     ) -> Iterate:
         """Iterate until the gap and the primal and dual residuals are below ``tol``.
 
-        With ``polish``, go on for three more digits as long as that is cheap.
+        With ``polish``, go on for three more digits as long as that is cheap. The ``allowance``
+        counts iterations of the usual effort, which have three inner steps.
         """
         length = max(len(self.x), len(objective.terms[0].shift), PRICE.call)
         affordable = polish * _POLISH_WORK / length
@@ -104,13 +111,16 @@ class Admm:
         error = np.inf
         n_iter = 0
         n_steps = None
-        next_balance = 0.0
+        next_balance = effort = 0.0
         self._refresh()
-        while n_iter < max_iter and error > (TOL.rough * tol if n_iter < affordable else tol):
+        while n_iter < max_iter and effort < allowance:
+            if not error > (TOL.rough * tol if n_iter < affordable else tol):
+                break
             n_iter += 1
             # The number of inner steps is found now and then, and kept in between.
             reduction = _ROUGH if n_iter <= _ROUGH_ITERATIONS else TOL.coarse
             n_steps = self._update_x(inverse, n_steps, reduction if split else TOL.pilot)
+            effort += (1 + n_steps) / 4
             for copy in split:
                 self._update_copy(copy)
             if split and n_iter % _CHECK_EVERY:
@@ -124,7 +134,7 @@ class Admm:
                 next_balance = _SLOWDOWN * n_iter
                 inverse = self._inverse()
         x = optimality.finished(self.x, [c.part for c in self.copies], objective.constraints)
-        return Iterate(x, n_iter, error <= tol, lambda: np.nan, "admm")
+        return Iterate(x, n_iter, error <= tol, lambda: np.nan, "admm", effort)
 
     def _adopt(self, objective: Objective) -> None:
         pairs = [(t, None if t.penalty.is_quadratic else _prox(t)) for t in objective.terms]
@@ -164,14 +174,14 @@ class Admm:
         for copy in self.copies:
             copy.z = copy.term.argument(self.x)
             if copy.prox is None:
-                self._quadratic_force -= copy.term.matrix.T @ (copy.weight * copy.z)
+                self._quadratic_force -= copy.term.transpose @ (copy.weight * copy.z)
 
     def _update_x(self, inverse: Matrix, n_steps: int | None, reduction: float) -> int:
         """Take this many conjugate gradient steps, or enough for the reduction."""
         force = self._quadratic_force.copy()
         for c in self.copies:
             if c.prox is not None:
-                force -= c.stiffness * (c.term.matrix.T @ (c.z - c.value + c.dual))
+                force -= c.stiffness * (c.term.transpose @ (c.z - c.value + c.dual))
         unit = np.abs(force).max() or 1.0
         force /= unit
 
@@ -183,7 +193,7 @@ class Admm:
         def advance(direction: Array, _: float, size: float) -> None:
             images = [c.term.matrix @ direction for c in self.copies]
             pairs = list(zip(self.copies, images, strict=True))
-            bends = [c.term.matrix.T @ (c.weight * image) for c, image in pairs]
+            bends = [c.term.transpose @ (c.weight * image) for c, image in pairs]
             bent = sum(bends[1:], bends[0])
             length = size / (direction @ bent)
             force[:] -= length * bent
@@ -211,7 +221,7 @@ class Admm:
         """How far the copies are from their arguments, and the forces from balance."""
         parts = [copy.part for copy in self.copies]
         primal = np.maximum(optimality.lags(self.x, parts), optimality.gaps(self.x, parts))
-        forces = [part.term.matrix.T @ part.slope for part in parts]
+        forces = [part.term.transpose @ part.slope for part in parts]
         return primal.tolist(), optimality.imbalance(parts, forces, self.column_norms)
 
     def _balance(self, primal: list[float], dual: float) -> bool:

@@ -338,7 +338,7 @@ def _bulk(values: Array) -> float:
 
 def _rounding(term: Summand, x: Array) -> float:
     """What the term would be worth if its argument were only rounding error."""
-    error = 16 * EPS * replace(term, matrix=abs(term.matrix)).apply(np.abs(x))
+    error = 16 * EPS * term.with_matrix(abs(term.matrix)).apply(np.abs(x))
     return float(np.sum(np.abs(term.weight * term.penalty.value(error))))
 
 

@@ -32,7 +32,7 @@ class Summand:
 
     def pull(self, u: Array) -> Array:
         """Mᵀu."""
-        return _product(self.matrix.T, u)
+        return _product(self.transpose, u)
 
     def argument(self, x: Array) -> Array:
         return self.apply(x) - self.shift
@@ -46,11 +46,18 @@ class Summand:
     def times(self, factor: float) -> "Summand":
         return replace(self, weight=factor * self.weight)
 
+    def with_matrix(self, matrix: Matrix) -> "Summand":
+        return replace(self, matrix=matrix, _cache={})
+
     def columns(self, index: Array) -> "Summand":
         """The term as a function of some of the variables."""
         gram = self._cache.get("gram")
         known = {} if gram is None else {"gram": gram.T[np.ix_(index, index)].T}
         return replace(self, matrix=self.matrix[:, index], _cache=known)
+
+    @property
+    def transpose(self) -> Matrix:
+        return self._kept("transpose", lambda matrix: matrix.T)
 
     @property
     def column_squares(self) -> Array:
@@ -64,7 +71,7 @@ class Summand:
     def bordered(self) -> tuple["Summand", Array]:
         """A sparse term without its last column, and that column."""
         if "bordered" not in self._cache:
-            body = replace(self, matrix=self.matrix[:, :-1], _cache={})
+            body = self.with_matrix(self.matrix[:, :-1])
             self._cache["bordered"] = body, self.matrix[:, [-1]].toarray()[:, 0]
         return self._cache["bordered"]
 
@@ -107,7 +114,7 @@ class Objective:
 
     def in_units(self, units: Array) -> "Objective":
         """The same problem in the variables x/units."""
-        terms = [replace(t, matrix=scale_columns(t.matrix, units), _cache={}) for t in self.terms]
+        terms = [t.with_matrix(scale_columns(t.matrix, units)) for t in self.terms]
         old = self.constraints
         limits = replace(old, lower=old.lower / units, upper=old.upper / units)
         limits = replace(limits, matrix=scale_columns(old.matrix, units))

@@ -28,6 +28,7 @@ class Iterate:
     converged: bool
     dof: Callable[[], float] = lambda: np.nan
     solver: str = "krylov"
+    effort: float | None = None  # in iterations of the usual cost, if theirs varies
 
     def plus_dof(self, count: float) -> "Iterate":
         """With the degrees of freedom of parameters that were eliminated beforehand."""

@@ -1,8 +1,9 @@
 """Convex fits to an X that is only ever applied."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -121,11 +122,8 @@ class AdmmSolver(ConvexSolver):
         # The norms that a rule compares settle long before the residuals do.
         tol = tol if final else max(tol, TOL.coarse / 2)
         polish = final and not self.request.tol
-        found = self.request.budget.run(
-            lambda count: self.method.solve(objective, tol, count, self.request.report, polish),
-            max_iter,
-            self.step_cost(self.task),
-        )
+        solve = partial(self.method.solve, objective, tol, max_iter, self.request.report, polish)
+        found = self.request.budget.run(solve, sys.maxsize, self.step_cost(self.task))
         return found, max(min(found.n_iter, 30 if final else PRICE.iterations), 20)
 
     def _run(self, objective: Objective, final: bool) -> Iterate:
