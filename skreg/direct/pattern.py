@@ -19,7 +19,7 @@ _CUTS = 30
 
 
 def _graph(matrix: Matrix) -> Matrix:
-    """The columns and then the rows of a CSR matrix as nodes, linked wherever they meet in an entry."""
+    """The columns and then the rows of a CSR matrix as nodes, linked by its entries."""
     # By hand, since block_array would take half as long as the factorization of a small mesh.
     columns = matrix.tocsc()
     links = np.append(columns.indices + matrix.shape[1], matrix.indices).astype(np.intc)
@@ -107,7 +107,7 @@ class Pattern:
             n_rows = max(matrix.shape[0] for matrix in self.matrices)
             forming = self.n_diagonals**2 * (PRICE.call + 2 * n_rows)
             factoring = n * (100 + 10 * self.width + 5 * PRICE.flop * self.width**2)
-            return (forming + factoring + 50 * PRICE.call) * (1 + 2 * with_trace)
+            return (forming + factoring + 50 * PRICE.call) * (1 + 3 * with_trace)
         blocks = self.cut**2 * min(n, _CUTS * self.cut)
         factoring = n * (1000 + 15 * min(self.cut, n**0.5 * 2)) + 4 * PRICE.flop * blocks
         return (20 * self.n_products + factoring + 500 * PRICE.call) * (1 + with_trace)

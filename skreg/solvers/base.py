@@ -111,11 +111,6 @@ class QuadraticSolver(Solver):
     def kind(task: Task) -> bool:
         return task.problem.is_quadratic and not task.request.method
 
-    @property
-    def resolution(self) -> float:
-        """The factor within which its spectrum tells no two values of s² apart."""
-        return 1.0
-
     def serves(self, rule: Rule) -> bool:
         """Whether the rule can choose from ``family``, and so needs no solves."""
         return True

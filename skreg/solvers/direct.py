@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from skreg._typing import Array
 from skreg.describe.filtered import filtered
@@ -17,11 +18,13 @@ from skreg.operators.regularizer import Regularizer, combine
 from skreg.operators.svd import safe_norm, safe_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
+from skreg.problem.unweighted import is_uneven, unweighted, variance_ratio
 from skreg.selection.base import Rule, Selection
 from skreg.selection.filtered import FilteredFamily, FilteredPath
 from skreg.selection.several import Penalties, SolvedPenalties
 from skreg.settings import PRICE
 from skreg.solvers.base import QuadraticSolver
+from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
 from skreg.task import Request, Task
 
@@ -77,13 +80,32 @@ class SparseSolver(QuadraticSolver):
 
     @cached_property
     def direct(self) -> DirectProblem:
-        return DirectProblem(
-            self.problem.data, pattern_of(self.task), self.L.entries, self.is_banded
-        )
+        return self.ordered(self.problem.data, self.L)
+
+    @cached_property
+    def judged(self) -> Data:
+        """The data from which the rule chooses.
+
+        The default rule checks a weighted fit against an unweighted one. Outside a narrow band
+        a second ladder is dear, so within one of its steps the unweighted one serves alone.
+        """
+        data = self.problem.data
+        if self.direct.is_narrow or not self.task.needs.stand_in:
+            return data
+        if is_uneven(data) and variance_ratio(data) < STEP:
+            data = unweighted(data)
+        # A ladder's vectors are made from y, so they would overstate its noisy rows' variances.
+        return replace(data, covariance=None) if sparse.issparse(data.covariance) else data
 
     @cached_property
     def ladder(self) -> Ladder:
-        return Ladder(self.direct, self.L, self.request.report)
+        direct = self.direct
+        if self.judged is not self.problem.data:
+            direct = self.ordered(self.judged, self.L)
+        return Ladder(direct, self.L, self.request.report)
+
+    def ordered(self, data: Data, L: Regularizer) -> DirectProblem:
+        return DirectProblem(data, pattern_of(self.task), L.entries, self.is_banded)
 
     def posed(self, problem: Problem, request: Request | None = None) -> Any:
         solver = super().posed(problem, request)
@@ -98,23 +120,19 @@ class SparseSolver(QuadraticSolver):
             solver.ladder = self.ladder
         return solver
 
-    @property
-    def resolution(self) -> float:
-        return 1.0 if self.direct.is_narrow else STEP
-
     def serves(self, rule: Rule) -> bool:
         return not (rule.needs.refits or self.task.is_shared)
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return self.ladder.spectrum(self.problem.data, self.problem.prior)
+        return self.ladder.spectrum(self.judged, self.problem.prior)
 
     def family(self) -> FilteredFamily:
         problem = self.problem
         spectrum = self.spectrum
         if self.task.needs.leverages:
             return _FamilyWithLeverages(self.ladder, spectrum, problem.filter, problem.data)
-        return FilteredFamily(spectrum, problem.filter, problem.data)
+        return FilteredFamily(spectrum, problem.filter, self.judged)
 
     def penalties(self, plain: Penalties) -> Penalties:
         """The search for several α, with a factorization for each trial."""
@@ -177,9 +195,8 @@ class _Trials:
 
     def __call__(self, alphas: Array, needs_likelihood: bool) -> Any:
         problem = self.solver.problem
-        L = combine(self.matrices, alphas).entries
-        direct = DirectProblem(problem.data, pattern_of(self.solver.task), L, self.solver.is_banded)
-        targets = direct.targets(problem.data, problem.prior)
+        direct = self.solver.ordered(self.solver.judged, combine(self.matrices, alphas))
+        targets = direct.targets(direct.data, problem.prior)
         try:
             system = System(direct, 1.0, with_dof=not needs_likelihood)
             coef, intercept = system.fit(targets)

@@ -56,7 +56,7 @@ def _choice(solver: Any, rule: Rule, fit: Any) -> Selection:
 
 def _spectral_choice(solver: QuadraticSolver, rule: Rule, fit: Fit) -> Selection:
     is_draft = solver.request.is_draft
-    rough = None if is_draft else unweighted_fit(solver.problem, fit, solver.resolution)
+    rough = None if is_draft else unweighted_fit(solver.problem, fit)
 
     def select(family: FilteredFamily) -> Selection:
         family.rough = rough if family.data is solver.problem.data else None
@@ -77,7 +77,7 @@ def _several_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
     def family(alphas: Array) -> FilteredFamily:
         summed = solver.posed(problem.summed(alphas), replace(solver.request, parameter=Auto()))
         found = summed.family()
-        found.rough = unweighted_fit(summed.problem, fit, solver.resolution)
+        found.rough = unweighted_fit(replace(summed.problem, data=found.data), fit)
         return found
 
     balanced = solver.family()

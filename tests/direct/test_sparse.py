@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 from scipy.optimize import LinearConstraint
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import Delaunay
 from sklearn.base import clone
 from sklearn.isotonic import IsotonicRegression
 
 from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
-from skreg.banded import inverse
+from skreg.convex import admm
 from skreg.direct import ladder, lu
 from skreg.operators import Gradient, derivative
 from skreg.selection import Auto
@@ -87,8 +88,59 @@ def test_a_ladder_frees_the_factors_that_it_has_no_room_for(solver, rng, monkeyp
     assert max(counts) == 2  # the one that it keeps, and the one that takes its place
 
 
-def test_a_wide_band_needs_no_careful_inverse(rng, monkeypatch):
-    monkeypatch.delattr(inverse, "_inverse_by_differences")
+@pytest.mark.parametrize("spread", [4, 20, 100])
+@pytest.mark.parametrize("are_precisions", [False, True])
+@pytest.mark.parametrize("seed", [0, 2])
+def test_uneven_weights_do_not_make_a_surface_interpolate(spread, are_precisions, seed):
+    rng = np.random.default_rng(seed)
+    t = np.linspace(0, 1, 60)
+    truth = np.outer(np.sin(5 * t), t).ravel()
+    weights = spread ** rng.uniform(-0.5, 0.5, truth.size)
+    y = truth + 0.1 * rng.normal(size=truth.size) / np.sqrt(weights) ** are_precisions
+    model = GeneralFormTikhonov(L=Gradient((60, 60), 2), **PLAIN)
+    model.fit(sparse.eye_array(truth.size), y, weights)
+    assert model.solver_ in SOLVERS
+    assert np.std(model.coef_ - truth) < 0.025
+
+
+@pytest.mark.parametrize("alpha", [1e12, 1e18, 1e20])
+def test_periodic_ends_of_high_order_have_the_trace_of_their_fft(alpha, rng):
+    n = 5000
+    units = sparse.eye_array(n, format="csr")
+    step = units - units[np.roll(np.arange(n), 1)]
+    model = GeneralFormTikhonov(alpha, L=step @ step @ step @ step, store_covariance=True, **PLAIN)
+    model.fit(units, rng.normal(size=n))
+    dof = np.sum(1 / (1 + alpha * (2 * np.sin(np.pi * np.arange(n) / n)) ** 8))
+    assert model.solver_ == "banded"
+    assert model.effective_dof_ == pytest.approx(dof, rel=1e-3)
+    assert_allclose(model.coef_std_, model.noise_std_ * np.sqrt(dof / n), rtol=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["svd", "banded"])
+def test_error_bars_across_a_gap_at_a_high_order(solver, rng):
+    n = 700
+    weights = 1.0 * (abs(np.arange(n) - 268) > 35)
+    model = GeneralFormTikhonov(1e12, L=6, solver=solver, store_covariance=True, **PLAIN)
+    model.fit(sparse.eye_array(n), rng.normal(size=n), weights)
+    triangle = np.linalg.qr(np.vstack([1e6 * np.diff(np.eye(n), 6, 0), np.diag(weights)]), "r")
+    stds = np.linalg.norm(np.linalg.inv(triangle), axis=1)
+    assert_allclose(model.coef_std_, model.noise_std_ * stds, rtol=0.01)
+
+
+def test_admm_pays_for_its_inner_steps(rng, monkeypatch):
+    steps = []
+    update = admm.Admm._update_x
+    monkeypatch.setattr(admm.Admm, "_update_x", lambda *a: steps.append(update(*a)) or steps[-1])
+    corners = Delaunay(rng.random((2500, 2))).simplices
+    X = sparse.eye_array(2500, format="csr")
+    L = X[corners.ravel()] - X[np.roll(corners, 1, axis=1).ravel()]
+    L = sparse.diags_array(10 ** rng.uniform(-4, 4, L.shape[0])) @ L
+    model = GeneralFormTikhonov(0.2, L=L, positive=True, **PLAIN).fit(X, rng.normal(size=2500))
+    assert model.solver_ == "active-set"
+    assert 0 < sum(steps) < 3000  # it was tried, and gave up at about the cost of factoring
+
+
+def test_a_wide_band_gives_the_same_trace(rng):
     model, *data = JOBS["surface"](56**2, rng)
     found = [model.set_params(alpha=70.0, solver=s).fit(*data).effective_dof_ for s in SOLVERS]
     assert found[0] == pytest.approx(found[1], rel=1e-8)

@@ -25,6 +25,7 @@ from skreg.estimators.noise import as_fitted
 from skreg.noise import AR
 from skreg.penalties import Huber
 from skreg.selection import GCV
+from skreg.settings import Prices
 from tests.oracles import ar_correlation, gap
 
 N = 60
@@ -77,7 +78,7 @@ def test_a_robust_loss_with_a_covariance(name, options):
 
 
 def test_a_sparse_covariance_that_is_reordered(monkeypatch):
-    monkeypatch.setattr("skreg.problem.whitening._LARGEST_ENVELOPE", 0)
+    monkeypatch.setattr("skreg.problem.whitening.PRICE", Prices(dense_entries=0))
     (X, y), covariance = sample(), np.eye(N)
     covariance[0, 1:] = covariance[1:, 0] = 0.1
     model = TikhonovRegressor(0.3, solver="krylov")
