@@ -241,9 +241,8 @@ class _Iteration:
 
         converged = least <= tol or stalled >= _MOST_STALLS
         solver = "interior-point" if self.splits else "newton"
-        return Iterate(
-            self._snap(best, tight, 10 * max(tol, TOL.gap)), n_iter, converged, dof, solver
-        )
+        x = self._snap(best, tight, 10 * max(tol, TOL.gap))
+        return Iterate(x, n_iter, converged, dof, solver)
 
     def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
         for split, product in zip(self.splits, products, strict=True):

@@ -68,10 +68,8 @@ class PrimalDual:
             report(f"residual {error:.1e}")
             if rough:
                 values.append(abs(objective.objective(point)))
-                if (
-                    len(values) > _WINDOW
-                    and np.ptp(values[-_WINDOW - 1 :]) <= TOL.coarse * values[-1]
-                ):
+                spread = np.ptp(values[-_WINDOW - 1 :])
+                if len(values) > _WINDOW and spread <= TOL.coarse * values[-1]:
                     error = 0.0
         point = optimality.finished(point, self.parts, objective.constraints)
         return Iterate(point, n_iter, error <= tol, lambda: np.nan, "primal-dual")

@@ -105,6 +105,7 @@ class SparseSolver(QuadraticSolver):
         return Ladder(direct, self.L, self.request.report)
 
     def ordered(self, data: Data, L: Regularizer) -> DirectProblem:
+        """These rows and this L, in the order in which this solver factors."""
         return DirectProblem(data, pattern_of(self.task), L.entries, self.is_banded)
 
     def posed(self, problem: Problem, request: Request | None = None) -> Any:

@@ -36,12 +36,8 @@ def _steps_cost(task: Task, factoring: float) -> float:
     is_smooth = problem.is_ridge and problem.loss.smooth
     is_pivoted = task.rule is not None and problem.is_bounded_least_squares
     step = factoring + 250 * PRICE.call + 200 * (task.n_rows + task.n_features) + 10 * task.products
-    return (
-        ConvexSolver.n_solves(task)
-        * PRICE.newton_steps
-        / (1 + 2 * (is_smooth or is_pivoted))
-        * step
-    )
+    n_steps = PRICE.newton_steps / (3 if is_smooth or is_pivoted else 1)
+    return ConvexSolver.n_solves(task) * n_steps * step
 
 
 class InteriorSolver(ConvexSolver):

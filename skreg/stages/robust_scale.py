@@ -117,7 +117,7 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
         for done in range(most_rounds + 1):
             earlier = previous
             previous = scale
-            (scale, share) = measure()
+            scale, share = measure()
             # A count can alternate between two values for ever, and either will do.
             drift = min(abs(scale - previous), abs(scale - earlier))
             change = max(drift, moved) / (threshold * scale)
