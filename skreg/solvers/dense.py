@@ -15,6 +15,7 @@ from skreg.operators.regularizer import FACTOR_LIMIT, Diagonal
 from skreg.operators.svd import column_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
+from skreg.problem.unweighted import is_uneven
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.likelihood import Likelihood, QuickPenalties
 from skreg.selection.several import Penalties
@@ -79,6 +80,7 @@ class DenseSolver(QuadraticSolver):
     @classmethod
     def cost(cls, task: Task) -> float:
         n_spectra = 1 + task.needs.refits * PRICE.folds
+        n_spectra += task.needs.stand_in and is_uneven(task.data)  # one without the weights
         n_spectra += task.chooses_several * 2 * PRICE.trials * task.data.n_targets
         return factor_cost(task) + n_spectra * spectrum_cost(task)
 
@@ -107,6 +109,11 @@ class DenseSolver(QuadraticSolver):
             self.likelihood = whole.likelihood and whole.likelihood.select(np.array([index]))
 
     def family(self) -> FilteredFamily:
+        return self._family
+
+    @cached_property
+    def _family(self) -> FilteredFamily:
+        """Kept, so that the error bars share the default rule's look at the noise."""
         problem = self.problem
         diagonalize = partial(
             dense_spectrum, regularizer=self.spectrum.regularizer, prior=problem.prior
