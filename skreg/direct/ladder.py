@@ -151,13 +151,19 @@ class Ladder:
         n_free = self.free.shape[1] + self.constant.shape[1]
         known = self.mean_dof - n_free
         kept = -np.diff(np.log1p(values**2 / alphas[:, None]), axis=0) / np.log(STEP)
-        energy = energy / (energy.sum() or 1.0)
-        shares = np.maximum(-np.diff(known), _FAINT) / (-np.diff(kept, axis=0) @ energy + SMALLEST)
-        share = np.exp(np.interp(2 * np.log(values), np.log(alphas[1:-1]), np.log(shares)))
-        guess = 1 + energy * share * (values**2 < alphas[-1])  # those above are found singly
+        dof = known
+        filters = kept
+        between = alphas[1:-1]
         if self.problem.is_narrow:
-            known = np.append(known, [self.rung(alpha).dof - n_free for alpha in self.alphas])
-            kept = np.vstack([kept, values**2 / (values**2 + alphas[:, None])])
+            dof = np.array([self.rung(alpha).dof - n_free for alpha in self.alphas])
+            filters = values**2 / (values**2 + alphas[:, None])
+            between = alphas[1:] / np.sqrt(STEP)
+            known = np.append(known, dof)
+            kept = np.vstack([kept, filters])
+        energy = energy / (energy.sum() or 1.0)
+        shares = np.maximum(-np.diff(dof), _FAINT) / (-np.diff(filters, axis=0) @ energy + SMALLEST)
+        share = np.exp(np.interp(2 * np.log(values), np.log(between), np.log(shares)))
+        guess = 1 + energy * share * (values**2 < alphas[-1])  # those above are found singly
         room = min(self.n_parameters, self.problem.X.shape[0]) - n_free
         if is_whole := self._is_bottom(known[0] + n_free):
             known = np.append(known, room - known)
