@@ -11,7 +11,9 @@ from skreg.estimators.arrays import as_dask, as_numbers
 from skreg.estimators.inputs import check_design, check_shapes
 from skreg.operators.base import as_operator, is_operator
 from skreg.operators.real_form import assemble, is_complex, real_form, stacked, unstacked
-from skreg.settings import TOL
+
+# A covariance computed in double precision is Hermitian to far better than this.
+_HERMITIAN = 1e-10
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,7 @@ def real_sigma(sigma: Any, y: Array, weights: Array | None, layout: Layout) -> A
     if sigma.shape == (n, n):
         rows = np.arange(n) if weights is None else np.flatnonzero(weights)
         used = sigma[rows][:, rows]
-        if len(rows) and abs(used - used.conj().T).max() > TOL.visible * abs(used).max():
+        if len(rows) and abs(used - used.conj().T).max() > _HERMITIAN * abs(used).max():
             raise ValueError("sigma, as a covariance, must be Hermitian and positive definite.")
         return real_form(sigma, "sigma")
     if sparse.issparse(sigma) or sigma.shape not in ((), (n,), y.shape, (*y.shape, 1)):
