@@ -94,7 +94,7 @@ def imbalance(parts: Sequence[Part], forces: Sequence[Array], column_norms: Arra
     # Where the fit is exact all forces vanish, down to the rounding of the fitted values.
     blur = _ROUNDING * np.abs(loss.z + loss.term.shift)
     noise = loss.term.weight * loss.term.penalty.derivative(blur) * loss.term.penalty.smooth
-    size = max(*sizes, strength(loss.term.matrix.T @ noise), TINY)
+    size = max(*sizes, strength(loss.term.transpose @ noise), TINY)
     # Against active constraints the loss pulls hard, while a weak penalty alone
     # decides the free coefficients; the imbalance must be small beside that.
     pulls = [s for s, part in zip(sizes[1:], parts[1:], strict=True) if np.any(part.term.weight)]

@@ -101,7 +101,7 @@ class PrimalDual:
         terms = objective.terms
         limits = objective.constraints
         x = self.x
-        transposes = [term.matrix.T for term in terms]
+        transposes = [term.transpose for term in terms]
         stiffness = np.array(self.steps) @ np.array(self.majorants)
         stride = 1 / np.where(stiffness > 0, stiffness, np.inf)
         slopes = [part.slope for part in self.parts]
