@@ -1,7 +1,5 @@
 """How often the default rule is far off without saying so, and how near the best it is.
 
-Usage: python default.py [suite ...]
-
 The rule's constants were set on every second problem of each suite, at other sizes and with
 other draws. The remaining problems then showed some kinds of noise to be missing from its model,
 but set no constant. The last four noises played no part at all.
@@ -15,7 +13,7 @@ from noises import NOISES, OTHER_NOISES, noisy, white
 from problems import NOISE_LEVELS, classical, non_negative, non_smooth, others
 from scipy.linalg import toeplitz
 from sklearn.linear_model import RidgeCV
-from timing import header, row, run
+from timing import header, row
 
 from skreg import (
     GeneralFormTikhonov,
@@ -193,7 +191,3 @@ def sparse(count=2):
         every += (ratios := sparse_ratios(*problem, count))
         row(name, f"{np.median(ratios):.2f}", f"{max(ratios):.1f}")
     row("all", f"{np.median(every):.2f}", f"{max(every):.1f}")
-
-
-if __name__ == "__main__":
-    run(ill_posed, mild, known_sigma, regression, constrained, sparse)

@@ -1,12 +1,8 @@
-"""Dense fits with their parameter chosen, beside RidgeCV, Ridge and PyTikhonov.
-
-The last column is the error of skreg's coefficients over the peer's, both against
-the true ones.
-"""
+"""Dense fits with their parameter chosen, beside RidgeCV, Ridge and PyTikhonov."""
 
 import numpy as np
 from sklearn.linear_model import Ridge, RidgeCV
-from timing import header, peak_bytes, row, run, seconds
+from timing import Figure, error_ratio, fit_time, peak_bytes, seconds
 
 from skreg import GeneralFormTikhonov, TikhonovRegressor
 from skreg.datasets import make_deriv2, make_shaw
@@ -22,48 +18,43 @@ def regression(n_rows, n_features, *n_targets):
     return X, X @ coef + 0.5 * rng.normal(size=(n_rows, *n_targets)), coef.T
 
 
-def compare(work, ours, peer, X, y, coef):
-    our_time, model = seconds(lambda: ours.fit(X, y))
-    peer_time, other = seconds(lambda: peer.fit(X, y))
-    errors = np.linalg.norm(model.coef_ - coef) / np.linalg.norm(other.coef_ - coef)
-    row(work, model.solver_, type(peer).__name__, our_time, peer_time, peer_time / our_time, errors)
+def compared(peer, X, y, coef, cases):
+    """Figures for (work, model, goal) beside one peer, which is timed once."""
+    peer_time = fit_time(peer, X, y)
+    for work, model, goal in cases:
+        our_time = fit_time(model, X, y, budget=2.0)
+        errors = error_ratio(model.coef_, peer.coef_, coef)
+        yield Figure(work, f"`{type(peer).__name__}`", our_time, peer_time, goal, errors)
 
 
 def tall():
     X, y, coef = regression(50_000, 200)
-    compare("50 000 × 200", TikhonovRegressor(), RidgeCV(ALPHAS), X, y, coef)
-    compare("the same", TikhonovRegressor(), Ridge(), X, y, coef)
-    compare("the same, forced to QR", TikhonovRegressor(solver="qr"), RidgeCV(ALPHAS), X, y, coef)
-    compare(
-        "the same, `LOOCV` on 50 values",
-        TikhonovRegressor(LOOCV(grid=ALPHAS)),
-        RidgeCV(ALPHAS),
-        X,
-        y,
-        coef,
-    )
+    product = seconds(lambda: X.T @ X)[0]
+    yield Figure("50 000 × 200", "one XᵀX", fit_time(TikhonovRegressor(), X, y), product, 1.5)
+    yield from compared(Ridge(), X, y, coef, [("the same", TikhonovRegressor(), 1.3)])
+    cases = [
+        ("the same", TikhonovRegressor(), 0.025),
+        ("the same, forced to QR", TikhonovRegressor(solver="qr"), 0.1),
+        ("the same, `LOOCV` on 50 values", TikhonovRegressor(LOOCV(grid=ALPHAS)), 0.07),
+    ]
+    yield from compared(RidgeCV(ALPHAS), X, y, coef, cases)
+    for solver, goal in (("gram", 0.1), ("qr", 0.3)):
+        model = TikhonovRegressor(solver=solver)
+        peak = peak_bytes(lambda model=model: model.fit(X, y)) / 1e6
+        yield Figure(f"its memory by `{solver}`", "X", peak, X.nbytes / 1e6, goal, unit="MB")
 
 
 def wide():
-    compare("500 × 20 000", TikhonovRegressor(), RidgeCV(ALPHAS), *regression(500, 20_000))
-
-
-def many_targets():
-    peer = RidgeCV(ALPHAS, alpha_per_target=True)
-    compare("3000 × 500, 2000 targets", TikhonovRegressor(), peer, *regression(3000, 500, 2000))
-
-
-def small():
-    compare("200 × 50", TikhonovRegressor(), RidgeCV(ALPHAS), *regression(200, 50))
+    for work, shape in (("500 × 20 000", (500, 20_000)), ("200 × 50", (200, 50))):
+        cases = [(work, TikhonovRegressor(), 0.7)]
+        yield from compared(RidgeCV(ALPHAS), *regression(*shape), cases)
 
 
 def low_rank():
     shaw = make_shaw(2000, noise=0.01, random_state=0)
-    ours, peer = (
-        TikhonovRegressor(fit_intercept=False),
-        RidgeCV(ALPHAS * 1e-5, fit_intercept=False),
-    )
-    compare("shaw(2000)", ours, peer, shaw.X, shaw.y, shaw.coef)
+    peer = RidgeCV(ALPHAS * 1e-5, fit_intercept=False)
+    cases = [("shaw(2000)", TikhonovRegressor(fit_intercept=False), 0.025)]
+    yield from compared(peer, shaw.X, shaw.y, shaw.coef, cases)
 
 
 class PyTikhonov:
@@ -79,21 +70,8 @@ class PyTikhonov:
 
 def general_form():
     X = make_deriv2(1000).X
-    coef = np.sin(
-        np.linspace(0, 2 * np.pi, 1000)
-    )  # the usual solution is a line, which L=2 gives away
+    # The usual solution is a line, which L=2 gives away.
+    coef = np.sin(np.linspace(0, 2 * np.pi, 1000))
     y = X @ coef + 1e-4 * np.random.default_rng(0).normal(size=1000)
     ours = GeneralFormTikhonov("gcv", L=2, fit_intercept=False)
-    compare("deriv2(1000), `L=2`, GCV", ours, PyTikhonov(), X, y, coef)
-
-
-def memory():
-    X, y, _ = regression(50_000, 200)
-    for solver in ("gram", "qr"):
-        peak = peak_bytes(lambda solver=solver: TikhonovRegressor(solver=solver).fit(X, y))
-        print(f"\nPeak memory beyond X by {solver}, 50 000 × 200: {peak / X.nbytes:.2f} times X")
-
-
-if __name__ == "__main__":
-    header("work", "route", "peer", "skreg, s", "peer, s", "speed-up", "error ratio")
-    run(tall, wide, many_targets, small, low_rank, general_form, memory)
+    yield from compared(PyTikhonov(), X, y, coef, [("deriv2(1000), `L=2`, GCV", ours, 0.65)])

@@ -1,15 +1,12 @@
 """How often the 95 % intervals hold the truth."""
 
-import warnings
-
 import numpy as np
 from problems import classical, non_negative, non_smooth
-from timing import header, row, run
+from timing import header, row
 
 from skreg import (
     GeneralFormTikhonov,
     RobustPenaltyRegressor,
-    SelectionWarning,
     TikhonovRegressor,
     sample_solutions,
 )
@@ -19,7 +16,7 @@ def covered(estimate, std, truth):
     return f"{100 * np.mean(np.abs(estimate - truth) < 1.96 * std):.1f} %"
 
 
-def regression():
+def regression_intervals():
     rng = np.random.default_rng(0)
     header("regression", "predictions", "coefficients")
     for n_rows, n_features in ((200, 20), (50, 20), (50, 200)):
@@ -31,7 +28,7 @@ def regression():
         row(f"{n_rows} × {n_features}", predictions, covered(model.coef_, model.coef_std_, coef.T))
 
 
-def inverse_problems():
+def inverse_intervals():
     rng = np.random.default_rng(0)
     header(
         "coefficients, n = 200, 1 % noise",
@@ -68,7 +65,7 @@ def sampled(model, X, coef, level, rng, count=3):
     return np.mean(shares), np.median(widths)
 
 
-def samples():
+def sample_intervals():
     rng, plain = np.random.default_rng(0), {"fit_intercept": False}
     suites = {
         f"non-negative, `L={order}`": [
@@ -88,8 +85,3 @@ def samples():
     for name, cases in suites.items():
         shares, widths = np.transpose([sampled(*case, rng) for case in cases])
         row(name, f"{shares.mean():.0%}", f"{shares.min():.0%}", f"{np.median(widths):.1f}")
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", SelectionWarning)
-    run(regression, inverse_problems, samples)

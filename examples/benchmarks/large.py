@@ -1,6 +1,5 @@
-"""Images and other operators, beside PyLops and SciPy."""
+"""Images and other operators with a squared penalty, beside PyLops and SciPy."""
 
-import contextlib
 import warnings
 from itertools import product
 
@@ -9,16 +8,11 @@ from scipy.ndimage import zoom
 from scipy.sparse.linalg import lsqr
 from sklearn.datasets import load_sample_image
 from sklearn.exceptions import ConvergenceWarning
-from timing import peak_bytes, run, seconds
+from timing import Figure, difference, distance, error_ratio, fit_time, seconds
 
-from skreg import (
-    GeneralFormTikhonov,
-    RobustPenaltyRegressor,
-    TikhonovRegressor,
-    regularization_path,
-)
+from skreg import GeneralFormTikhonov, TikhonovRegressor, regularization_path
 from skreg.datasets import make_gaussian_blur, make_heat
-from skreg.operators import Convolution, Gradient, daubechies_basis
+from skreg.operators import Convolution, Gradient, Kronecker, daubechies_basis
 
 PLAIN = {"fit_intercept": False}
 
@@ -28,8 +22,8 @@ def photograph(side):
     return zoom(gray, side / 427, order=1)
 
 
-def blurred(side):
-    return make_gaussian_blur(side, noise=0.01, random_state=0, image=photograph(side))
+def blurred(side, width=2.0):
+    return make_gaussian_blur(side, sigma=width, noise=0.01, random_state=0, image=photograph(side))
 
 
 def in_pylops(X):
@@ -38,84 +32,88 @@ def in_pylops(X):
     return pylops.Kronecker(*map(pylops.MatrixMult, X.factors))
 
 
-def error(coef, truth):
-    return np.linalg.norm(coef - truth, axis=-1) / np.linalg.norm(truth)
+def over_the_best(model, blur):
+    """The error of a fit over that of the best α."""
+    alphas = model.alpha_ * np.logspace(-1, 1, 11)
+    path = regularization_path(TikhonovRegressor(**PLAIN), blur.X, blur.y, alphas)
+    return error_ratio(model.coef_, min(path, key=lambda w: distance(w, blur.coef)), blur.coef)
+
+
+def with_its_svd(model, blur):
+    """The time of a fit to a new operator, whose SVD is not yet known."""
+    return seconds(lambda: model.fit(Kronecker(*blur.X.factors), blur.y))[0]
 
 
 def kronecker():
+    for width in (0.8, 1.0, 1.5, 2.0, 3.0):
+        blur = blurred(512, width)
+        model = TikhonovRegressor(**PLAIN)
+        choosing = with_its_svd(model, blur)
+        given = with_its_svd(TikhonovRegressor(model.alpha_, **PLAIN), blur)
+        errors = over_the_best(model, blur)
+        yield Figure(f"512², a blur of {width} pixels", "α given", choosing, given, 2, errors)
+
+
+def operators():
     import pylops
 
     blur = blurred(512)
-    path = regularization_path(TikhonovRegressor(**PLAIN), blur.X, blur.y, np.logspace(-4, -1, 31))
-    best, X = error(path, blur.coef).min(), in_pylops(blur.X)
-    # A new operator each time, so that its SVD is timed too.
-    ours, model = seconds(
-        lambda: TikhonovRegressor(**PLAIN).fit(type(blur.X)(*blur.X.factors), blur.y)
-    )
-    options = {
-        "damp": np.sqrt(model.alpha_),
-        "niter": 1000,
-        "atol": 1e-6,
-        "btol": 1e-6,
-        "calc_var": False,
-    }
+    model = TikhonovRegressor(**PLAIN)
+    structured = with_its_svd(model, blur)
     column = blur.X.factors[0][:, 256]
     taps = column[column > 1e-8 * column.max()]
-    fastest = pylops.signalprocessing.Convolve2D(
-        blur.shape, np.outer(taps, taps), offset=(len(taps) // 2,) * 2
-    )
-    peer, found = seconds(lambda: pylops.optimization.basic.lsqr(fastest, blur.y, **options))
-    print(
-        f"512² as Kronecker: {ours:.3g} s against {peer:.3g} s for Convolve2D, "
-        f"{peer / ours:.1f} times faster; the "
-        f"solutions differ by {error(found[0].ravel(), model.coef_):.0e}; error "
-        f"{error(model.coef_, blur.coef) / best:.3f} of the best"
-    )
-    ours, model = seconds(lambda: TikhonovRegressor(**PLAIN).fit(X, blur.y))
-    print(
-        f"512² as a PyLops operator: {ours:.3g} s, {model.n_iter_} iterations; error "
-        f"{error(model.coef_, blur.coef) / best:.3f} of the best"
-    )
-
-
-def gradient():
-    blur = blurred(512)
-    for alpha in (1e-6, "auto"):
-        model = GeneralFormTikhonov(alpha, L=Gradient(blur.shape), **PLAIN)
-        time = seconds(lambda model=model: model.fit(blur.X, blur.y))[0]
-        print(f"512² with L=Gradient, alpha={alpha}: {model.n_iter_} iterations, {time:.3g} s")
+    centre = (len(taps) // 2,) * 2
+    fastest = pylops.signalprocessing.Convolve2D(blur.shape, np.outer(taps, taps), offset=centre)
+    options = {"damp": np.sqrt(model.alpha_), "niter": 1000, "atol": 1e-6, "btol": 1e-6}
+    solve = pylops.optimization.basic.lsqr
+    peer, found = seconds(lambda: solve(fastest, blur.y, calc_var=False, **options))
+    name = "PyLops' LSQR at one α"
+    gap = difference(model.coef_, found[0].ravel())
+    yield Figure("512² as `Kronecker`", name, structured, peer, 0.33, gap)
+    ours = fit_time(model, in_pylops(blur.X), blur.y)
+    yield Figure("the same as a PyLops operator", name, ours, peer, 24, over_the_best(model, blur))
+    smooth = GeneralFormTikhonov(L=Gradient(blur.shape), **PLAIN)
+    yield Figure("`Kronecker` with `L=Gradient`", name, with_its_svd(smooth, blur), peer, 4.6)
 
 
 def cropped():
     from skimage.data import camera
 
-    lags, steps = np.arange(-8, 9), np.linspace(0, 1, 200)
+    lags = np.arange(-8, 9)
+    steps = np.linspace(0, 1, 200)
     squares = np.add.outer(lags**2, lags**2)
     path = np.rint([14 * steps, 7 + 7 * steps * np.sin(5 * steps)]).astype(int)
     shake = np.zeros((15, 15))
     np.add.at(shake, tuple(path), 1)
-    kernels = {
-        "Gaussian": np.exp(-squares / 8),
-        "disc": squares[4:-4, 4:-4] <= 16,
-        "diagonal motion": np.eye(11),
-        "camera shake": shake,
-    }
+    kernels = {"Gaussian": np.exp(-squares / 8), "camera shake": shake}
     for (name, kernel), noise in product(kernels.items(), (0.01, 0.001)):
         width = len(kernel)
         scene = camera()[80:, 130:][: 255 + width, : 255 + width] / 255
         frame = (slice(width // 2, width // 2 + 256),) * 2
         X = Convolution(kernel / kernel.sum(), scene.shape, "valid")
-        y, sharp = X @ scene.ravel(), scene[frame].ravel()
+        y = X @ scene.ravel()
         y += noise * y.std() * np.random.default_rng(0).normal(size=len(y))
-        for L in (0, Gradient(scene.shape)):
-            model = GeneralFormTikhonov(L=L, **PLAIN)
-            time = seconds(lambda model=model, X=X, y=y: model.fit(X, y))[0]
-            found = model.coef_.reshape(scene.shape)[frame].ravel()
-            print(
-                f"256² crop, {name}, {noise:.1%} noise, L={'Gradient' if L else 0}: {time:.3g} s, "
-                f"{model.n_iter_} iterations; error {error(found, sharp) / error(y, sharp):.2f} "
-                "of the blurred picture's"
-            )
+        model = GeneralFormTikhonov(L=Gradient(scene.shape), **PLAIN)
+        ours = fit_time(model, X, y)
+        peer, found = seconds(lambda X=X, y=y: lsqr(X, y, atol=0, btol=0, conlim=0, iter_lim=100))
+        inside = [np.reshape(w, scene.shape)[frame] for w in (model.coef_, found[0], scene)]
+        work = f"256² crop, {name}, {noise:.1%} noise"
+        yield Figure(work, "100 steps of LSQR", ours, peer, 12, error_ratio(*inside))
+
+
+def periodic():
+    taps = np.exp(-0.5 * (np.arange(-8, 9) / 2) ** 2)
+    kernel = np.outer(taps, taps) / taps.sum() ** 2
+
+    def timed(side):
+        def blur():
+            return Convolution(kernel, (side, side), "periodic")
+
+        y = blur() @ photograph(side).ravel()
+        y += 0.01 * y.std() * np.random.default_rng(0).normal(size=len(y))
+        return seconds(lambda: TikhonovRegressor(**PLAIN).fit(blur(), y))[0]
+
+    yield Figure("2048², periodic blur", "512²", timed(2048), timed(512), 32)
 
 
 def subspace():
@@ -126,86 +124,17 @@ def subspace():
         low, high = 1, 1024
         while low < high:
             middle = (low + high) // 2
-            low, high = (low, middle) if error(solve(middle), exact) <= 1e-3 else (middle + 1, high)
+            is_close = distance(solve(middle), exact) <= 1e-3
+            low, high = (low, middle) if is_close else (middle + 1, high)
         return low
 
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    model = TikhonovRegressor(1e-10, preconditioner="subspace", **PLAIN)
-    ours = first_close(lambda count: model.set_params(max_iter=count).fit(heat.X, heat.y).coef_)
+    def preconditioned(basis):
+        model = TikhonovRegressor(1e-10, preconditioner=basis, **PLAIN)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return first_close(lambda k: model.set_params(max_iter=k).fit(heat.X, heat.y).coef_)
+
     plain = first_close(lambda count: lsqr(heat.X, heat.y, 1e-5, 0, 0, 0, count)[0])
-    print(
-        f"heat(1024) to 1e-3: {ours} iterations with the subspace, {plain} for LSQR, "
-        f"{plain / ours:.1f} times fewer"
-    )
-    model.set_params(preconditioner=daubechies_basis(1024, 32))
-    ours = first_close(lambda count: model.set_params(max_iter=count).fit(heat.X, heat.y).coef_)
-    print(f"  with 32 Daubechies wavelets: {ours} iterations")
-
-
-def total_variation():
-    import pylops
-
-    blur, alpha = blurred(256), 3e-4
-    L = Gradient(blur.shape)
-
-    def objective(coef):
-        return np.sum((blur.X @ coef - blur.y) ** 2) / 2 + alpha * np.abs(L @ coef).sum()
-
-    model = RobustPenaltyRegressor(alpha, loss="l2", penalty="l1", L=L, **PLAIN)
-    ours = seconds(lambda: model.fit(blur.X, blur.y))[0]
-    goal = objective(model.coef_)
-    print(f"256² total variation: {ours:.3g} s, {model.n_iter_} iterations")
-    slopes = [pylops.FirstDerivative(blur.shape, axis=axis, kind="forward") for axis in (0, 1)]
-
-    class Reached(Exception):
-        pass
-
-    def watch(coef):
-        nonlocal reached
-        reached = objective(coef)
-        if reached <= 1.0002 * goal:
-            raise Reached
-
-    def split_bregman(stiffness):
-        # PyLops both weighs the copies and thresholds them by epsRL1s, so α is its square over mu.
-        options = {"mu": stiffness**2 / alpha, "epsRL1s": [stiffness] * 2, "iter_lim": 5, "tol": 0}
-        with contextlib.suppress(Reached):
-            pylops.optimization.sparsity.splitbregman(
-                in_pylops(blur.X),
-                blur.y,
-                slopes,
-                niter_outer=600,
-                niter_inner=1,
-                callback=watch,
-                **options,
-            )
-
-    for stiffness in (0.02, 0.05):
-        reached = np.inf
-        peer = seconds(lambda stiffness=stiffness: split_bregman(stiffness))[0]
-        print(
-            f"  split Bregman, epsRL1s={stiffness}: {peer:.3g} s to "
-            f"{reached / goal - 1:+.1e} of that objective, {peer / ours:.1f} times as long"
-        )
-
-
-def periodic():
-    taps = np.exp(-0.5 * (np.arange(-8, 9) / 2) ** 2)
-    kernel, per_pixel = np.outer(taps, taps) / taps.sum() ** 2, []
-    for side in (512, 2048):
-        y = Convolution(kernel, (side, side), "periodic") @ photograph(side).ravel()
-        y += 0.01 * y.std() * np.random.default_rng(0).normal(size=len(y))
-
-        def fit(side=side, y=y):
-            return TikhonovRegressor(**PLAIN).fit(Convolution(kernel, (side, side), "periodic"), y)
-
-        per_pixel.append(seconds(fit)[0] / side**2)
-    print(
-        f"2048² periodic: {per_pixel[1] * side**2:.3g} s, {peak_bytes(fit) / 1e9:.2f} GB; "
-        "per pixel "
-        f"{per_pixel[1] / per_pixel[0]:.2f} times the time of 512²"
-    )
-
-
-if __name__ == "__main__":
-    run(kronecker, gradient, cropped, subspace, total_variation, periodic)
+    for name, basis in (("cosines", "subspace"), ("wavelets", daubechies_basis(1024, 32))):
+        work = f"heat(1024), α = 1e-10, preconditioned by {name}"
+        yield Figure(work, "LSQR", preconditioned(basis), plain, 0.15, "to 1e-3", "steps")

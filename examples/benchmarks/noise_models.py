@@ -4,9 +4,6 @@ Each row gives the median relative error over the draws, and for AR noise the me
 standard deviation of the estimated coefficient.
 """
 
-import sys
-import warnings
-
 import numpy as np
 from scipy import signal, sparse
 
@@ -72,8 +69,7 @@ def measure(problem, add_noise, model, seed):
     return [*errors, getattr(fits[1].noise_, "coef_", [np.nan])[0]]
 
 
-def main(draws=10):
-    warnings.simplefilter("ignore")
+def noise_models(draws=10):
     print("| noise | problem | auto, none | auto, model | gcv, none | gcv, model | coefficient |")
     print("| --- " * 7 + "|")
     for label, (add_noise, model) in NOISES.items():
@@ -82,7 +78,3 @@ def main(draws=10):
             cells = [f"{error:.3g}" for error in np.median(found[:, :4], axis=0)]
             estimate = f"{found[:, 4].mean():.2f} ± {found[:, 4].std():.2f}"
             print("|", " | ".join([label, name, *cells, estimate * (label == "AR(1)")]), "|")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -1,17 +1,11 @@
-"""Non-negative fits: a map of decays with thousands of pixels, and a T1–T2 spectrum.
-
-The second needs the folder of the measured data: ``python nonnegative.py relaxation FOLDER``.
-"""
-
-import sys
-import warnings
-from pathlib import Path
+"""Non-negative fits: a map of decays with thousands of pixels, and a T1–T2 spectrum."""
 
 import numpy as np
+from command import measured
 from scipy.optimize import nnls
-from timing import header, row, run, seconds
+from timing import Figure, difference, error_ratio, fit_time, seconds
 
-from skreg import SelectionWarning, TikhonovRegressor
+from skreg import TikhonovRegressor
 from skreg.operators import Kronecker
 
 ECHOES, TIMES = 10.0 * np.arange(1, 33), np.geomspace(10, 2000, 40)
@@ -28,39 +22,36 @@ def draw(n_pixels, noise=0.005):
     return X, X @ coef + noise * rng.normal(size=(len(X), n_pixels)), coef.T
 
 
-def pixels(alpha=1e-3):
-    X, Y, coef = draw(4000)
+def decays(alpha=1e-3):
+    X, Y, coef = draw(2000)
 
     def loop():
         stack = np.vstack([X, np.sqrt(alpha) * np.eye(len(TIMES))])
         return np.array([nnls(stack, y)[0] for y in np.vstack([Y, 0 * coef.T]).T])
 
     peer, exact = seconds(loop)
-    header("alpha", "seconds", "over the loop", "difference from it", "error")
-    for parameter in (alpha, "auto"):
-        model = TikhonovRegressor(parameter, positive=True, fit_intercept=False)
-        ours, _ = seconds(lambda model=model: model.fit(X, Y))
-        gaps = (np.linalg.norm(model.coef_ - w) / np.linalg.norm(w) for w in (exact, coef))
-        row(parameter, ours, ours / peer, *gaps)
+    model = TikhonovRegressor(alpha, positive=True, fit_intercept=False)
+    ours = fit_time(model, X, Y)
+    gap = difference(model.coef_, exact)
+    yield Figure("2000 decays, 32 × 40, α given", "a loop of `nnls`", ours, peer, 0.35, gap)
+    ours = fit_time(model.set_params(alpha="auto"), X, Y)
+    errors = error_ratio(model.coef_, exact, coef)
+    yield Figure("the same, α chosen for each", "a loop of `nnls`", ours, peer, 3, errors)
 
 
-def relaxation(n=50):
-    if not Path(sys.argv[-1]).is_dir():
-        return
-    data = np.load(Path(sys.argv[-1]) / "nmr_t1t2.npz")
-    first = 1 - 2 * np.exp(-data["t1_ms"][:, None] / np.geomspace(0.1, 1e4, n))
-    second = np.exp(-data["t2_ms"][:, None] / np.geomspace(0.1, 1e3, n))
-    X, y = Kronecker(first, second), data["real"].ravel()
-    header("alpha", "seconds", "objective", "relative duality gap")
-    for parameter in (1.0, "auto"):
-        model = TikhonovRegressor(parameter, positive=True, fit_intercept=False)
-        ours, _ = seconds(lambda model=model: model.fit(X, y))
-        residual, alpha = y - X @ model.coef_, model.alpha_
-        objective = residual @ residual + alpha * model.coef_ @ model.coef_
-        bound = residual @ (2 * y - residual) - np.sum(np.maximum(X.T @ residual, 0) ** 2) / alpha
-        row(alpha, ours, f"{objective:.6g}", 1 - bound / objective)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", SelectionWarning)
-    run(pixels, relaxation)
+def relaxation(folder, n=50):
+    for path in measured(folder, "nmr_t1t2.npz"):
+        data = np.load(path)
+        first = 1 - 2 * np.exp(-data["t1_ms"][:, None] / np.geomspace(0.1, 1e4, n))
+        second = np.exp(-data["t2_ms"][:, None] / np.geomspace(0.1, 1e3, n))
+        X = Kronecker(first, second)
+        y = data["real"].ravel()
+        model = TikhonovRegressor(1.0, positive=True, fit_intercept=False)
+        given = fit_time(model, X, y)
+        choosing = fit_time(model.set_params(alpha="auto"), X, y)
+        residual = y - X @ model.coef_
+        objective = residual @ residual + model.alpha_ * model.coef_ @ model.coef_
+        pull = np.maximum(X.T @ residual, 0)
+        bound = residual @ (2 * y - residual) - pull @ pull / model.alpha_
+        gap = f"duality gap {abs(1 - bound / objective):.0e}"
+        yield Figure("a measured 50 × 50 T1–T2 map", "α given", choosing, given, 6, gap)

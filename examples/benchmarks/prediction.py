@@ -1,12 +1,7 @@
-"""The default rule as a regressor: its test RMSE over that of a well-gridded RidgeCV.
-
-Usage: python prediction.py [folder with nir_*.npz files, each with X and y]
-"""
-
-import sys
-from pathlib import Path
+"""The default rule as a regressor: its test RMSE over that of a well-gridded RidgeCV."""
 
 import numpy as np
+from command import measured
 from sklearn import datasets
 from sklearn.linear_model import RidgeCV
 from sklearn.metrics import root_mean_squared_error
@@ -17,7 +12,7 @@ from skreg import TikhonovRegressor
 
 
 def data_sets(folder):
-    for path in sorted(Path(folder).glob("nir_*.npz")) if folder else []:
+    for path in measured(folder, "nir_*.npz"):
         with np.load(path) as arrays:
             yield path.stem, arrays["X"], arrays["y"]
     for name in ("diabetes", "wine", "breast_cancer", "digits", "iris", "linnerud"):
@@ -35,7 +30,7 @@ def ratios(X, y):
         yield ours / peer
 
 
-def main(folder=None):
+def prediction(folder):
     header("data", "geometric mean", "best split", "worst split")
     logs = []
     for name, X, y in data_sets(folder):
@@ -43,7 +38,3 @@ def main(folder=None):
         logs.append(np.log(found).mean())
         row(name, f"{np.exp(logs[-1]):.3f}", f"{min(found):.2f}", f"{max(found):.2f}")
     row("all", f"{np.exp(np.mean(logs)):.3f}", "", "")
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,10 +1,4 @@
-"""Each rule's error over the least error that any parameter gives.
-
-Usage: python rules.py [draws per problem and noise level] [sizes]
-"""
-
-import sys
-import warnings
+"""Each rule's error over the least error that any parameter gives."""
 
 import numpy as np
 from problems import NOISE_LEVELS, classical, others
@@ -13,7 +7,6 @@ from timing import header, row
 from skreg import (
     GeneralFormTikhonov,
     ModifiedTikhonovRegressor,
-    SelectionWarning,
     TikhonovRegressor,
     TSVDRegressor,
     regularization_path,
@@ -63,8 +56,7 @@ def statistics(make, rule, cases):
     )
 
 
-def main(count=50, *sizes):
-    warnings.simplefilter("ignore", SelectionWarning)
+def rules(count=5):
     header(
         "filter",
         "rule",
@@ -76,7 +68,7 @@ def main(count=50, *sizes):
     )
     for filter_name, make in FILTERS.items():
         suites = [
-            [(*case, least_errors(make, *case)) for case in draws(suite, sizes or (32, 200), count)]
+            [(*case, least_errors(make, *case)) for case in draws(suite, (32, 200), count)]
             for suite in (classical, others)
         ]
         shown = RULES if filter_name == "Tikhonov" else list(RULES)[:2]
@@ -86,7 +78,3 @@ def main(count=50, *sizes):
                 name,
                 *[cell for cases in suites for cell in statistics(make, RULES[name], cases)],
             )
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

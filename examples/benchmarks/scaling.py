@@ -1,12 +1,10 @@
-"""Time and memory at each benchmark's size, and at ten times the data."""
+"""The time of some benchmarks over that for a tenth of their data."""
 
-import numpy as np
 from dense import regression
-from timing import header, peak_bytes, row, seconds
+from timing import Figure, fit_time
 
 from skreg import GeneralFormTikhonov, RobustPenaltyRegressor, TikhonovRegressor
 from skreg.datasets import make_deriv2, make_gaussian_blur, make_heat, make_shaw
-from skreg.operators import Gradient
 
 PLAIN = {"fit_intercept": False}
 
@@ -21,78 +19,39 @@ def ill_posed(make, side):
     return build
 
 
-def variation(alpha, L):
-    return RobustPenaltyRegressor(alpha, loss="l2", penalty="l1", L=L, **PLAIN)
+def table(n_rows, n_features, n_targets=1):
+    """A regression whose longest side is scaled by the factor, or its targets if it has many."""
+    shape = [n_rows, n_features, n_targets]
+    axis = 2 if n_targets > 1 else int(n_features > n_rows)
+
+    def build(factor):
+        return regression(*shape[:axis], round(factor * shape[axis]), *shape[axis + 1 :])[:2]
+
+    return build
 
 
-def image_gradient(X):
-    return Gradient((round(X.shape[1] ** 0.5),) * 2)
-
-
-# Name, the factor that the operation count predicts, the data, and the estimator for X.
+# The work, the factor that the count of operations predicts, the data and the estimator.
 CASES = [
-    ("50 000 × 200", 10, lambda k: regression(50_000 * k, 200)[:2], lambda X: TikhonovRegressor()),
+    ("200 000 × 200", 10, table(200_000, 200), TikhonovRegressor()),
+    ("the same, `LOOCV`", 10, table(200_000, 200), TikhonovRegressor("loo")),
+    ("500 × 100 000", 10, table(500, 100_000), TikhonovRegressor()),
+    ("3000 × 500, 5000 targets", 10, table(3000, 500, 5000), TikhonovRegressor()),
+    ("robust, 200 000 × 100", 10, table(200_000, 100), RobustPenaltyRegressor(1.0)),
+    ("shaw(4000)", 10, ill_posed(make_shaw, 4000), TikhonovRegressor(**PLAIN)),
+    ("deriv2(1500), `L=2`", 32, ill_posed(make_deriv2, 1500), GeneralFormTikhonov(L=2, **PLAIN)),
     (
-        "the same, `LOOCV`",
-        10,
-        lambda k: regression(50_000 * k, 200)[:2],
-        lambda X: TikhonovRegressor("loo"),
-    ),
-    ("500 × 20 000", 10, lambda k: regression(500, 20_000 * k)[:2], lambda X: TikhonovRegressor()),
-    (
-        "2000 targets",
-        10,
-        lambda k: regression(3000, 500, 2000 * k)[:2],
-        lambda X: TikhonovRegressor(),
-    ),
-    (
-        "robust, 50 000 × 100",
-        10,
-        lambda k: regression(50_000 * k, 100)[:2],
-        lambda X: RobustPenaltyRegressor(1.0),
-    ),
-    ("shaw(2000)", 10, ill_posed(make_shaw, 2000), lambda X: TikhonovRegressor(**PLAIN)),
-    (
-        "deriv2(1000), `L=2`",
+        "total variation, heat(1500)",
         32,
-        ill_posed(make_deriv2, 1000),
-        lambda X: GeneralFormTikhonov(L=2, **PLAIN),
+        ill_posed(make_heat, 1500),
+        RobustPenaltyRegressor(1e-4, loss="l2", penalty="l1", L=1, **PLAIN),
     ),
-    ("total variation, heat(1000)", 32, ill_posed(make_heat, 1000), lambda X: variation(1e-4, 1)),
-    (
-        "512² Kronecker",
-        32,
-        ill_posed(make_gaussian_blur, 512),
-        lambda X: TikhonovRegressor(**PLAIN),
-    ),
-    (
-        "the same, `L=Gradient`",
-        32,
-        ill_posed(make_gaussian_blur, 512),
-        lambda X: GeneralFormTikhonov(1e-6, L=image_gradient(X), **PLAIN),
-    ),
-    (
-        "256² total variation, per iteration",
-        32,
-        ill_posed(make_gaussian_blur, 256),
-        lambda X: variation(1e-3, image_gradient(X)).set_params(tol=0.05),
-    ),
+    ("1024² `Kronecker`", 32, ill_posed(make_gaussian_blur, 1024), TikhonovRegressor(**PLAIN)),
 ]
+# Data that no longer fit in the cache may cost this many times what the count predicts.
+CACHE = 1.5
 
 
-def measure(name, build, make, factor):
-    X, y = build(factor)
-    time, model = seconds(lambda: make(X).fit(X, y), budget=6.0)
-    return np.array(
-        [
-            time / (model.n_iter_ if "per iteration" in name else 1),
-            peak_bytes(lambda: make(X).fit(X, y)),
-        ]
-    )
-
-
-if __name__ == "__main__":
-    header("ten times the entries or pixels of", "time grows by", "operations by", "memory by")
-    for name, predicted, build, make in CASES:
-        time, memory = measure(name, build, make, 10) / measure(name, build, make, 1)
-        row(name, f"{time:.1f}", predicted, f"{memory:.1f}")
+def growth():
+    for work, predicted, build, model in CASES:
+        times = [fit_time(model, *build(factor)) for factor in (1, 0.1)]
+        yield Figure(work, "a tenth of the entries", *times, CACHE * predicted)

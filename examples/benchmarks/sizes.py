@@ -1,13 +1,12 @@
-"""No size of a job may take much longer than a larger one. Name jobs to run only those."""
+"""No size of a job may take much longer than a larger one."""
 
-import sys
 import time
 import warnings
 from itertools import groupby
 
 import numpy as np
 from jobs import JOBS
-from timing import header, row
+from timing import Figure
 
 SIZES = np.geomspace(100, 30_000, 15).round().astype(int).tolist()
 # A size may take this many times a larger one, and this many seconds more.
@@ -26,21 +25,18 @@ def measure(make, size):
     return min(times), model.solver_
 
 
-def steepest(times):
-    """The largest share of its allowance that any size takes."""
-    least_beyond = np.minimum.accumulate(times[::-1])[::-1][1:]
-    return float(np.max(times[:-1] / (FACTOR * least_beyond + SLACK)))
-
-
-def main():
-    warnings.simplefilter("ignore")
-    header("job", "routes, from the size", "100, s", "1732, s", "30 000, s", "of the allowance")
-    for name in sys.argv[1:] or JOBS:
+def sweep(name):
+    """The size that takes the largest share of its allowance, with the routes of all sizes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         times, routes = zip(*(measure(JOBS[name], size) for size in SIZES), strict=True)
-        runs = groupby(zip(routes, SIZES, strict=True), key=lambda pair: pair[0])
-        taken = ", ".join(f"{route} {next(pairs)[1]}" for route, pairs in runs)
-        row(name.replace("_", " "), taken, *times[::7], steepest(np.array(times)))
+    allowances = FACTOR * np.minimum.accumulate(times[::-1])[::-1][1:] + SLACK
+    worst = np.argmax(times[:-1] / allowances)
+    runs = groupby(zip(routes, SIZES, strict=True), key=lambda pair: pair[0])
+    taken = ", ".join(f"{route} from {next(pairs)[1]}" for route, pairs in runs)
+    work = f"{name.replace('_', ' ')} at {SIZES[worst]}"
+    return Figure(work, "its allowance", times[worst], allowances[worst], 1, taken)
 
 
-if __name__ == "__main__":
-    main()
+def sizes():
+    return map(sweep, JOBS)

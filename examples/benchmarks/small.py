@@ -2,38 +2,31 @@
 
 import numpy as np
 from sklearn.linear_model import HuberRegressor, Ridge, RidgeCV
-from timing import header, row, run, seconds
+from timing import Figure, error_ratio, fit_time
 
 from skreg import RobustPenaltyRegressor, TikhonovRegressor
 
-PAIRS = (
-    (TikhonovRegressor(), RidgeCV()),
-    (RobustPenaltyRegressor(), HuberRegressor()),
-    (RobustPenaltyRegressor(1.0), HuberRegressor()),
-    (TikhonovRegressor(1.0, positive=True), Ridge(positive=True)),
+# The work, the number of outliers, the two models and the goal.
+CASES = (
+    ("200 × 10", 0, TikhonovRegressor(), RidgeCV(), 1.3),
+    ("the same, robust", 0, RobustPenaltyRegressor(), HuberRegressor(), 1.5),
+    ("the same with 10 outliers", 10, RobustPenaltyRegressor(), HuberRegressor(), 1.5),
+    ("positive, α given", 0, TikhonovRegressor(1.0, positive=True), Ridge(positive=True), 1.5),
 )
 
 
 def draw(outliers):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 10))
-    y = X @ rng.normal(size=10) + rng.normal(size=200)
+    coef = rng.normal(size=10)
+    y = X @ coef + rng.normal(size=200)
     y[:outliers] += 20 * rng.normal(size=outliers)
-    return X, y
-
-
-def timed(model, X, y):
-    return seconds(lambda: model.fit(X, y), budget=1.0)[0]
+    return X, y, coef
 
 
 def small():
-    header("model", "peer", "outliers", "skreg, ms", "over the peer")
-    for ours, peer in PAIRS:
-        for outliers in (0, 10):
-            X, y = draw(outliers)
-            our_time, peer_time = timed(ours, X, y), timed(peer, X, y)
-            row(ours, peer, outliers, 1000 * our_time, our_time / peer_time)
-
-
-if __name__ == "__main__":
-    run(small)
+    for work, outliers, ours, peer, goal in CASES:
+        X, y, coef = draw(outliers)
+        times = fit_time(ours, X, y), fit_time(peer, X, y)
+        errors = error_ratio(ours.coef_, peer.coef_, coef)
+        yield Figure(work, f"`{type(peer).__name__}`", *times, goal, errors)

@@ -1,21 +1,17 @@
 """The default rule on real regression tasks, whose rows stay in the order of their files.
 
-Usage: python tables.py FOLDER [suite ...]
-
 The folder holds files KIND_NAME.npz, each with X and y. The kind "series" is split by time. The
 rule's constants were set on every second task in the order of their names, from the first on.
 """
 
-import sys
-from pathlib import Path
-
 import numpy as np
+from command import measured
 from default import fit, percent
 from sklearn.base import clone
 from sklearn.linear_model import HuberRegressor, RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from timing import header, row, run
+from timing import header, row
 
 from skreg import (
     GeneralFormTikhonov,
@@ -25,13 +21,14 @@ from skreg import (
     TSVDRegressor,
 )
 
+KINDS = ("expanded_", "series_", "small_", "spectra_", "table_", "wide_")
 PANELS = ("table_gapminder", "table_grunfeld", "table_produc")
 # Cross-validating a fit without a spectrum takes minutes on larger tasks, and the lasso on spectra.
 MOST_ENTRIES = 60_000
 
 
-def tasks(folder, prefixes=""):
-    for path in sorted(Path(folder).glob("*.npz")):
+def tasks(folder, prefixes=KINDS):
+    for path in measured(folder, "*.npz"):
         if path.stem.startswith(prefixes):
             with np.load(path) as arrays:
                 yield path.stem, arrays["X"].astype(float), arrays["y"].astype(float)
@@ -77,10 +74,10 @@ def summary(ratios):
     ]
 
 
-def ridge(count=10):
+def ridge(folder, count=10):
     header("tuning half", "other half", "all", "worst task", "order matters", '`"loo"` warned')
     ratios, moved, warned = [], [], []
-    for name, X, y in tasks(sys.argv[1]):
+    for name, X, y in tasks(folder):
         ratios.append(error_ratio(TikhonovRegressor(), ridge_cv, (name, X, y), count))
         for train, _ in splits(name, len(y), count):
             shuffled = np.random.default_rng(0).permutation(train)
@@ -90,17 +87,17 @@ def ridge(count=10):
     row(*summary(ratios), percent(moved), percent(warned))
 
 
-def panels(count=5):
+def panels(folder, count=5):
     header("task", "absolute error over `HuberRegressor`'s")
     peer = make_pipeline(StandardScaler(), HuberRegressor(max_iter=1000))
-    for task in tasks(sys.argv[1], PANELS):
+    for task in tasks(folder, PANELS):
         ratio = error_ratio(RobustPenaltyRegressor(), lambda _: peer, task, count, order=1)
         row(task[0], f"{ratio:.3f}")
 
 
-def spectra(count=5):
+def spectra(folder, count=5):
     header("task", '`L=2`: error over that of `"loo"`')
-    for task in tasks(sys.argv[1], "spectra"):
+    for task in tasks(folder, "spectra"):
         peer = GeneralFormTikhonov("loo", L=2)
         row(
             task[0],
@@ -108,7 +105,7 @@ def spectra(count=5):
         )
 
 
-def estimators(count=3):
+def estimators(folder, count=3):
     header("estimator", "tuning half", "other half", "all", "worst task")
     for label, model in {
         "TSVD": TSVDRegressor(),
@@ -123,12 +120,6 @@ def estimators(count=3):
             error_ratio(model, lambda _, p=peer: p, task, count)
             if task[1].size <= MOST_ENTRIES and not task[0].startswith(slow)
             else np.nan
-            for task in tasks(sys.argv[1])
+            for task in tasks(folder)
         ]
         row(label, *summary(ratios))
-
-
-if __name__ == "__main__":
-    if len(sys.argv) == 2:
-        sys.argv += ["ridge", "panels", "spectra", "estimators"]
-    run(ridge, panels, spectra, estimators)

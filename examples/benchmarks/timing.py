@@ -1,19 +1,44 @@
 """Timing beside a peer, in one run."""
 
-import sys
 import time
 import tracemalloc
+from typing import NamedTuple
+
+import numpy as np
+
+BUDGET = 1.0  # seconds, after which a piece of work is not repeated
 
 
-def seconds(work, budget=3.0):
+class Figure(NamedTuple):
+    """One row of the table. The costs are in seconds, unless ``unit`` says otherwise."""
+
+    work: str
+    peer: str
+    our_cost: float
+    peer_cost: float
+    goal: float  # the largest ratio of the costs that is accepted
+    accuracy: str = ""
+    unit: str = "s"
+
+    @property
+    def ratio(self):
+        return self.our_cost / self.peer_cost
+
+
+def seconds(work, budget=BUDGET):
     """The shortest of several runs within a time budget, and the result."""
-    time.sleep(0.3)  # lets the other contestant's BLAS threads fall asleep
+    time.sleep(0.2)  # lets the other contestant's BLAS threads fall asleep
     times = []
     while not times or (sum(times) < budget and len(times) < 200):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def fit_time(model, *data, budget=BUDGET):
+    """The seconds that a fit takes. It leaves the model fitted."""
+    return seconds(lambda: model.fit(*data), budget)[0]
 
 
 def peak_bytes(work):
@@ -25,6 +50,22 @@ def peak_bytes(work):
     return peak
 
 
+def distance(found, wanted):
+    return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+
+
+def difference(ours, theirs):
+    return f"difference {distance(ours, theirs):.0e}"
+
+
+def error_ratio(ours, theirs, truth):
+    return f"error ratio {distance(ours, truth) / distance(theirs, truth):.2f}"
+
+
+def excess(our_objective, their_objective):
+    return f"objective {our_objective / their_objective - 1:+.0e}"
+
+
 def row(*cells):
     """Print one row of a Markdown table."""
     texts = [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells]
@@ -34,10 +75,3 @@ def row(*cells):
 def header(*names):
     row(*names)
     row(*["---"] * len(names))
-
-
-def run(*benchmarks):
-    """Run the benchmarks named on the command line, or all of them."""
-    for benchmark in benchmarks:
-        if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            benchmark()

@@ -1,28 +1,48 @@
-"""Sparse tomography with the default rule, in multiples of 100 steps of SciPy's LSQR."""
+"""Tomography with a sparse X, beside SciPy's L-BFGS-B and LSQR."""
 
 import numpy as np
-from scipy import sparse
+from command import measured
+from scipy import optimize, sparse
 from scipy.sparse.linalg import lsqr
-from timing import header, row, run, seconds
+from timing import Figure, error_ratio, excess, fit_time, seconds
 
 from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
 from skreg.operators import Gradient
 
-SIDE, ANGLES, NOISE = 72, 45, 0.01
+# The scanner of the Helsinki Tomography Challenge 2022, in mm: the width of the picture, and
+# the distances from the source to the axis and to the detector, whose bins are 1 mm wide here.
+WIDTH = 75.94
+TO_AXIS = 410.66
+TO_DETECTOR = 553.74
+N_BINS = 112
 
 
-def projector(n, n_angles):
-    """Parallel beams, with each pixel shared between the two nearest detectors."""
+def projector(n, angles, n_bins, position):
+    """Each pixel is shared between the two bins nearest to its ``position(across, along)``."""
     centres = np.arange(n) - (n - 1) / 2
-    x, y = (each.ravel() for each in np.meshgrid(centres, centres))
-    n_bins, blocks = int(np.ceil(n * np.sqrt(2))) + 1, []
-    for angle in np.linspace(0, np.pi, n_angles, endpoint=False):
-        position = x * np.cos(angle) + y * np.sin(angle) + (n_bins - 1) / 2
-        left = np.floor(position).astype(int)
-        share = position - left
-        places = np.r_[left, left + 1], np.tile(np.arange(n * n), 2)
-        blocks.append(sparse.csr_matrix((np.r_[1 - share, share], places), (n_bins, n * n)))
+    x, y = (each.ravel() for each in np.meshgrid(centres, -centres))
+    blocks = []
+    for cos, sin in zip(np.cos(angles), np.sin(angles), strict=True):
+        place = position(x * cos + y * sin, y * cos - x * sin) + (n_bins - 1) / 2
+        left = np.floor(place).astype(int)
+        share = place - left
+        bins = np.r_[left, left + 1]
+        shares = np.r_[1 - share, share] * ((bins >= 0) & (bins < n_bins))
+        places = np.clip(bins, 0, n_bins - 1), np.tile(np.arange(n * n), 2)
+        blocks.append(sparse.csr_array((shares, places), (n_bins, n * n)))
     return sparse.vstack(blocks, format="csr")
+
+
+def fan_beam(n, angles, fineness=3):
+    """Path lengths in mm, from ``fineness``² points in each pixel."""
+    step = WIDTH / (n * fineness)
+
+    def position(across, along):
+        return step * across * TO_DETECTOR / (TO_AXIS + step * along)
+
+    split = sparse.kron(sparse.eye_array(n), np.ones((fineness, 1)))
+    fine = projector(n * fineness, angles, N_BINS, position)
+    return sparse.csr_array(fine @ sparse.kron(split, split)) * step**2 * TO_DETECTOR / TO_AXIS
 
 
 def phantom(n):
@@ -35,28 +55,48 @@ def phantom(n):
     return image.ravel()
 
 
-def tomography():
-    X, image = projector(SIDE, ANGLES), phantom(SIDE)
-    y = X @ image
-    y += NOISE * np.sqrt(np.mean(y**2)) * np.random.default_rng(0).normal(size=len(y))
-    common = {"L": Gradient((SIDE, SIDE)), "fit_intercept": False}
-    models = {
-        "squared gradient": GeneralFormTikhonov(**common),
-        "total variation, positive": RobustPenaltyRegressor(
-            loss="l2", penalty="l1", positive=True, **common
-        ),
-    }
+def noisy(exact):
+    return exact + 0.01 * np.sqrt(np.mean(exact**2)) * np.random.default_rng(0).normal(
+        size=len(exact)
+    )
 
-    def error(coef):
-        return float(np.linalg.norm(coef - image) / np.linalg.norm(image))
 
+def scan(folder, n=64):
+    """A scan over 60 degrees, which is measured if the folder has it."""
+    X = fan_beam(n, np.deg2rad(np.arange(0, 61, 2)))
+    y = noisy(X @ phantom(n) / 30)
+    for path in measured(folder, "htc.npz"):
+        y = np.load(path)["sinogram"][::4].reshape(len(y), -1).mean(axis=1, dtype=float)
+    model = GeneralFormTikhonov(L=Gradient((n, n)), positive=True, fit_intercept=False)
+    choosing = fit_time(model, X, y)
+    given = fit_time(model.set_params(alpha=model.alpha_), X, y)
+    stack = sparse.vstack([X, np.sqrt(model.alpha_) * model.L.tosparse()], format="csr")
+    transpose = stack.T.tocsr()
+    target = np.pad(y, (0, model.L.shape[0]))
+
+    def objective(w):
+        residual = stack @ w - target
+        return residual @ residual / 2, transpose @ residual
+
+    options = {"jac": True, "method": "L-BFGS-B", "bounds": optimize.Bounds(0, np.inf)}
+    peer, found = seconds(lambda: optimize.minimize(objective, np.zeros(n * n), **options))
+    gap = excess(objective(model.coef_)[0], found.fun)
+    yield Figure("64² over 60°, positive, α given", "L-BFGS-B", given, peer, 1.2, gap)
+    yield Figure("the same, α chosen", "L-BFGS-B at that α", choosing, peer, 10)
+
+
+def tomography(n=72):
+    angles = np.linspace(0, np.pi, 45, endpoint=False)
+    X = projector(n, angles, round(1.45 * n), lambda across, _: across)
+    image = phantom(n)
+    y = noisy(X @ image)
+    common = {"L": Gradient((n, n)), "fit_intercept": False}
+    variation = RobustPenaltyRegressor(loss="l2", penalty="l1", positive=True, **common)
     peer, found = seconds(lambda: lsqr(X, y, atol=0, btol=0, conlim=0, iter_lim=100))
-    header("fit", "seconds", "over LSQR", "error")
-    row("100 steps of LSQR", peer, 1.0, error(found[0]))
-    for name, model in models.items():
-        ours, _ = seconds(lambda model=model: model.fit(X, y))
-        row(name, ours, ours / peer, error(model.coef_))
-
-
-if __name__ == "__main__":
-    run(tomography)
+    for work, model, goal in (
+        ("72² from 45 angles, squared gradient", GeneralFormTikhonov(**common), 14),
+        ("the same, total variation, positive", variation, 40),
+    ):
+        ours = fit_time(model, X, y)
+        errors = error_ratio(model.coef_, found[0], image)
+        yield Figure(work, "100 steps of LSQR", ours, peer, goal, errors)
