@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from skreg.exceptions import Declined
-from skreg.plan import plan
+from skreg.plan import attempts
+from skreg.problem.pilot import Pilot
 from skreg.problem.problem import Problem
+from skreg.solvers.base import Solver
 from skreg.stages.choice import select_and_solve
+from skreg.stages.picture_pilot import picture_pilot
 from skreg.stages.pilot import quadratic_pilot
 from skreg.stages.robust_scale import robust_pilot
 from skreg.task import Budget, Request, Task
@@ -22,20 +25,17 @@ def fit(problem: Problem, request: Request, work: Callable[[Any], Any] | None = 
     The stages call this function again for the simpler problems that they pose.
     """
     task = Task(problem, replace(request, budget=Budget()))
-    candidates = plan(task)
     budget = task.request.budget
     pilot = None
-    for place, (kind, _) in enumerate(candidates):
-        # Iterating is given up once it has cost as much as the next exact solver would.
-        exact = (each.cost for each in candidates[place:] if each.solver.is_exact)
-        budget.limit = next(exact, np.inf)
+    for kind, limit in attempts(task):
+        budget.limit = limit
         if not kind.is_exact and budget.spent > budget.limit:
             continue
         request.report(f"trying {kind.__name__}, for {kind.scope}", note=True)
         try:
             solver = kind(task)
             if pilot is None and solver.needs_pilot:
-                pilot = (robust_pilot if problem.is_robust else quadratic_pilot)(solver, fit)
+                pilot = _pilot(solver)
             solver.pilot = pilot
             return work(solver) if work else select_and_solve(solver, fit)
         except Declined as declined:
@@ -44,3 +44,9 @@ def fit(problem: Problem, request: Request, work: Callable[[Any], Any] | None = 
     if task.solver != "auto":
         raise ValueError(f"{reason}, so solver='{task.solver}' cannot finish. Use solver='auto'.")
     raise ValueError(f"{reason}, and no other solver takes this fit. Use solver='svd'.")
+
+
+def _pilot(solver: Solver) -> Pilot:
+    if solver.task.denoises_picture:
+        return picture_pilot(solver.task)
+    return (robust_pilot if solver.problem.is_robust else quadratic_pilot)(solver, fit)

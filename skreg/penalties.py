@@ -9,10 +9,11 @@ from scipy.special import xlogy
 from sklearn.base import BaseEstimator
 
 from skreg._typing import Array
+from skreg.operators.groups import Groups
 from skreg.operators.svd import TINY
 from skreg.settings import TOL
 
-__all__ = ["L1", "L2", "Entropy", "Fair", "Huber", "Logistic", "Lp", "Penalty"]
+__all__ = ["L1", "L2", "Entropy", "Fair", "GroupL1", "Huber", "Logistic", "Lp", "Penalty"]
 
 _HUGE = float(np.finfo(np.float64).max)
 _BISECTIONS = 45  # which narrow an interval to 2⁻⁴⁵, or 3e-14, of its length
@@ -50,6 +51,7 @@ class Penalty(BaseEstimator):
     is_quadratic = False
     is_one_sided = False
     needs_scale = False
+    is_grouped = False
 
     def value(self, z: ArrayLike) -> Array:
         """f(z), with the shape of z."""
@@ -76,6 +78,11 @@ class Penalty(BaseEstimator):
 
     def check(self) -> None:
         """Raise a ValueError for a bad parameter."""
+
+    @property
+    def is_norm(self) -> bool:
+        """Whether it sums absolute values, or the norms of groups."""
+        return type(self) in (L1, GroupL1, Lp) and getattr(self, "p", 1) == 1
 
     def with_scale(self, scale: float) -> "Penalty":
         """The penalty with any automatic threshold set for data of this scale."""
@@ -194,6 +201,75 @@ class L1(Lp):
 
     def __init__(self) -> None:
         pass
+
+
+class GroupL1(Penalty):
+    """The sum of the Euclidean norms of groups of entries, Σ ‖z_g‖.
+
+    The entries of a group vanish together. With ``L=Gradient(shape)`` it is isotropic total
+    variation, which keeps the edges of a picture whatever their direction. With ``groups`` and
+    ``L=0`` it is the group lasso. Its name is ``"groupl1"``, and it cannot be a loss.
+
+    Parameters
+    ----------
+    groups : array-like of shape (n_rows_of_L,), default=None
+        A label, such as a number or a string, for each entry of Lw. By default the differences
+        of a ``Gradient`` at one pixel are a group, and for any other L each entry is its own.
+        Under ``ComplexRegressor``, the two parts of an entry are always in the same group.
+
+    See Also
+    --------
+    skreg.penalties.L1 : The absolute value.
+    skreg.operators.Gradient : Differences, with the labels of their pixels.
+    skreg.RobustPenaltyRegressor : Robust losses, other penalties, and constraints.
+
+    Notes
+    -----
+    ``value`` shares a group's norm among its entries, as zᵢ²/‖z_g‖. All groups have the same
+    weight. To weigh one by the root of its size, multiply its rows of L by that.
+
+    Examples
+    --------
+    >>> from skreg.penalties import GroupL1
+    >>> float(GroupL1(["a", "a", "b"]).value([3.0, 4.0, -2.0]).sum())
+    7.0
+    """
+
+    smooth = False
+    is_grouped = True
+
+    def __init__(self, groups: ArrayLike | None = None) -> None:
+        self.groups = groups
+
+    def check(self) -> None:
+        if self.groups is not None:
+            Groups.of(self.groups)
+
+    def value(self, z: ArrayLike) -> Array:
+        return z * self.derivative(z)
+
+    def derivative(self, z: ArrayLike) -> Array:
+        return z / self._norms(z)
+
+    def norm(self, z: Array) -> float:
+        if self.groups is None:
+            return super().norm(z)
+        return float(np.sqrt(2 * Groups.of(self.groups, len(z)).norms(z).sum()))
+
+    def second_derivative(self, z: ArrayLike) -> Array:
+        return (1 - self.derivative(z) ** 2) / self._norms(z)
+
+    def prox(self, z: Array, step: Array | float) -> Array:
+        norms = self._norms(z)
+        return z * (np.maximum(norms - step, 0) / norms)
+
+    def _norms(self, z: ArrayLike) -> Array:
+        """For each entry that of its group, but not zero."""
+        z = np.asarray(z, dtype=np.float64)
+        if self.groups is None:
+            return np.maximum(np.abs(z), TINY)
+        groups = Groups.of(self.groups, z.size)
+        return np.maximum(groups.norms(z.ravel()), TINY)[groups.index].reshape(z.shape)
 
 
 class _Thresholded(Penalty):
@@ -423,5 +499,5 @@ class Entropy(Penalty):
 
 
 PENALTIES: dict[str, type[Penalty]] = {
-    kind.__name__.lower(): kind for kind in (L2, L1, Lp, Huber, Fair, Logistic, Entropy)
+    kind.__name__.lower(): kind for kind in (L2, L1, GroupL1, Lp, Huber, Fair, Logistic, Entropy)
 }

@@ -1,11 +1,14 @@
 """The one place that says which solvers take a problem, and in which order they are tried."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skreg.solvers.admm import AdmmSolver
 from skreg.solvers.base import Solver
+from skreg.solvers.bounded import BoundedSolver
+from skreg.solvers.denoising import ChainSolver, DualSolver
 from skreg.solvers.dense import DenseSolver
 from skreg.solvers.direct import BandedSolver, SparseSolver
 from skreg.solvers.interior import BandedInteriorSolver, InteriorSolver, SparseInteriorSolver
@@ -37,6 +40,9 @@ SOLVERS: tuple[type[Solver], ...] = (
     SparseInteriorSolver,
     NonNegativeSolver,
     LassoSolver,
+    ChainSolver,
+    DualSolver,
+    BoundedSolver,
     PrimalDualSolver,
     AdmmSolver,
 )
@@ -101,6 +107,30 @@ def plan(task: Task) -> list[Candidate]:
     if not accepted:
         refuse(task, ranked[0].solver.refusals)
     return accepted
+
+
+def attempts(task: Task) -> Iterator[tuple[type[Solver], float]]:
+    """Each solver to try in turn, with the operations after which it is given up.
+
+    Iterating is given up once it has cost as much as the next exact solver would.
+    """
+    yield from _unrivalled(task)
+    candidates = plan(task)
+    for place, (kind, _) in enumerate(candidates):
+        exact = (each.cost for each in candidates[place:] if each.solver.is_exact)
+        yield kind, next(exact, np.inf)
+
+
+def _unrivalled(task: Task) -> Iterator[tuple[type[Solver], float]]:
+    """A solver that is the cheapest whatever the pattern of the non-zeros, which is slow to find."""
+    able = [each for each in SOLVERS if task.solver == "auto" and each.kind(task)]
+    quick = [each for each in able if each.is_quickly_priced and each.suits(task)]
+    if not quick:
+        return
+    floors = {each: each.least_cost(task) for each in able}
+    best = min(floors, key=floors.__getitem__)
+    if best in quick and not any(each.applies(task) for each in (*REFUSALS, *best.refusals)):
+        yield best, min(floors[each] for each in able if each.is_exact)
 
 
 def solver_names() -> list[str]:

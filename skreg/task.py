@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from skreg._progress import Report, silent
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
 from skreg.direct.pattern import Pattern
 from skreg.exceptions import Declined
 from skreg.iterative.methods import METHODS
@@ -19,7 +19,8 @@ from skreg.operators.costs import product_cost, svd_cost
 from skreg.operators.entries import sparse_form
 from skreg.operators.factorize import Factorized
 from skreg.operators.regularizer import Diagonal, Regularizer
-from skreg.problem.problem import Problem
+from skreg.problem.denoising import samples_of
+from skreg.problem.problem import Problem, Term
 from skreg.problem.result import Iterate
 from skreg.selection.base import Rule, Selection
 from skreg.selection.family import Needs
@@ -44,12 +45,20 @@ class Budget:
         if self.spent > self.limit:
             raise Declined("The iteration converges too slowly")
 
+    def affordable(self, max_iter: int, each: float) -> int:
+        """How many iterations of this cost are allowed."""
+        return int(min(max_iter, max(self.limit - self.spent, 0) / each + 1))
+
+    def charge(self, operations: float, has_converged: bool) -> None:
+        """Count a run, whose result is kept if it has converged."""
+        self.spent += operations
+        if not has_converged:
+            self.spend(0)
+
     def run(self, iterate: Callable[[int], Iterate], max_iter: int, each: float) -> Iterate:
         """Call ``iterate`` with as many iterations, of this cost each, as are allowed."""
-        found = iterate(int(min(max_iter, max(self.limit - self.spent, 0) / each + 1)))
-        self.spent += (found.effort or found.n_iter) * each
-        if not found.converged:
-            self.spend(0)
+        found = iterate(self.affordable(max_iter, each))
+        self.charge((found.effort or found.n_iter) * each, found.converged)
         return found
 
 
@@ -138,12 +147,30 @@ class Task:
         """That of the rows of X in use, of each L and of the inequalities, if all are sparse."""
         if not self.has_products or (X := sparse_form(self.data.X)) is None:
             return None
-        others: list[Any] = [term.regularizer.entries for term in self.problem.terms]
+        others: list[Any] = list(map(_coupled_entries, self.problem.terms))
         if (limits := self.problem.constraints) and limits.has_rows:
             others.append(limits.matrix[np.flatnonzero(limits.low != limits.high)])
         if any(each is None for each in others):
             return None
         return Pattern([X if self.data.kept is None else X[self.data.kept], *others])
+
+    @cached_property
+    def samples(self) -> Matrix | None:
+        """X as a sparse matrix, if the problem is one of denoising."""
+        return samples_of(self.problem)
+
+    @property
+    def denoises_by_norms(self) -> bool:
+        """Whether it is least squares on such an X, with one sum of norms and at most bounds."""
+        problem = self.problem
+        has_rows = problem.constraints is not None and problem.constraints.has_rows
+        is_plain = len(problem.terms) == 1 and not (problem.is_robust or has_rows)
+        return is_plain and problem.terms[0].penalty.is_norm and self.samples is not None
+
+    @property
+    def denoises_picture(self) -> bool:
+        """Whether L also ties each coefficient to several others, as on a grid or a graph."""
+        return self.denoises_by_norms and self.L.matrix.shape[0] > self.n_features
 
     @cached_property
     def products(self) -> float:
@@ -182,6 +209,18 @@ class Task:
     def svd_worth(self) -> float:
         """What a solver is charged for giving no SVD. A loop has no use for that."""
         return PRICE.svd_worth / self.request.repeats
+
+
+def _coupled_entries(term: Term) -> Matrix | None:
+    """L, with the rows of each group mixed as they are in a Hessian. Its null space stays."""
+    entries = term.regularizer.entries
+    if entries is None or not term.penalty.is_grouped:
+        return entries
+    groups = term.groups
+    if groups.sizes @ groups.sums(np.diff(entries.indptr)) > PRICE.dense_entries:
+        return None
+    members = groups.columns(np.ones(entries.shape[0]))
+    return entries + members @ (members.T @ entries)
 
 
 class Refusal(NamedTuple):

@@ -62,7 +62,7 @@ def calcium(folder):
 
     def objective(w):
         residual = X @ w - y
-        return residual @ residual / 2 + model.alpha_ * w.sum(), transpose @ residual + model.alpha_
+        return np.sum(residual**2) / 2 + model.alpha_ * w.sum(), transpose @ residual + model.alpha_
 
     options = {"jac": True, "method": "L-BFGS-B", "bounds": optimize.Bounds(0, np.inf)}
     peer, found = seconds(lambda: optimize.minimize(objective, 0 * y, **options))

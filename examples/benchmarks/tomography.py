@@ -74,9 +74,9 @@ def scan(folder, n=64):
     transpose = stack.T.tocsr()
     target = np.pad(y, (0, model.L.shape[0]))
 
-    def objective(w):
+    def objective(w):  # without NumPy's BLAS, whose threads would hold up SciPy's
         residual = stack @ w - target
-        return residual @ residual / 2, transpose @ residual
+        return np.sum(residual**2) / 2, transpose @ residual
 
     options = {"jac": True, "method": "L-BFGS-B", "bounds": optimize.Bounds(0, np.inf)}
     peer, found = seconds(lambda: optimize.minimize(objective, np.zeros(n * n), **options))

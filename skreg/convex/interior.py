@@ -1,12 +1,11 @@
 """A primal-dual interior-point method for the general objective.
 
-A term with a kink is split as z = p − q, with p, q > 0 under a logarithmic barrier,
-which makes it smooth. An inequality is the same with one side and no cost. The sides
-eliminate to a weight for each row, so every iteration is one weighted least-squares
-objective.
+Each term that is not quadratic, and each inequality, gets slacks and multipliers of its own.
+They can be eliminated, so every iteration is one weighted least-squares objective.
 """
 
 from dataclasses import replace
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -14,10 +13,12 @@ from scipy import sparse
 
 from skreg._progress import Report
 from skreg._typing import Array
+from skreg.convex.cones import Cones
 from skreg.convex.hessian import Block, Hessian
 from skreg.convex.newton import SLOPE_GROWTH, Curvature, Expansion, newton
 from skreg.convex.objective import Objective, Summand, floored_curvature
 from skreg.convex.scale import mean_curvature
+from skreg.convex.splits import Split
 from skreg.operators.svd import EPS, TINY, safe_norm
 from skreg.penalties import L2
 from skreg.problem.constraints import Constraints
@@ -33,73 +34,6 @@ _ALIKE = 1e3
 _MOST_STALLS = 5
 _STALLING = 0.8
 _TO_BOUNDARY = 0.995  # the share of the way to the nearest bound that a step may go
-
-
-class _Split:
-    """One term's slacks and multipliers, each of shape (n_sides, n_rows)."""
-
-    def __init__(self, term: Summand, x: Array, unit: float, is_constraint: bool) -> None:
-        self.term = term
-        self.is_constraint = is_constraint
-        one_sided = is_constraint or term.penalty.is_one_sided
-        self.signs = np.array([[1.0]] if one_sided else [[1.0], [-1.0]])
-        z = term.argument(x)
-        self.row_sizes = np.asarray(abs(term.matrix).sum(axis=1)).ravel()
-        margin = np.median(np.abs(z)) + TOL.rough * unit * (self.row_sizes + (self.row_sizes == 0))
-        self.margin = margin
-        self.slack = np.maximum(self.signs * z, 0) + margin
-        self.multiplier = np.zeros(self.slack.shape)
-
-    def cost(self, order: int, slack: Array) -> Array:
-        """The sides' cost, or its first or second derivative."""
-        if self.is_constraint:
-            return np.zeros(slack.shape)
-        penalty = self.term.penalty
-        function = (penalty.value, penalty.derivative, penalty.second_derivative)[order]
-        values = function((self.signs * slack).ravel()).reshape(slack.shape)
-        return self.term.weight * values * self.signs**order
-
-    def linearize(self, x: Array) -> Block:
-        self.slope = self.cost(1, self.slack)
-        self.stiffness = self.cost(2, self.slack) + self.multiplier / self.slack
-        self.mismatch = self.term.argument(x) - np.sum(self.signs * self.slack, axis=0)
-        self.weight = 1 / np.sum(1 / self.stiffness, axis=0)
-        return self.term, self.weight
-
-    def aim(self, products: Array | float) -> Array:
-        """Aim slack × multiplier at these products; returns the force on x."""
-        self.products = products
-        self.push = products / self.slack - self.slope
-        self.offset = self.mismatch - np.sum(self.signs * self.push / self.stiffness, axis=0)
-        return -(self.term.pull(self.weight * self.offset))
-
-    def follow(self, step: Array) -> None:
-        move = self.term.apply(step)
-        dual = self.weight * (move + self.offset)
-        self.d_slack = (self.signs * dual + self.push) / self.stiffness
-        # That cancels on a row's softest side, which follows from z = p − q instead.
-        softest = self.stiffness.argmin(axis=0), np.arange(len(move))
-        self.d_slack[softest] = 0
-        rest = move + self.mismatch - np.sum(self.signs * self.d_slack, axis=0)
-        self.d_slack[softest] = self.signs[softest[0], 0] * rest
-        self.d_multiplier = (self.products - self.multiplier * self.d_slack) / self.slack
-        self.d_multiplier -= self.multiplier
-
-    def room(self) -> float:
-        """The step length at which a slack or a multiplier would reach zero."""
-        shrink = -min(
-            np.min(self.d_slack / self.slack), np.min(self.d_multiplier / self.multiplier)
-        )
-        return 1 / max(shrink, TOL.rough)
-
-    def products_at(self, length: float) -> Array:
-        """Slack × multiplier after a step of this length; their sum is the gap."""
-        slack = self.slack + length * self.d_slack
-        return slack * (self.multiplier + length * self.d_multiplier)
-
-    def tight(self) -> Array:
-        """The rows whose slacks are all heading for zero."""
-        return np.all(self.d_slack / self.slack < self.d_multiplier / self.multiplier, axis=0)
 
 
 def interior_point(
@@ -172,25 +106,24 @@ class _Iteration:
         self.unit = unit = safe_norm(x) / np.sqrt(len(x)) or unit
 
         self.whole = [t for t in objective.terms if t.penalty.is_quadratic]
-        self.splits = [
-            _Split(t, x, unit, False) for t in objective.terms if not t.penalty.is_quadratic
+        self.splits: list[Split | Cones] = [
+            Cones(t, x, unit) if t.penalty.is_grouped else Split(t, x, unit, False)
+            for t in objective.terms
+            if not t.penalty.is_quadratic
         ]
         self.splits += [
-            _Split(t, x, unit, True) for t in _inequalities(limits, objective.factorize is None)
+            Split(t, x, unit, True) for t in _inequalities(limits, objective.factorize is None)
         ]
-        self.n_sides = sum(split.slack.size for split in self.splits)
+        self.n_sides = sum(split.n_sides for split in self.splits)
 
         # Start well inside: a gap as large as the objective costs only a few steps.
-        size = self._size() + sum(_bulk(s.cost(0, s.slack)) for s in self.splits)
+        size = self._size() + sum(_bulk(s.first_costs) for s in self.splits)
         if limits:
             size += _bulk(objective.terms[0].value(x + unit * 1e-1))
         size = size or 1.0
         self.rounding = sum(_rounding(term, x) for term in objective.terms) + TOL.rounding**2 * size
         for split in self.splits:
-            even = size / self.n_sides / split.slack
-            split.multiplier = np.maximum(
-                even, split.cost(1, split.slack) * split.margin / split.slack
-            )
+            split.start(size / self.n_sides)
 
     def run(self, tol: float, max_iter: int, report: Report) -> Iterate:
         best = self.x
@@ -199,7 +132,7 @@ class _Iteration:
         n_iter = 0
         blocks: list[Block] = []
         best_hessian = None
-        tight = []
+        best_splits = []
         while n_iter < max(max_iter, 1) and stalled < _MOST_STALLS:
             n_iter += 1
             blocks = [(term, term.weight) for term in self.whole]
@@ -208,7 +141,7 @@ class _Iteration:
             pulls = (term.pull(term.weight * term.argument(self.x)) for term in self.whole)
             force = -sum(pulls, np.zeros(len(self.x)))
 
-            gap = sum(np.sum(split.slack * split.multiplier) for split in self.splits)
+            gap = sum(split.gap for split in self.splits)
             step = self._direction(hessian, force, [0.0] * len(self.splits))
             excess = max(gap + self._energy(step) - self.rounding, 0)
             error = excess and excess / (self._size() + excess)
@@ -219,16 +152,16 @@ class _Iteration:
                 best = self.x
                 least = error
                 best_hessian = hessian
-                tight = [split.tight() for split in self.splits]
+                best_splits = list(map(copy, self.splits))
             if error <= tol:
                 best = best if self.splits else best + step
                 break
 
             if self.splits:  # Mehrotra's predictor tells how fast the gap can close
                 length = min(1.0, *(split.room() for split in self.splits))
-                closing = sum(split.products_at(length).sum() for split in self.splits) / gap
+                closing = sum(split.gap_at(length) for split in self.splits) / gap
                 aim = max(closing**3, 1e-4) * gap / self.n_sides
-                products = [aim - length * s.d_slack * s.d_multiplier for s in self.splits]
+                products = [split.corrected(aim, length) for split in self.splits]
                 step = self._centered_direction(hessian, force, products, aim)
             self._advance(step)
             if n_iter == max_iter and not self.splits:
@@ -236,12 +169,16 @@ class _Iteration:
 
         def dof() -> float:
             assert best_hessian is not None
-            is_loss = [term is self.objective.terms[0] for term, _ in best_hessian.blocks]
-            return best_hessian.share(is_loss.index(True))
+            hessian = best_hessian
+            if any(isinstance(split, Cones) for split in best_splits):
+                own = [*blocks[: len(self.whole)], *(split.curvature() for split in best_splits)]
+                hessian = Hessian(own, self.objective.factorize, self.equalities)
+            is_loss = [term is self.objective.terms[0] for term, _ in hessian.blocks]
+            return hessian.share(is_loss.index(True))
 
         converged = least <= tol or stalled >= _MOST_STALLS
         solver = "interior-point" if self.splits else "newton"
-        x = self._snap(best, tight, 10 * max(tol, TOL.gap))
+        x = self._snap(best, best_splits, 10 * max(tol, TOL.gap))
         return Iterate(x, n_iter, converged, dof, solver)
 
     def _direction(self, hessian: Hessian, force: Array, products: list) -> Array:
@@ -261,11 +198,9 @@ class _Iteration:
             room = min(split.room() for split in self.splits)
             if room > 0.9:
                 break
-            reached = [split.products_at(min(1.0, 1.3 * room + 0.2)) for split in self.splits]
-            corrected = [
-                old + np.maximum(np.clip(new, 0.1 * aim, 10 * aim) - new, -10 * aim)
-                for old, new in zip(products, reached, strict=True)
-            ]
+            length = min(1.0, 1.3 * room + 0.2)
+            pairs = zip(self.splits, products, strict=True)
+            corrected = [split.recentred(old, aim, length) for split, old in pairs]
             step = self._direction(hessian, force, corrected)
             if min(split.room() for split in self.splits) < room:
                 return self._direction(hessian, force, products)
@@ -275,7 +210,7 @@ class _Iteration:
     def _energy(self, step: Array) -> float:
         """The squared length of the step in the Hessian's norm."""
         parts = [np.sum(term.weight * term.apply(step) ** 2) for term in self.whole]
-        return float(sum(parts) + sum(np.sum(s.stiffness * s.d_slack**2) for s in self.splits))
+        return float(sum(parts) + sum(split.energy() for split in self.splits))
 
     def _advance(self, step: Array) -> None:
         length = min([1.0, *(_TO_BOUNDARY * split.room() for split in self.splits)])
@@ -284,17 +219,13 @@ class _Iteration:
         # Armijo's test in a form that needs neither a feasible point nor differences
         # of large objective values: the slope may grow about as the model said.
         for _ in range(60):
-            growth = length * bend + sum(
-                np.sum((s.cost(1, s.slack + length * s.d_slack) - s.slope) * s.d_slack)
-                for s in self.splits
-            )
+            growth = length * bend + sum(split.slope_growth(length) for split in self.splits)
             if growth <= SLOPE_GROWTH * energy:
                 break
             length /= 2
         self.x = self.x + length * step
         for split in self.splits:
-            split.slack = split.slack + length * split.d_slack
-            split.multiplier = split.multiplier + length * split.d_multiplier
+            split.advance(length)
 
     def _size(self) -> float:
         loss, *penalties = self.objective.terms
@@ -308,15 +239,16 @@ class _Iteration:
         gaps += [
             -s.term.argument(self.x) / np.maximum(s.row_sizes, TINY)
             for s in self.splits
-            if len(s.signs) == 1
+            if s.is_one_sided
         ]
         return float(np.concatenate(gaps).max(initial=0.0) / (1e3 * EPS * size))
 
-    def _snap(self, x: Array, tight: list[Array], cost: float) -> Array:
+    def _snap(self, x: Array, splits: list[Split | Cones], cost: float) -> Array:
         """Put coefficients exactly on the bounds and kinks that they have reached."""
         limits = self.objective.constraints
         snapped = x.copy()
-        for split, rows in zip(self.splits, tight, strict=False):
+        for split in splits:
+            rows = split.tight()
             matrix = split.term.matrix
             penalty = split.term.penalty
             kinked = split.is_constraint or not (penalty.smooth or penalty.is_one_sided)

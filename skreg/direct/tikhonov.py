@@ -13,6 +13,7 @@ from skreg.banded.rows import Rows
 from skreg.direct.lu import AugmentedFactor, Singular, SparseFactor
 from skreg.direct.pattern import Pattern
 from skreg.operators.adapters import squared_column_norms, stack_rows
+from skreg.operators.entries import sums_to_zero
 from skreg.operators.probes import random_signs
 from skreg.operators.svd import EPS, TINY, safe_norm, safe_norms
 from skreg.settings import TOL
@@ -24,10 +25,9 @@ _MOST_REFINEMENTS = 12
 
 def level_gain(X: Matrix, penalties: Sequence[Matrix], column: Array | float = 1.0) -> float:
     """How many of ``column`` Xw gains as one is added to all of w, if nothing else changes."""
-    ones = np.ones(X.shape[1])
-    if any(np.any(np.abs(L @ ones) > 16 * EPS * (abs(L) @ ones)) for L in penalties):
+    if not all(map(sums_to_zero, penalties)):
         return 0.0
-    sums = X @ ones / column
+    sums = X @ np.ones(X.shape[1]) / column
     return float(sums[0]) if np.ptp(sums) <= 64 * EPS * abs(sums[0]) else 0.0
 
 

@@ -12,10 +12,11 @@ from sklearn.base import clone
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_matrix, as_numbers, check_finite
+from skreg.estimators.groups import with_groups
 from skreg.iterative.preconditioners import NAMES
 from skreg.operators.adapters import explicit, has_adjoint, linear_map, stack_rows
 from skreg.operators.regularizer import Regularizer, as_regularizer
-from skreg.penalties import PENALTIES, Entropy, Penalty
+from skreg.penalties import PENALTIES, Penalty
 from skreg.problem.constraints import Constraints
 from skreg.problem.feasibility import check_feasible
 from skreg.problem.problem import Term
@@ -119,7 +120,8 @@ def check_terms(
         raise ValueError(
             f"penalty must have one entry for each L: got {len(given)} and {len(matrices)}."
         )
-    return tuple(map(Term, matrices, (check_penalty(each, "penalty") for each in given)))
+    pairs = zip(matrices, (check_penalty(each, "penalty") for each in given), strict=True)
+    return tuple(Term(matrix, with_groups(function, matrix)) for matrix, function in pairs)
 
 
 def check_regularizers(L: Any, n_features: int, several: bool = True) -> list[Regularizer]:
@@ -168,8 +170,11 @@ def check_prior(prior: Any, n_features: int, n_targets: int) -> Array | None:
 def check_penalty(penalty: Any, name: str) -> Penalty:
     """A private copy of a penalty, given as an object or by name."""
     if isinstance(penalty, str) and penalty in PENALTIES:
-        return PENALTIES[penalty]() if penalty != "entropy" else check_penalty(Entropy(), name)
-    if not isinstance(penalty, Penalty):
+        penalty = PENALTIES[penalty]()
+    elif isinstance(penalty, Penalty):
+        penalty.check()
+        penalty = clone(penalty)
+    else:
         raise ValueError(
             f"{name} must be an instance of skreg.penalties.Penalty or one of "
             f"{_listed(PENALTIES)}; got {penalty!r}."
@@ -178,8 +183,11 @@ def check_penalty(penalty: Any, name: str) -> Penalty:
         raise ValueError(
             "loss cannot be Entropy, since residuals have both signs. Use it as penalty."
         )
-    penalty.check()
-    return clone(penalty)
+    if name == "loss" and penalty.is_grouped:
+        raise ValueError(
+            "loss cannot be GroupL1, since each row's residual counts on its own. Use it as penalty."
+        )
+    return penalty
 
 
 def check_constraints(

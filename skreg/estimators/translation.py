@@ -20,6 +20,7 @@ from skreg.estimators.arguments import (
     check_terms,
 )
 from skreg.estimators.general_form import GeneralFormTikhonov
+from skreg.estimators.groups import entry_labels
 from skreg.estimators.modified import ModifiedTikhonovRegressor
 from skreg.estimators.noise import as_fitted, check_noise
 from skreg.estimators.refined import RefinedRegressor
@@ -28,9 +29,11 @@ from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.noise import Noise, VarianceModel
 from skreg.operators.base import is_operator
 from skreg.operators.gradient import Gradient
+from skreg.operators.groups import Groups
 from skreg.operators.real_form import PartGradients, assemble, is_complex, real_form, stacked
 from skreg.operators.regularizer import Diagonal, Difference
 from skreg.operators.svd import safe_norms
+from skreg.penalties import GroupL1
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
@@ -137,6 +140,8 @@ def translated(estimator: Any, layout: Layout, Y: Array, is_inner: bool = False)
     # A hybrid knows its inner estimator's identity only as an order, and frees the intercept.
     if "L" in params and not (is_inner and _is_identity(params["L"])):
         changes["L"] = _penalty_matrices(params["L"], layout)
+        if "penalty" in params:
+            changes["penalty"] = _penalties(params["penalty"], params["L"], layout)
     if params.get("prior") is not None:
         changes["prior"] = _prior(params["prior"], layout, Y.shape[1])
     if not isinstance(params.get("preconditioner"), str | None):
@@ -183,6 +188,42 @@ def _penalty_matrix(L: Any, layout: Layout) -> Any:
     if isinstance(matrix, Gradient):
         return PartGradients(matrix, n_parts, layout.n_constants)
     return _widened(real_form(matrix, "L") if layout.complex_coef else matrix, layout)
+
+
+def _penalties(penalty: Any, L: Any, layout: Layout) -> Any:
+    """A single one of either goes with all of the other."""
+    given = penalty if isinstance(penalty, tuple) else (penalty,)
+    matrices = L if isinstance(L, tuple) else (L,) * len(given)
+    given *= 1 if isinstance(penalty, tuple) else len(matrices)
+    is_grouped = any(check_penalty(each, "penalty").is_grouped for each in given)
+    if not is_grouped or len(given) != len(matrices):  # the estimator reports that
+        return penalty
+    found = tuple(_with_parts_grouped(*pair, layout) for pair in zip(given, matrices, strict=True))
+    return found if isinstance(penalty, tuple) or isinstance(L, tuple) else found[0]
+
+
+def _with_parts_grouped(penalty: Any, L: Any, layout: Layout) -> Any:
+    """For ``GroupL1``, both parts of an entry of Lw get its label."""
+    checked = check_penalty(penalty, "penalty")
+    if not isinstance(checked, GroupL1):
+        return penalty
+    if not (L is None or np.isscalar(L)):
+        L = as_complex(L, "L")
+        if len(L.shape) == 2 and is_complex(L):
+            labels = Groups.of(_or_rows(checked.groups, L), L.shape[0]).index
+            return GroupL1(np.tile(labels, 2))
+        if not is_operator(L):
+            L = abs(L) if is_complex(L) else L.real
+    (given,) = check_regularizers(L, layout.n_features)
+    labels = entry_labels(checked.groups, given)
+    if labels is None and not layout.complex_coef:
+        return penalty
+    labels = np.tile(_or_rows(labels, given.matrix), 1 + layout.complex_coef)
+    return GroupL1(layout.padded(labels).astype(int) if isinstance(given, Diagonal) else labels)
+
+
+def _or_rows(labels: Any, L: Matrix) -> Any:
+    return np.arange(L.shape[0]) if labels is None else labels
 
 
 def _widened(matrix: Matrix, layout: Layout) -> Matrix:

@@ -1,14 +1,19 @@
 """The entries of a matrix in any form, if most of them are zero."""
 
+from functools import reduce
 from math import comb
 
 import numpy as np
 from scipy import sparse
 
 from skreg._typing import Matrix
+from skreg.operators.adapters import explicit
 from skreg.operators.base import Scaled
+from skreg.operators.block import Block
 from skreg.operators.convolution import Convolution, line_matrix
 from skreg.operators.gradient import Gradient
+from skreg.operators.kronecker import Kronecker
+from skreg.operators.svd import EPS
 
 # An array with one non-zero in so many entries has products as quick as a sparse matrix's.
 _SPARSITY = 8
@@ -23,6 +28,8 @@ def sparse_form(matrix: Matrix) -> Matrix | None:
         return matrix.tosparse()
     if isinstance(matrix, Convolution):
         return line_matrix(matrix)
+    if isinstance(matrix, Kronecker | Block):
+        return _channel_by_channel(matrix)
     if isinstance(matrix, np.ndarray):
         parts = matrix[len(matrix) // 2 :][:1], matrix  # one row settles it for most arrays
         if any(_SPARSITY * np.count_nonzero(part) > part.size for part in parts):
@@ -35,6 +42,26 @@ def sparse_form(matrix: Matrix) -> Matrix | None:
         entries.sum_duplicates()
         entries.eliminate_zeros()
     return entries
+
+
+def _channel_by_channel(matrix: Kronecker | Block) -> Matrix | None:
+    """The entries of an operator that repeats a ``Gradient``, as for the colours of a picture."""
+
+    def is_diagonal(factor: Matrix) -> bool:
+        if not (isinstance(factor, np.ndarray) or sparse.issparse(factor)):
+            return False
+        return (factor != 0).sum() == np.count_nonzero(factor.diagonal())
+
+    if isinstance(matrix, Block):
+        if not all(
+            each is None or isinstance(each, Gradient) for row in matrix.rows for each in row
+        ):
+            return None
+        rows = [[None if each is None else each.tosparse() for each in row] for row in matrix.rows]
+        return sparse_form(sparse.bmat(rows))
+    if [type(each) for each in matrix.factors if not is_diagonal(each)] != [Gradient]:
+        return None
+    return sparse_form(reduce(sparse.kron, (sparse.csr_array(explicit(f)) for f in matrix.factors)))
 
 
 def equal_gradient(L: Matrix) -> Gradient | None:
@@ -54,3 +81,9 @@ def equal_gradient(L: Matrix) -> Gradient | None:
     known = gradient.tosparse()
     is_equal = known.shape == L.shape and not (known.T @ known != entries.T @ entries).nnz
     return gradient if is_equal else None
+
+
+def sums_to_zero(entries: Matrix) -> bool:
+    """Whether every row of a sparse matrix does, but for rounding."""
+    ones = np.ones(entries.shape[1])
+    return not np.any(np.abs(entries @ ones) > 16 * EPS * (abs(entries) @ ones))

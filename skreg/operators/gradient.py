@@ -31,6 +31,9 @@ class Gradient(Operator):
         The `shape` argument.
     order : int
         The `order` argument.
+    pixels : ndarray of shape (n_rows,)
+        For each row, the place in ``W.ravel()`` at which its difference starts. These are the
+        labels that ``GroupL1`` takes by default.
     shape : tuple of int
         (Σ N (nᵢ − order)/nᵢ, N) for N pixels and axes of lengths nᵢ > order.
 
@@ -64,6 +67,15 @@ class Gradient(Operator):
         height = sum(map(prod, self._blocks.values()))
         super().__init__((height, prod(self.image_shape)))
 
+    @property
+    def pixels(self) -> Array:
+        return np.concatenate(list(self._starts().values()))
+
+    def _starts(self) -> dict[int, Array]:
+        pixels = np.arange(self.shape[1]).reshape(self.image_shape)
+        blocks = self._blocks.items()
+        return {axis: pixels[tuple(map(slice, shape))].ravel() for axis, shape in blocks}
+
     def tosparse(self) -> Matrix:
         """Return the operator's entries.
 
@@ -74,12 +86,10 @@ class Gradient(Operator):
         """
         steps = np.arange(self.order + 1)
         stencil = (-1.0) ** (self.order - steps) * binom(self.order, steps)
-        pixels = np.arange(self.shape[1]).reshape(self.image_shape)
         blocks = []
-        for axis, shape in self._blocks.items():
-            first = pixels[tuple(map(slice, shape))].ravel()
+        for axis, first in self._starts().items():
             stride = prod(self.image_shape[axis + 1 :])
-            blocks.append(np.add.outer(first, stride * steps).ravel())
+            blocks.append(np.add.outer(stride * steps, first).T.ravel())
         indices = np.concatenate(blocks)
         row_starts = np.arange(0, indices.size + 1, steps.size)
         data = np.tile(stencil, self.shape[0])

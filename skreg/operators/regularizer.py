@@ -9,7 +9,7 @@ from scipy import fft, linalg, sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import stack_rows, times, to_dense
-from skreg.operators.entries import equal_gradient, sparse_form
+from skreg.operators.entries import equal_gradient, sparse_form, sums_to_zero
 from skreg.operators.gradient import Gradient
 from skreg.operators.real_form import PartGradients
 from skreg.operators.svd import column_norms, equilibration, ranked_svd, sorted_qr
@@ -52,6 +52,11 @@ class Regularizer:
     def entries(self) -> Matrix | None:
         """L as a sparse matrix, if it is one."""
         return sparse_form(self.matrix)
+
+    @cached_property
+    def ignores_level(self) -> bool:
+        """Whether L has entries, and each row of them sums to zero."""
+        return self.entries is not None and sums_to_zero(self.entries)
 
     @cached_property
     def _factors(self) -> tuple[Array, Array, Array]:

@@ -47,6 +47,17 @@ class Constraints:
     def __bool__(self) -> bool:
         return self.has_bounds or self.has_rows
 
+    @property
+    def is_boxed(self) -> bool:
+        """Whether there are bounds on both sides, which a common shift cannot always meet."""
+        return bool(np.isfinite(self.lower).any() and np.isfinite(self.upper).any())
+
+    def levelled(self, w: Array, prior: Array) -> tuple[Array, float]:
+        """w less a constant, which is as near its mean as the bounds allow, and that constant."""
+        room = np.max(w - self.upper), np.min(w - self.lower)
+        shift = float(np.clip(np.mean(w - prior), *room))
+        return np.clip(w - shift, self.lower, self.upper), shift
+
     def with_free_variable(self) -> "Constraints":
         """The same constraints on (w, intercept)."""
         matrix = widened(self.matrix, len(self.lower) + 1)

@@ -1,15 +1,17 @@
 """A regularized problem, without its parameter."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from skreg._typing import Array
 from skreg.noise import Tally
 from skreg.operators.adapters import squared_column_norms
+from skreg.operators.groups import Groups
 from skreg.operators.regularizer import Regularizer, combine
 from skreg.operators.svd import column_norms
-from skreg.penalties import L2, Penalty
+from skreg.penalties import L2, GroupL1, Penalty
 from skreg.problem.constraints import Constraints
 from skreg.spectral.data import Data
 from skreg.spectral.dense import Factored
@@ -22,6 +24,13 @@ class Term:
 
     regularizer: Regularizer
     penalty: Penalty = field(default_factory=L2)
+
+    @cached_property
+    def groups(self) -> Groups:
+        """The rows of L whose norm the penalty takes; by default each is alone."""
+        if isinstance(self.penalty, GroupL1):
+            return Groups.of(self.penalty.groups)
+        return Groups(np.arange(self.regularizer.matrix.shape[0]))
 
 
 @dataclass(frozen=True)

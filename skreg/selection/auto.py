@@ -145,6 +145,7 @@ class Auto(Rule):
             grid = family.grid() if grid is None else grid
             return [predictive_choice(family, grid, self.shared, is_free)]
         outcomes = super()._search(family, score)
-        if isinstance(family, SolvedFamily) and not family.nearest and not family.data.predicts:
+        is_unbiased = family.data.predicts or family.denoises
+        if isinstance(family, SolvedFamily) and not (family.nearest or is_unbiased):
             return largest_tolerated(family, score, outcomes, self.shared, self.grid is None)
         return outcomes

@@ -192,7 +192,9 @@ class Rule(BaseEstimator):
         if grid is not None:
             return [scan(score, locator, grid, columns, family.discrete)]
         if family.starts is not None:
-            return walk(score, locator, self._starts(family), columns, family.reach)
+            return walk(
+                score, locator, self._starts(family), columns, family.reach, family.denoises
+            )
         if family.discrete:
             return [scan(score, locator, self._default_grid(family), columns, True)]
         return [scan_and_refine(score, locator, self._default_grid(family), columns)]

@@ -165,6 +165,8 @@ class Family(ABC):
     stated_noise: float | None  # what sigma says of the weighted noise
     # Where each target's search starts if every fit is costly; None to try them all.
     starts: Array | None = None
+    # Whether the fit is the solution itself, so that its risk is smooth and can be estimated well.
+    denoises = False
     reach = 8  # how many decades from there it may go
 
     @abstractmethod

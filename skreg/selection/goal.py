@@ -1,6 +1,7 @@
 """Whether the default rule aims at new rows or at the coefficients."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from skreg.spectral.data import Data
@@ -20,10 +21,10 @@ def with_goal(data: Data, goal: Any = "auto", shapes_coef: bool = False) -> Data
         return data if goal == "auto" else replace(data, goal=goal, is_kernel=is_kept)
     if goal == "prediction":
         return replace(data, goal=goal)
-    is_regression = goal == "auto" and has_constant_term(data)
-    if is_kernel(data, may_be_basis=is_regression and not shapes_coef):
+    is_regression = cache(lambda: goal == "auto" and has_constant_term(data))
+    if is_kernel(data, may_be_basis=lambda: not shapes_coef and is_regression()):
         return replace(data, goal="solution", is_kernel=True)
-    if is_regression:
+    if is_regression():
         return replace(data, goal="prediction")
     if has_unlike_units(data):
         return replace(data, goal="prediction" if goal == "auto" else goal, has_unlike_units=True)

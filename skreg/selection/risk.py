@@ -15,6 +15,7 @@ from skreg.spectral.whiteness import autocorrelation, looks_correlated, looks_un
 
 # Mallows' price of a degree of freedom is 2 noise variances. A search over many fits finds
 # chance gains, and they cost more in the solution.
+_MALLOWS = 2.0
 _PRICE = 3.0
 # Under constraints the degrees of freedom stop growing, so the risk is flat at small α. It
 # scatters like √dof, and the largest α within this many times that is taken.
@@ -37,23 +38,29 @@ _STEPS = 8  # of the ceiling in a decade, so that targets can share their factor
 def risk(family: SolvedFamily) -> Score:
     """‖r‖²/σ² + 3·dof, with each target's σ² along the directions that are being decided.
 
-    For predictions, σ² is whatever each fit leaves unexplained.
+    For predictions, σ² is whatever each fit leaves unexplained. In denoising, Mallows' own price
+    gives the error of the solution itself: that is Stein's estimate, or GCV if σ is unknown.
     """
     n = family.n_observations
     inflation = family.pilot.noise.inflation
     noise_std = family.noise_std
-    variance = _variance(family) if family.trusts_pilot and not family.data.predicts else None
+    price = _MALLOWS if family.denoises else _PRICE
+    variance = None
+    if family.trusts_pilot and family.denoises:
+        variance = _noise(family)
+    elif family.trusts_pilot and not family.data.predicts:
+        variance = _variance(family)
 
     def score(params: Array, targets: Array) -> Array:
         path = family.path(params, targets)
         if variance is not None:
-            return path.residual_norm**2 / variance[targets] + _PRICE * path.effective_dof
+            return path.residual_norm**2 / variance[targets] + price * path.effective_dof
         # The same with σ² = ‖r‖²/(n − dof), integrated along the path.
         fit = 2 * np.log(path.residual_norm / noise_std[targets]) / inflation[targets]
         spent = -n * np.log(path.residual_dof / n)
         if family.data.predicts:  # only GCV's part of the price rises as the rows run out
-            return n * fit + 2 * spent + (_PRICE - 2) * path.effective_dof
-        return n * fit + _PRICE * spent
+            return n * fit + _MALLOWS * spent + (price - _MALLOWS) * path.effective_dof
+        return n * fit + price * spent
 
     return score
 
@@ -145,7 +152,7 @@ def _variance(family: SolvedFamily) -> Array:
 
 def _misfit(family: SolvedFamily) -> Array:
     """The squared residual that the constraints add, beyond what chance would."""
-    if not family.is_constrained:
+    if not family.is_constrained or family.denoises:
         return np.zeros(family.n_targets)
     added = _least(family, "residual_norm") ** 2 - family.pilot.residual_norm**2
     return np.maximum(added - _BY_CHANCE * family.pilot.fit.effective_dof * _noise(family), 0)

@@ -103,11 +103,13 @@ def in_step(score: Score, targets: Array, searches: list[Generator[float, float,
 
 
 def walk(
-    score: Score, locator: Locator, starts: Array, targets: Array, reach: int
+    score: Score, locator: Locator, starts: Array, targets: Array, reach: int, is_smooth: bool
 ) -> list[Outcome]:
-    """Search by decades from each target's starting α, in about ten fits."""
+    """Search by decades from each target's start, in about ten fits, or four if ``is_smooth``."""
     if not locator.order:
         return [_walk_to_root(score, start, targets[[j]], reach) for j, start in enumerate(starts)]
+    if is_smooth and not isinstance(locator, Dip):
+        return in_step(score, targets, [_bracket(start, reach) for start in starts.tolist()])
     searches = [_walk_downhill(start, reach, isinstance(locator, Dip)) for start in starts.tolist()]
     return in_step(score, targets, searches)
 
@@ -205,6 +207,32 @@ def _walk_downhill(start: float, reach: int, needs_dip: bool) -> Generator[float
             best -= step
     found = abs(best) < reach - 0.5
     return _outcome(start, best if found or not needs_dip else 0.0, found, scores)
+
+
+def _bracket(start: float, reach: int) -> Generator[float, float, Outcome]:
+    """Go downhill in growing steps, narrow the bracket, and end at the vertex of its parabola."""
+    scores = {0.0: (yield start)}
+    decade = _FINEST_STEP / 2
+    while True:
+        scores[decade] = yield start * 10**decade
+        known = sorted(scores)
+        best = min(known, key=lambda each: (scores[each], abs(each)))
+        place = known.index(best)
+        if place in (0, len(known) - 1):
+            if abs(best) >= reach:
+                return _outcome(start, best, False, scores)
+            step = max(abs(best), _FINEST_STEP / 2)
+            decade = max(best - step, -reach) if place == 0 else min(best + step, reach)
+            continue
+        low, high = known[place - 1], known[place + 1]
+        if high - low > 2 * _FINEST_STEP:
+            decade = (best + (low if best - low > high - best else high)) / 2
+            continue
+        falling = (scores[low] - scores[best]) / (best - low)
+        rising = (scores[high] - scores[best]) / (high - best)
+        if 0 < falling + rising < np.inf:
+            best = (low + best + (high - low) * falling / (falling + rising)) / 2
+        return _outcome(start, best, True, scores)
 
 
 def _walk_to_root(score: Score, start: float, target: Array, reach: int) -> Outcome:

@@ -14,6 +14,7 @@ from skreg._typing import Array, Matrix
 from skreg.convex.admm import Admm
 from skreg.convex.formulation import Formulation, centred_misfit
 from skreg.convex.objective import Objective, Summand
+from skreg.convex.scale import NUDGE
 from skreg.iterative.matrix_free import column_squares
 from skreg.iterative.preconditioners import SpectralInverse
 from skreg.operators.adapters import linear_map, squared_column_norms, typical_scales
@@ -28,10 +29,6 @@ from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.matrix_free import preconditioned_iterations
 from skreg.task import Refusal, Task
 
-# The nudge to y is this share of a typical residual: large beside the solver's error, and
-# small enough to move few kinks.
-_NUDGE = 0.3
-
 
 class AdmmSolver(ConvexSolver):
     """The alternating direction method of multipliers, which reaches about three digits."""
@@ -39,6 +36,7 @@ class AdmmSolver(ConvexSolver):
     names: ClassVar[tuple[str, ...]] = ("admm", "krylov", "structured")
     scope = "a fit that is not quadratic"
     is_exact = False
+    has_rough_trials = True
     refusals = (
         *ConvexSolver.refusals,
         Refusal(
@@ -67,6 +65,10 @@ class AdmmSolver(ConvexSolver):
         if task.needs.stand_in and task.problem.is_squared.all():  # the pilot's α is only retraced
             n_solves = min(n_solves, task.data.n_targets * PRICE.trials // 2)
         return 2 * task.svd_worth + own_svd_cost(task.data.X) + n_solves * each
+
+    @classmethod
+    def least_cost(cls, task: Task) -> float:
+        return 2 * task.svd_worth + cls.n_solves(task) * 2 * PRICE.iterations * cls.step_cost(task)
 
     @cached_property
     def form(self) -> Formulation:
@@ -148,7 +150,7 @@ class AdmmSolver(ConvexSolver):
         loss = objective.terms[0]
         twin = self.method.twin()
         x = self.method.x
-        nudge = _NUDGE * np.median(np.abs(loss.argument(x)))
+        nudge = NUDGE * np.median(np.abs(loss.argument(x)))
         nudge = nudge or TOL.visible * self.form.unit * self.form.gain
 
         def response(signs: Array) -> Array:

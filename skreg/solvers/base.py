@@ -27,7 +27,9 @@ class Solver(ABC):
     scope: ClassVar[str]  # the problems that it suits, in words
     refusals: ClassVar[tuple[Refusal, ...]] = ()  # what it cannot do for those
     is_exact: ClassVar[bool] = True  # or it iterates to ``tol``, within the budget
+    is_quickly_priced: ClassVar[bool] = False  # and may take less than pricing the others would
     is_batched = False  # whether a rule does best to see all the targets at once
+    has_rough_trials = False  # too rough to show how constraints move the best α
     needs_pilot = False
     pilot: Pilot | None = None
 
@@ -45,6 +47,11 @@ class Solver(ABC):
     def cost(cls, task: Task) -> float:
         """The operations of the whole fit, with the rule's search."""
         return 0.0
+
+    @classmethod
+    def least_cost(cls, task: Task) -> float:
+        """A floor under that, which needs no look at the pattern of the non-zeros."""
+        return cls.cost(task) if cls.suits(task) else np.inf
 
     def __init__(self, task: Task) -> None:
         self.task = task

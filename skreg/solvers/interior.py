@@ -61,6 +61,10 @@ class InteriorSolver(ConvexSolver):
         pilot = spectrum_cost(task) * (task.rule is not None or task.problem.needs_scale)
         return factor_cost(task) + pilot + _steps_cost(task, PRICE.flop * flops + 10 * n**2)
 
+    @classmethod
+    def least_cost(cls, task: Task) -> float:
+        return _steps_cost(task, 0.0)
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self._unseen: dict[int, Summand | None] = {}  # by the number of terms, as α may be 0
@@ -155,8 +159,7 @@ class SparseInteriorSolver(InteriorSolver):
         pattern = pattern_of(self.task)
         X = pattern.matrices[0]
         limits = problem.constraints or Constraints.none(X.shape[1])
-        is_boxed = np.isfinite(limits.lower).any() and np.isfinite(limits.upper).any()
-        is_carried = bool(self.level_gain) and not is_boxed
+        is_carried = bool(self.level_gain) and not limits.is_boxed
         lever = 0.0
         if is_carried:  # some shift satisfies bounds on one side, whatever the fit
             free = Constraints.none(X.shape[1])
@@ -181,9 +184,7 @@ class SparseInteriorSolver(InteriorSolver):
         if not self.level_gain:
             return coef, intercept
         limits = self.problem.constraints or Constraints.none(1)
-        room = np.max(coef - limits.upper), np.min(coef - limits.lower)
-        shift = np.clip(np.mean(coef - self.form.prior), *room)
-        coef = np.clip(coef - shift, limits.lower, limits.upper)
+        coef, shift = limits.levelled(coef, self.form.prior)
         return coef, intercept + self.level_gain * shift
 
 

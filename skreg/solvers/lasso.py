@@ -13,7 +13,7 @@ from skreg.exceptions import Declined
 from skreg.operators.adapters import squared_column_norms
 from skreg.operators.regularizer import Diagonal
 from skreg.operators.svd import EPS
-from skreg.penalties import L1, Lp, Penalty
+from skreg.penalties import Penalty
 from skreg.problem.result import Iterate
 from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.dense import with_factor
@@ -36,8 +36,8 @@ class LassoSolver(ConvexSolver):
         has_l1 = task.rule is not None or np.asarray(task.request.parameter)[:, ~is_squared].all()
         return (
             len(kinked) == 1
-            and type(kinked[0]) in (L1, Lp)
-            and getattr(kinked[0], "p", 1) == 1
+            and kinked[0].is_norm
+            and not kinked[0].is_grouped
             and isinstance(L, Diagonal)
             and bool(L.weights.all())
             and problem.has_one_matrix

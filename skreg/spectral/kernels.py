@@ -1,5 +1,7 @@
 """Recognizing the kernel of an instrument, by the entries of X."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
@@ -20,7 +22,7 @@ _LINES = 9
 _SMOOTH = 1.1
 
 
-def is_kernel(data: Data, may_be_basis: bool = False) -> bool:
+def is_kernel(data: Data, may_be_basis: Callable[[], bool] = bool) -> bool:
     """Whether X is a convolution, or its rows and columns are both smooth, or both single peaks.
 
     Lagged series and sorted indicators can look like that too, but they come in tall matrices.
@@ -41,7 +43,7 @@ def is_kernel(data: Data, may_be_basis: bool = False) -> bool:
     is_tall = len(rows) >= 2 * n_features
     if _is_convolution(X, rows, is_tall):
         return True
-    if is_tall and may_be_basis:
+    if is_tall and may_be_basis():
         return False
     across = np.zeros((n_features, 0))
     if not isinstance(X, LinearOperator) or has_adjoint(X):
@@ -82,10 +84,18 @@ def _is_convolution(X: Matrix, rows: Array, is_tall: bool) -> bool:
     places = _spaced(X.shape[1] - 1)
     if is_tall and isinstance(X, np.ndarray) and np.mean(X[rows[0], places + 1] == 0) < 0.5:
         return False
-    earlier = _columns(X, places)[rows]
-    later = _columns(X, places + 1)[rows]
+    both = np.append(places, places + 1)
+    columns = _near_entries(X[:, both], rows) if sparse.issparse(X) else _columns(X, both)[rows]
+    earlier, later = np.hsplit(columns, 2)
     is_delayed = 2 * safe_norms(later[1:] - earlier[:-1]) < safe_norms(later - earlier)
     return bool(np.mean(is_delayed & ((later[0] == 0) | (not is_tall))) > 0.5)
+
+
+def _near_entries(columns: Matrix, rows: Array) -> Array:
+    """The first of these rows, and those that hold an entry or lie beside one."""
+    is_kept = np.convolve(np.diff(sparse.csr_array(columns).indptr)[rows], [1, 1, 1], "same") > 0
+    is_kept[0] = True
+    return to_dense(columns[rows[is_kept]])
 
 
 def _roughness(lines: Array) -> float:

@@ -30,7 +30,7 @@ def convex_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
     is_squared = problem.is_squared
     # A robust loss acts on the inliers like a multiple of least squares. Constraints move the
     # best α little, less than rough fits could measure.
-    is_like_pilot = problem.is_ridge or (is_squared.all() and not solver.is_exact)
+    is_like_pilot = problem.is_ridge or (is_squared.all() and solver.has_rough_trials)
     if rule._takes_pilot and is_like_pilot and len(is_squared) == 1:
         pilot = calibration.pilot
         params = calibration.translate(pilot.start, pilot.fit.coef[0])
@@ -104,6 +104,7 @@ def _family(solver: Any, rule: Rule, pilot: Pilot, ratios: Array) -> SolvedFamil
     family = solved_family(
         solver, lambda: pilot, ratios, nearest if problem.is_ridge else None, counts
     )
+    family.denoises = solver.task.denoises_picture
     if not solver.is_exact:  # at a far smaller α, ADMM hardly moves and looks converged
         family.reach = 3
     if isinstance(solver, LassoSolver) and rule._takes_pilot:
