@@ -1,11 +1,13 @@
 """min ‖Az − b‖²/2 + l1·‖z‖₁ + l2·‖z‖²/2, by coordinate descent on a working set.
 
 Descent finds the signs, an active-set method the values, and a duality gap on all the
-columns says whether the set must grow.
+columns says whether the set must grow. With many non-zeros, quasi-Newton steps at fixed signs
+come first, since they need no Gram matrix.
 """
 
 import warnings
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import blas
@@ -15,13 +17,19 @@ from sklearn.linear_model import enet_path
 from skreg._progress import Report
 from skreg._typing import Array
 from skreg.convex.design import Design
+from skreg.convex.quasi_newton import steps_in_box
 from skreg.problem.result import Iterate
 from skreg.settings import TOL
 
 # The set takes as many new columns as there are non-zeros, and at least this many.
 _LEAST_GROWTH = 50
-# Beyond this many columns, their Gram matrix costs more than sweeps over X itself.
+# Beyond this many columns, their Gram matrix is not worth forming.
 _WIDEST_GRAM = 2000
+# From this many non-zeros, the pivots of a round cost more than a few hundred products.
+_MANY = 400
+# A round of quasi-Newton steps aims at this share of the gap, and takes at most so many.
+_ROUND_GAIN = 0.01
+_ROUND_STEPS = 1000
 # Descent only has to find the signs; where it needs more sweeps, pivots are quicker.
 _SWEEPS = 200
 # Pivots in one round: enough to shed the surplus non-zeros that a crawling descent leaves.
@@ -50,22 +58,34 @@ class Descent:
         """The least l1 at which the solution is zero."""
         return float(self._pull(self.design.correlate(self.design.target)).max(initial=0.0))
 
-    def solve(self, l1: float, l2: float, tol: float, max_iter: int) -> Iterate:
+    def solve(self, l1: float, l2: float, tol: float, max_iter: int, final: bool) -> Iterate:
         """Stops unconverged before ``max_iter`` rounds if the gap no longer closes."""
         least = np.inf
         idle = 0
+        is_rough = False  # whether the last round was one of quasi-Newton steps
+        # The gap is of first order in the slopes' errors, and what a rule sees is of second order.
+        enough = tol if final else max(tol, np.sqrt(TOL.search_gap))
         for n_iter in range(max_iter + 1):
             gap, slope = self._gap(l1, l2)
             self.report(f"duality gap {gap:.1e}")
             least, idle = (gap, 0) if gap < least / 2 else (least, idle + 1)
             # At a tiny l1, rounding keeps the gap above tol.
             converged = bool(gap <= tol or (idle > 1 and gap <= TOL.search_gap))
+            converged |= is_rough and gap <= enough
             if converged or idle > _PATIENCE or n_iter == max_iter:
                 break
+            count = np.count_nonzero(self.z)
+            is_near = gap <= TOL.pilot or idle > 1  # or the steps are too slow
+            is_rough = count > (_WIDEST_GRAM if is_near and (final or idle > 1) else _MANY)
+            if is_rough:
+                self._descend(slope, l1, l2, max(enough, gap * _ROUND_GAIN))
+                idle *= np.count_nonzero(self.z) <= count
+                continue
             if self._grow(slope, l1):
                 idle = 0
-            self._improve(slope, l1, l2, tol)
-        dof = partial(self._dof, np.flatnonzero(self.z), l2)
+            self._improve(slope, l1, l2)
+        active = np.flatnonzero(self.z)
+        dof = partial(self._dof, active, l2, len(active) > (_WIDEST_GRAM if final else _MANY))
         return Iterate(self.z.copy(), max(n_iter, 1), converged, dof, "coordinate-descent")
 
     def _pull(self, slope: Array) -> Array:
@@ -82,29 +102,55 @@ class Descent:
         gap = (1 - shrink) ** 2 * squares / 2 + penalty - shrink * (slope @ z)
         return gap / (squares / 2 + penalty or 1.0), slope
 
-    def _grow(self, slope: Array, l1: float) -> bool:
-        """Admit the columns that pull hardest against zero, and say if there were any."""
-        if len(self.members) > _WIDEST_GRAM:
-            return False
+    def _entering(self, slope: Array, l1: float, inside: Array) -> Array:
+        """The other columns that pull hardest against zero."""
         excess = self._pull(slope) - l1
-        excess[self.members] = 0
+        excess[inside] = 0
         room = max(int(np.count_nonzero(self.z)), _LEAST_GROWTH)
         count = min(int(np.count_nonzero(excess > 0)), room)
-        if not count:
+        return np.argpartition(-excess, count - 1)[:count]
+
+    def _grow(self, slope: Array, l1: float) -> bool:
+        """Admit the non-zeros and the columns that pull, and say if there were any new ones."""
+        if len(self.members) > _WIDEST_GRAM:
+            kept = np.flatnonzero(self.z[self.members])
+            self.members = self.members[kept]
+            self.gram = self.gram[np.ix_(kept, kept)]
+        inside = np.union1d(self.members, np.flatnonzero(self.z))
+        new = np.append(np.setdiff1d(inside, self.members), self._entering(slope, l1, inside))
+        if not len(new):
             return False
-        new = np.argpartition(-excess, count - 1)[:count]
         self.members = np.concatenate([self.members, new])
-        if len(self.members) <= _WIDEST_GRAM:
-            side = self.design.gram(self.members, new)
-            self.gram = np.block([[self.gram, side[:-count]], [side.T]])
+        side = self.design.gram(self.members, new)
+        self.gram = np.block([[self.gram, side[: -len(new)]], [side.T]])
         return True
 
-    def _improve(self, slope: Array, l1: float, l2: float, tol: float) -> None:
+    def _descend(self, slope: Array, l1: float, l2: float, gap: float) -> None:
+        """Steps within the orthant, until the slopes there would leave about this gap."""
+        inside = np.flatnonzero(self.z)
+        index = np.sort(np.append(inside, self._entering(slope, l1, inside)))
+        signs = np.sign(np.where(self.z[index] == 0, slope[index], self.z[index]))
+        product, diagonal = self.design.hessian(index)
+        steps = steps_in_box(
+            lambda sizes: signs * product(signs * sizes) + l2 * sizes,
+            lambda gradient: gradient / (diagonal + l2),
+            np.abs(self.z[index]),
+            l1 - signs * slope[index],
+            0.0,
+            np.inf,
+        )
+        # An error in the slopes adds to the gap in proportion to the penalty's share.
+        residual = self.design.residual(self.z)
+        tolerated = gap * (l1 + residual @ residual / 2 / np.abs(self.z).sum()) / 2
+        tolerated = min(tolerated, np.sqrt(gap) * l1 / 2)
+        for sizes, gradient, _ in islice(steps, _ROUND_STEPS):
+            self.z[index] = signs * sizes
+            if np.max(np.where(sizes > 0, np.abs(gradient), -gradient)) <= tolerated:
+                break
+
+    def _improve(self, slope: Array, l1: float, l2: float) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the gap is the judge
-            if len(self.members) > _WIDEST_GRAM:
-                self.z = self.design.descend(self.z, l1, l2, self.positive, tol)
-                return
             z = self.z[self.members]
             gram = self.gram
             if l2:
@@ -114,11 +160,11 @@ class Descent:
             z = _sweep(gram, moment, z, l1, self.positive)
         self.z[self.members] = _pivot(gram, moment, z, l1, self.positive)
 
-    def _dof(self, active: Array, l2: float) -> float:
+    def _dof(self, active: Array, l2: float, is_rough: bool) -> float:
         """The trace of the ridge smoother on the active columns; without l2, their rank."""
         if not len(active):
             return 0.0
-        if len(active) > _WIDEST_GRAM:  # as if their singular values were all alike
+        if is_rough:  # as if their singular values were all alike
             rank = min(len(active), len(self.design.target))
             return rank / (1 + l2 * rank / self.design.squared_norm(active))
         known = np.flatnonzero(np.isin(self.members[: len(self.gram)], active))

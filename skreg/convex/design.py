@@ -1,32 +1,29 @@
 """Centred, weighted least squares in units of order one, for coordinate descent."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from sklearn.linear_model import ElasticNet
 
 from skreg._typing import Array, Matrix
 from skreg.iterative.matrix_free import intercept_direction, operator_factor
 from skreg.operators.adapters import (
     compressed_columns,
-    scale_rows,
     squared_column_norms,
     typical_scales,
 )
 from skreg.operators.regularizer import project_out
 from skreg.operators.svd import safe_norm
 from skreg.problem.problem import Problem
-from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor
-
-# Sweeps over all of X between two looks at the gap.
-_SWEEPS = 1000
 
 
 class Design:
     """A and b with ‖b‖ = 1, for z = weights·(w − prior)·gain/size, from a dense factor."""
+
+    roots = np.zeros((0, 0))  # the intercept's direction, if the columns are not yet centred
 
     def __init__(self, factor: Factor, weights: Array, prior: Array) -> None:
         self.matrix = matrix = factor.matrix
@@ -61,22 +58,12 @@ class Design:
     def squared_norm(self, index: Array) -> float:
         return float(squared_column_norms(self._columns(index)).sum())
 
-    def descend(self, z: Array, l1: float, l2: float, positive: bool, tol: float) -> Array:
-        """Coordinate descent on all columns, from z."""
-        model = ElasticNet(
-            (l1 + l2) / len(self.target),
-            l1_ratio=l1 / (l1 + l2),
-            positive=positive,
-            tol=TOL.rough * tol,  # its gap is a share of ‖b‖², which exceeds the objective
-            max_iter=_SWEEPS,
-            warm_start=True,
-            fit_intercept=False,
-        )
-        model.coef_ = z.copy()
-        return self._fit(model).coef_
-
-    def _fit(self, model: ElasticNet) -> ElasticNet:
-        return model.fit(self.matrix * self.scales, self.target)
+    def hessian(self, index: Array) -> tuple[Callable[[Array], Array], Array]:
+        """Of some columns, the product with their Gram matrix, and about its diagonal."""
+        columns = self._columns(index)
+        transpose = columns.T
+        diagonal = squared_column_norms(columns)
+        return lambda z: transpose @ project_out(self.roots, columns @ z), diagonal
 
     def _columns(self, index: Array) -> Matrix:
         return self.matrix.take(index, axis=1) * self.scales[index]
@@ -96,15 +83,6 @@ class SparseDesign(Design):
     def gram(self, left: Array, right: Array) -> Array:
         first, second = map(self._columns, (left, right))
         return (first.T @ second).toarray() - (first.T @ self.roots) @ (second.T @ self.roots).T
-
-    def _fit(self, model: ElasticNet) -> ElasticNet:
-        columns = self._columns(np.arange(len(self.scales)))
-        if not self.roots.size:
-            return model.fit(columns, self.target)
-        # It centres sparse columns itself, but only before they are weighted.
-        roots = self.roots[:, 0] * np.sqrt(len(self.roots))
-        rows = compressed_columns(scale_rows(1 / roots, columns))
-        return model.set_params(fit_intercept=True).fit(rows, self.target / roots, roots**2)
 
     def _columns(self, index: Array) -> Matrix:
         return compressed_columns(self.matrix[:, index] @ sparse.diags_array(self.scales[index]))

@@ -13,9 +13,6 @@ _LARGEST_SAMPLE = 1_000_000
 
 # Residuals beyond this many scales are outliers.
 OUTLIER_SCALES = 3.0
-# The nudge to y that measures the degrees of freedom is this share of a typical residual: large
-# beside a solver's error, and small enough to move few kinks.
-NUDGE = 0.3
 
 
 def sample_stride(n_rows: int) -> int:

@@ -197,7 +197,8 @@ class Rule(BaseEstimator):
             )
         if family.discrete:
             return [scan(score, locator, self._default_grid(family), columns, True)]
-        return [scan_and_refine(score, locator, self._default_grid(family), columns)]
+        is_costly = isinstance(family, SolvedFamily)
+        return [scan_and_refine(score, locator, self._default_grid(family), columns, is_costly)]
 
     def _starts(self, family: Family) -> Array:
         assert family.starts is not None

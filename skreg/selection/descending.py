@@ -23,11 +23,11 @@ def descend(family: SolvedFamily, top: float, spread: float) -> None:
     """
     decades = family.reach + int(np.log10(spread))
     steps = top * 10 ** (-np.arange(decades * _PER_DECADE + 1) / _PER_DECADE)
-    count = max(_count(family, steps, target) for target in family.all_targets)
+    count = max(_count(family, steps, spread, target) for target in family.all_targets)
     family.steps = steps[:count][::-1].tolist()
 
 
-def _count(family: SolvedFamily, steps: Array, target: int) -> int:
+def _count(family: SolvedFamily, steps: Array, spread: float, target: int) -> int:
     """How many steps it takes until the fit is saturated, far too large, or at rest."""
     n = family.n_observations
     n_coefficients = family.data.shape[1] + family.data.fit_intercept
@@ -38,6 +38,9 @@ def _count(family: SolvedFamily, steps: Array, target: int) -> int:
         residual = family.one("residual_norm", step, target)
         # A step that lowers the squared residual by a hundredth of a variance has converged.
         is_still = dof > n_coefficients - 1 and before <= residual * (1 + TOL.coarse / (2 * n))
+        # Positive coefficients cannot grow by cancelling, so after a small gain no large one comes.
+        is_past_all = family.is_constrained and step < TOL.coarse * steps[0] / spread
+        is_still |= is_past_all and before <= residual * (1 + 1 / (2 * n))
         is_saturated = dof > _SATURATED * n and n_coefficients >= n
         best = min(best, (residual / max(n - dof, 1), dof))
         if count > 2 and (is_still or is_saturated or dof > max(_COSTLY, 3 * best[1])):

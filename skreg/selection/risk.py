@@ -57,7 +57,10 @@ def risk(family: SolvedFamily) -> Score:
             return path.residual_norm**2 / variance[targets] + price * path.effective_dof
         # The same with σ² = ‖r‖²/(n − dof), integrated along the path.
         fit = 2 * np.log(path.residual_norm / noise_std[targets]) / inflation[targets]
-        spent = -n * np.log(path.residual_dof / n)
+        # On a fine texture GCV is flat all the way to α = 0, where chance would decide. So the
+        # degrees of freedom are counted with their uncertainty.
+        spare = path.residual_dof - family.denoises * np.sqrt(np.abs(path.effective_dof))
+        spent = -n * np.log(spare / n)
         if family.data.predicts:  # only GCV's part of the price rises as the rows run out
             return n * fit + _MALLOWS * spent + (price - _MALLOWS) * path.effective_dof
         return n * fit + price * spent

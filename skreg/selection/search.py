@@ -18,6 +18,7 @@ from skreg.settings import PRICE, TOL
 T = TypeVar("T")
 
 _ZOOM_POINTS = 33
+_FEW_ZOOM_POINTS = 5  # all that the interpolation reads
 _FINEST_STEP = 0.3  # in decades, where each fit is costly; the error is flat on that scale
 # Parabolas span enough to ignore the roughness of an approximate criterion.
 _SPAN = 0.06
@@ -42,7 +43,9 @@ def scan(score: Score, locator: Locator, grid: Array, targets: Array, discrete: 
     return Outcome(grid[index], found, grid, values, values[index, np.arange(len(index))])
 
 
-def scan_and_refine(score: Score, locator: Locator, grid: Array, targets: Array) -> Outcome:
+def scan_and_refine(
+    score: Score, locator: Locator, grid: Array, targets: Array, is_costly: bool
+) -> Outcome:
     """Scan a grid of α, zoom in on the best point, and interpolate there."""
     coarse = scan(score, locator, grid, targets, discrete=False)
     index = np.searchsorted(grid, coarse.params)
@@ -53,7 +56,7 @@ def scan_and_refine(score: Score, locator: Locator, grid: Array, targets: Array)
     for point in np.unique(index[inside]):
         members = np.flatnonzero(inside & (index == point))
         low, high = np.log(grid[[point - locator.order, point + 1]])
-        fine = np.linspace(low, high, _ZOOM_POINTS)
+        fine = np.linspace(low, high, _FEW_ZOOM_POINTS if is_costly else _ZOOM_POINTS)
         values = score(np.exp(fine), targets if len(members) == len(index) else targets[members])
         position, reached[members] = _interpolate(values, locator.order)
         params[members] = np.exp(low + position * (fine[1] - fine[0]))

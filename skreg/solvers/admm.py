@@ -14,7 +14,6 @@ from skreg._typing import Array, Matrix
 from skreg.convex.admm import Admm
 from skreg.convex.formulation import Formulation, centred_misfit
 from skreg.convex.objective import Objective, Summand
-from skreg.convex.scale import NUDGE
 from skreg.iterative.matrix_free import column_squares
 from skreg.iterative.preconditioners import SpectralInverse
 from skreg.operators.adapters import linear_map, squared_column_norms, typical_scales
@@ -28,6 +27,10 @@ from skreg.settings import PRICE, TOL
 from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.matrix_free import preconditioned_iterations
 from skreg.task import Refusal, Task
+
+# The nudge to y is this share of a typical residual: large beside the solver's error, and
+# small enough to move few kinks.
+_NUDGE = 0.3
 
 
 class AdmmSolver(ConvexSolver):
@@ -150,7 +153,7 @@ class AdmmSolver(ConvexSolver):
         loss = objective.terms[0]
         twin = self.method.twin()
         x = self.method.x
-        nudge = NUDGE * np.median(np.abs(loss.argument(x)))
+        nudge = _NUDGE * np.median(np.abs(loss.argument(x)))
         nudge = nudge or TOL.visible * self.form.unit * self.form.gain
 
         def response(signs: Array) -> Array:

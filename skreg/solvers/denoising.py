@@ -10,7 +10,6 @@ from skreg._typing import Array, Matrix
 from skreg.convex.chain import chain_minimum
 from skreg.convex.dual_gradient import DualGradient, Observed, Run
 from skreg.convex.formulation import check_unit
-from skreg.convex.scale import NUDGE
 from skreg.exceptions import Declined
 from skreg.operators.probes import random_signs
 from skreg.operators.svd import safe_norm
@@ -27,6 +26,9 @@ from skreg.task import Task
 _POLISH_WORK = 1e6
 # With this duality gap in the trials, the choice on photographs is within 0.05 dB of the exact one.
 _TRIAL_GAP = 1e-2
+# The nudge to y, as a share of the mean residual. Both were set on the first half of the pictures
+# in examples/benchmarks/pictures.py.
+_NUDGE = 0.15
 
 
 class _DenoisingSolver(ConvexSolver):
@@ -187,7 +189,7 @@ class DualSolver(_DenoisingSolver):
         values = self.observed.values
         if self.nudged is None:
             roots = np.sqrt(self.form.precision)
-            size = NUDGE * np.abs(roots * (run.x - values)).mean()
+            size = _NUDGE * np.abs(roots * (run.x - values)).mean()
             size = max(size, TOL.accurate * np.abs(roots * values).max()) or 1.0
             nudge = size / roots * random_signs(len(values))[:, 0]
             self.nudged = self.method.observed(values + nudge)

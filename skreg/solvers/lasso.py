@@ -73,7 +73,7 @@ class LassoSolver(ConvexSolver):
 
     def minimize(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         l1, l2 = self._strengths(alphas)
-        found = self.descent.solve(l1, l2, *self.limits(final))
+        found = self.descent.solve(l1, l2, *self.limits(final), final)
         if final and not found.converged and found.n_iter != self.request.max_iter:
             raise Declined("Coordinate descent cannot certify the optimum")
         return found.plus_dof(self.problem.data.fit_intercept)
