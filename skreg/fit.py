@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from skreg.exceptions import Declined
 from skreg.plan import attempts
 from skreg.problem.pilot import Pilot

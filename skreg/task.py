@@ -78,6 +78,7 @@ class Request:
     has_posterior: bool = False  # the covariance is that of the default rule's posterior
     repeats: int = 1  # how many such fits a loop is about to make
     is_draft: bool = False  # it only guides another fit, and so gets no second look
+    is_pilot: bool = False  # of a search under constraints
     budget: Budget = field(default_factory=Budget)
 
     @property

@@ -4,8 +4,8 @@ Each term that is not quadratic, and each inequality, gets slacks and multiplier
 They can be eliminated, so every iteration is one weighted least-squares objective.
 """
 
-from dataclasses import replace
 from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np

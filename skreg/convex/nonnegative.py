@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import nnls
 
 from skreg._typing import Array
-from skreg.convex.newton import SLOPE_GROWTH
 from skreg.exceptions import Declined
 from skreg.operators.svd import EPS, LARGEST, SMALLEST, TINY, column_norms
 from skreg.settings import TOL
@@ -14,13 +13,6 @@ from skreg.settings import TOL
 # Optimality is accepted at this share of the gradient at zero, or of a column's own size.
 _OPTIMAL = 1e-11
 _INDEPENDENT = 1e-10
-# The dual's Newton steps converge in a few if α falls by no more than this at a time.
-_STRIDE = 10.0
-_MOST_STEPS = 60
-# A full step that moves w by less than this share leaves only rounding error.
-_STILL = 1e-7
-# Rows with this share of α in all slow Newton's method to a gain of its root in each step.
-_FAINT = 1e-4
 
 
 class Unsolved(Declined):
@@ -103,76 +95,3 @@ def _traces(grams: Array, is_free: Array) -> Array:
             )
             traces[batch] = np.einsum("kii->k", np.linalg.solve(whole, seen))
     return traces
-
-
-class Dual:
-    """For L = I and an A with few rows: w = max(Aᵀc, 0), where Aw + αc = b.
-
-    That equation is the gradient of a convex, piecewise quadratic function of c, so a
-    Newton step that keeps the same coefficients free is exact (Butler, Reeds and Dawson).
-    """
-
-    def __init__(self, A: Array) -> None:
-        self.unit = float(np.linalg.norm(A)) or 1.0
-        sizes = column_norms(A.T) / self.unit
-        self.order = np.argsort(-sizes)
-        self.columns = np.ascontiguousarray(A[self.order].T) / self.unit
-        self.tails = np.cumsum(sizes[self.order][::-1] ** 2)[::-1]  # from each row on
-        self._path: dict[float, Array] = {}  # c by α, for the last target
-        self._target = np.zeros(0)
-
-    def fit(self, targets: Array, alpha: float) -> tuple[Array, Array]:
-        """Coefficients (k, n) and degrees of freedom (k,) for targets of shape (k, m)."""
-        coef, dof = zip(
-            *(self._follow(b, alpha / self.unit**2) for b in targets[:, self.order]), strict=True
-        )
-        return np.array(coef) / self.unit, np.array(dof)
-
-    def _follow(self, target: Array, alpha: float) -> tuple[Array, float]:
-        if alpha < EPS:
-            raise Unsolved
-        if not np.array_equal(target, self._target):
-            self._path = {np.inf: target}
-            self._target = target
-        reached = min(known for known in self._path if known >= alpha)
-        dual = self._path[reached]
-        while reached > alpha:
-            reached = max(min(reached, 1.0) / _STRIDE, alpha)
-            self._path[reached] = dual = self._newton(target, reached, dual, TOL.coarse)
-        dual = self._newton(target, alpha, dual, _STILL)
-        coef = np.maximum(self.columns @ dual, 0)
-        free = self.columns[coef > 0, : self._rank(alpha)]
-        short = min(free, free.T, key=len)
-        squares = np.linalg.eigvalsh(short @ short.T)
-        return coef, float(np.sum(squares / (np.abs(squares) + alpha)))
-
-    def _rank(self, alpha: float) -> int:
-        """How many rows the Hessian needs; beyond them it is α times the identity."""
-        return max(int(np.sum(self.tails > _FAINT * alpha)), 1)
-
-    def _newton(self, target: Array, alpha: float, dual: Array, still: float) -> Array:
-        columns = self.columns
-        rank = self._rank(alpha)
-        for _ in range(_MOST_STEPS):
-            pull = columns @ dual
-            free = columns[pull > 0]
-            force = target - alpha * dual - pull[pull > 0] @ free
-            step = force / alpha
-            free = free[:, :rank]
-            step[:rank] = np.linalg.solve(free.T @ free + alpha * np.eye(rank), force[:rank])
-            change = columns @ step
-            length = 1.0
-            now = np.maximum(pull, 0)
-            if np.linalg.norm(np.maximum(pull + change, 0) - now) <= still * np.linalg.norm(now):
-                return dual + step
-            slope = -force @ step
-            bend = alpha * step @ step
-            # Halve the step until the slope along it is no longer far past zero.
-            while (
-                length > EPS
-                and (length * bend + (np.maximum(pull + length * change, 0) - now) @ change)
-                > -SLOPE_GROWTH * slope
-            ):
-                length /= 2
-            dual = dual + length * step
-        raise Unsolved

@@ -14,36 +14,30 @@ from scipy.linalg import lapack
 from skreg._progress import Report
 from skreg._typing import Array, Matrix
 from skreg.direct.lu import Singular
+from skreg.direct.spectra import FAINT, Components, Spectra
 from skreg.direct.tikhonov import DirectProblem, System
 from skreg.exceptions import Declined
 from skreg.iterative.bases import Vectors
-from skreg.iterative.matrix_free import intercept_direction
 from skreg.operators.probes import random_signs
 from skreg.operators.regularizer import Regularizer, project_out
-from skreg.operators.svd import EPS, SMALLEST, column_norms, safe_norm, safe_norms
+from skreg.operators.svd import EPS, SMALLEST, safe_norm, safe_norms
 from skreg.settings import PRICE, TOL
-from skreg.spectral.data import Data
-from skreg.spectral.spectrum import Spectrum
 
 # With three fits for each factor of 30, GCV's choice is within a few percent of the exact one.
 STEP = 30.0
 _FITS_PER_RUNG = 3
 # The ladder also ends where this few are left, and as many Lanczos steps find them for less.
 _FEW = 14
-# Directions that the fits show more faintly than this are rounding errors.
-_FAINT = 1e-9
 
 
-class Ladder:
+class Ladder(Spectra):
     """Factorizations that cover the singular values, for any number of targets."""
 
     def __init__(self, problem: DirectProblem, L: Regularizer, report: Report) -> None:
-        self.problem = problem
-        self.regularizer = L
+        super().__init__(problem, L)
         self.knows_inverse = L.has_quick_inverse and problem.order is None
         room = max(int(4 * PRICE.dense_entries / problem.n_stored), 1)  # the rest are made again
         self.rung = lru_cache(room)(partial(System, problem, with_dof=False))
-        self.constant = intercept_direction(problem.data)
         self.alphas = [problem.balance]
         self.n_parameters = self.rung(self.alphas[0]).n_parameters
         self.logs = [self.rung(self.alphas[0]).log_determinant]
@@ -104,42 +98,12 @@ class Ladder:
             for _ in range(2 * _FITS_PER_RUNG * (count > 0)):
                 image = project_out(self.constant, X @ span)
                 span = np.linalg.qr(self.rung(self.alphas[-1]).fit(image, TOL.pilot)[0])[0]
-        if not span.size:
-            return span
-        image = X @ span
-        _, values, right = np.linalg.svd(project_out(self.constant, image), full_matrices=False)
-        seen = values > _FAINT * np.linalg.norm(image)
-        return span @ (right[seen].T / values[seen])
+        return self._orthonormalized(span)
 
-    def spectrum(self, data: Data, prior: Array | None) -> Spectrum:
-        """The spectrum of a single target."""
-        problem = self.problem
-        free_image = project_out(self.constant, problem.X @ self.free)
-        target = project_out(self.constant, problem.targets(data, prior))
-        offset = problem.restored(self.free @ (free_image.T @ target))
-        target = project_out(free_image, target)
+    def _components(self, target: Array, free_image: Array) -> Components:
         values, basis, left = self._diagonalized(self._span(target, free_image))
-        beta = left.T @ target
-        residual = target - left @ beta
-        share = data.fit_intercept / data.tally.precision
-        return Spectrum(
-            values=values,
-            beta=beta,
-            outside=column_norms(residual) ** 2,
-            basis=problem.restored(basis),
-            offset=offset if prior is None else offset + prior,
-            free_basis=problem.restored(self.free),
-            x_mean=problem.restored(problem.Xt @ problem.ones[:, 0] * share),
-            y_mean=data.noise.precision @ data.Y * share,
-            tally=data.tally,
-            centered=data.fit_intercept,
-            regularizer=self.regularizer,
-            expand=None,
-            route="banded" if problem.is_banded else "sparse",
-            left=left,
-            left_residual=residual,
-            density=(values, self._counts(values, beta[:, 0] ** 2) if values.size else values),
-        )
+        counts = self._counts(values, (target[:, 0] @ left) ** 2) if values.size else values
+        return Components(values, self.problem.restored(basis), left, counts)
 
     def _counts(self, values: Array, energy: Array) -> Array:
         """How many singular values each of these stands for.
@@ -161,7 +125,7 @@ class Ladder:
             known = np.append(known, dof)
             kept = np.vstack([kept, filters])
         energy = energy / (energy.sum() or 1.0)
-        shares = np.maximum(-np.diff(dof), _FAINT) / (-np.diff(filters, axis=0) @ energy + SMALLEST)
+        shares = np.maximum(-np.diff(dof), FAINT) / (-np.diff(filters, axis=0) @ energy + SMALLEST)
         share = np.exp(np.interp(2 * np.log(values), np.log(between), np.log(shares)))
         guess = 1 + energy * share * (values**2 < alphas[-1])  # those above are found singly
         room = min(self.n_parameters, self.problem.X.shape[0]) - n_free
@@ -197,7 +161,7 @@ class Ladder:
         fits = []
         for _ in range(_FEW):
             rest = lefts.orthogonalize(vector / (safe_norm(vector) or 1.0))[0]
-            if not (length := np.linalg.norm(rest)) > _FAINT:
+            if not (length := np.linalg.norm(rest)) > FAINT:
                 break
             lefts.append(rest / length)
             fit = L.inverse(L.inverse_transpose(self.problem.Xt @ lefts.stack[-1][:, None]))
@@ -218,7 +182,7 @@ class Ladder:
         # Combinations whose images are orthonormal, and orthogonal to the unpenalized fits.
         lengths = np.where(seen.any(axis=0), safe_norms(seen), np.inf)[n_fixed:]
         _, sizes, right = np.linalg.svd(seen[n_fixed:, n_fixed:] / lengths)
-        real = sizes > 100 * _FAINT
+        real = sizes > 100 * FAINT
         mix = right[real].T / sizes[real] / lengths[:, None]
         overlap = seen[:n_fixed, n_fixed:] @ mix
         mix = np.vstack([-np.linalg.solve(seen[:n_fixed, :n_fixed], overlap), mix])

@@ -158,6 +158,10 @@ class Difference(Regularizer):
         super().__init__(sparse.csr_array(Gradient((n_features,), order).tosparse()))
         self.order = order
 
+    @property
+    def rank(self) -> int:
+        return self.matrix.shape[0]
+
     @cached_property
     def null_space(self) -> Array:
         points = np.linspace(-1, 1, self.n_features)

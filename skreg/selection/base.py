@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +17,10 @@ from skreg.selection.filtered import FilteredFamily
 from skreg.selection.locators import Locator, Lowest
 from skreg.selection.noise import per_target
 from skreg.selection.opinion import FAR_DECADES, default_rules_doubts, is_far_from_pilot
-from skreg.selection.search import Outcome, scan, scan_and_refine, walk
+from skreg.selection.search import Outcome, paired, scan, scan_and_refine, walk
 from skreg.selection.several import Penalties
 from skreg.selection.solved import SolvedFamily
+from skreg.selection.table import reached_in, tabulate, tabulate_each
 from skreg.settings import TOL
 
 # The decades around a stand-in's choice at which real fits draw the L-curve.
@@ -129,24 +129,25 @@ class Rule(BaseEstimator):
 
     def select(self, family: Family) -> Selection:
         """Search these fits for the best parameter. Estimators call this during ``fit``."""
-        score = self._guarded(self._score(family))
+        criterion = self._score(family)
+        score = self._guarded(criterion)
         targets = family.all_targets
         if self.shared:
             score = self._pooled(score, family)
         outcomes = self._search(family, score)
-        groups = [targets] if len(outcomes) == 1 else list(targets[:, None])
-
-        params = np.empty(len(targets), outcomes[0].params.dtype)
-        tables = []
-        doubts = []
-        reached = np.empty(len(targets))
-        for outcome, group in zip(outcomes, groups, strict=True):
-            params[group] = outcome.params
-            tables.append(_tabulate(family, score, outcome, group))
-            reached[group] = _reached(outcome, tables[-1])
-            doubts += self._doubts(family, outcome, group)
-        results = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-        validation = self._validation(family, score, params, reached)
+        if len(outcomes) == 1:
+            params = np.full(len(targets), outcomes[0].params)
+            results = tabulate(family, score, outcomes[0], targets)
+            reached = np.full(len(targets), reached_in(outcomes[0], results))
+            doubts = self._doubts(family, outcomes[0], targets)
+        else:
+            assert isinstance(family, SolvedFamily)
+            params = np.concatenate([each.params for each in outcomes])
+            reached = paired(score, family, params, targets)
+            results = tabulate_each(family, outcomes, reached)
+            pairs = zip(outcomes, targets[:, None], strict=True)
+            doubts = [doubt for pair in pairs for doubt in self._doubts(family, *pair)]
+        validation = self._validation(family, criterion, params, reached)
         return Selection(params, results, doubts, validation=validation)
 
     @property
@@ -191,10 +192,8 @@ class Rule(BaseEstimator):
         columns = family.all_targets[: 1 if self.shared else None]
         if grid is not None:
             return [scan(score, locator, grid, columns, family.discrete)]
-        if family.starts is not None:
-            return walk(
-                score, locator, self._starts(family), columns, family.reach, family.denoises
-            )
+        if isinstance(family, SolvedFamily) and family.starts is not None:
+            return walk(score, family, locator, self._starts(family), columns)
         if family.discrete:
             return [scan(score, locator, self._default_grid(family), columns, True)]
         is_costly = isinstance(family, SolvedFamily)
@@ -300,33 +299,3 @@ class Rule(BaseEstimator):
         ):
             limit = f" and at most {high:g}" if np.isfinite(high) else ""
             raise ValueError(f"{name} must be a number above {low:g}{limit}; got {value!r}.")
-
-
-def _reached(outcome: Outcome, table: Table) -> Any:
-    """The criterion at the choice, without another pass over the data; only one is in the table."""
-    if len(outcome.params) > 1:
-        return outcome.reached
-    return table["criterion"][np.argmax(table["parameter"] == outcome.params[0])]
-
-
-def _tabulate(family: Family, score: Score, outcome: Outcome, targets: Array) -> dict[str, Array]:
-    """The long-format table behind ``cv_results_``."""
-    params = outcome.tried
-    values = outcome.values
-    if len(outcome.params) == 1 and outcome.params[0] not in params:
-        place = np.searchsorted(params, outcome.params[0])
-        params = np.concatenate([params[:place], outcome.params, params[place:]])
-        value = score(outcome.params, targets[:1])
-        values = np.concatenate([values[:place], value, values[place:]])
-    path = family.path(params, targets)
-    table = {
-        "parameter": params[:, None],
-        "criterion": values,
-        "residual_norm": path.residual_norm,
-        "solution_norm": path.solution_norm,
-        "effective_dof": path.effective_dof,
-    }
-    if family.n_targets > 1:
-        table["target"] = targets
-    zeros = np.zeros((len(params), len(targets)), dtype=int)
-    return {key: (zeros + column).T.ravel() for key, column in table.items()}

@@ -62,16 +62,18 @@ class Belief:
         profile = posterior.profile
         count = len(profile.outside)
         may_doubt = profile.n_spare < _PLENTY and not posterior.prior.data.predicts
+
+        def summary(part: Posterior) -> tuple[Array, ...]:
+            risk = part.risk if may_doubt else 0 * part.noise_std
+            return *part.factors, part.noise_std, part.error_variance, part.relative_error, risk
+
+        summaries = zip(*map(summary, posterior.parts()), strict=True)
+        kept, lost, std, variance, error, risk = (np.concatenate(each, -1) for each in summaries)
+        gains = profile.gains[:, None].repeat(count, axis=1)
+        has_pattern = np.zeros(count, dtype=bool)
+        outside = np.ones(count)
         return cls(
-            *posterior.factors,
-            profile.gains[:, None].repeat(count, axis=1),
-            posterior.noise_std,
-            posterior.error_variance,
-            posterior.relative_error,
-            posterior.risk > _RISKY if may_doubt else np.zeros(count, dtype=bool),
-            np.zeros(count, dtype=bool),
-            np.ones(count),
-            posterior,
+            kept, lost, gains, std, variance, error, risk > _RISKY, has_pattern, outside, posterior
         )
 
     @property
@@ -95,8 +97,13 @@ def believe(
     prior: Prior | None = None,
     spectrum_only: bool = False,
     reference: Reference | None = None,
+    is_pilot: bool = False,
 ) -> Belief:
-    """Assume white noise; for a solution, reconsider where the rows speak against it."""
+    """Assume white noise; for a solution, reconsider where the rows speak against it.
+
+    A pilot only starts a search, which looks at its own residuals. So it trusts the quick tests
+    even on few rows.
+    """
     profile = spectrum.profile
     if not profile.values.size:
         noise = np.sqrt(profile.outside / max(profile.n_spare, 1))
@@ -108,7 +115,8 @@ def believe(
     stated = None
     if level is not None:
         unbounded = Stated(level, np.full(len(profile.size), np.inf))
-        stated = unbounded.bounded(profile, Posterior(profile, prior, unbounded).factors[1])
+        parts = Posterior(profile, prior, unbounded).parts()
+        stated = unbounded.bounded(profile, np.hstack([part.factors[1] for part in parts]))
     belief = Belief.of(Posterior(profile, prior, stated, reference))
     if data.predicts:
         return belief
@@ -118,11 +126,11 @@ def believe(
         return belief
     if data.originals is not None:
         spectrum, data = without_copies(spectrum, data)
-    _look_at_rows(belief, spectrum, data)
+    _look_at_rows(belief, spectrum, data, is_pilot)
     return belief
 
 
-def _look_at_rows(belief: Belief, spectrum: Spectrum, data: Data) -> None:
+def _look_at_rows(belief: Belief, spectrum: Spectrum, data: Data, is_pilot: bool) -> None:
     """Quick tests of the residuals say for which targets other noise is worth weighing."""
     profile = spectrum.profile
     kept, lost = (spectrum.from_profile(each) for each in (belief.kept, belief.lost))
@@ -134,7 +142,7 @@ def _look_at_rows(belief: Belief, spectrum: Spectrum, data: Data) -> None:
         is_suspect = looks_correlated(residuals, np.minimum(share, _THIN_SHARE))
         if profile.n_spare < _THIN_SPARE * n_rows or spectrum.density is not None:
             is_suspect |= share > _THIN_SHARE
-        is_suspect |= n_rows < _FEW_ROWS
+        is_suspect |= n_rows < _FEW_ROWS and not is_pilot
     nodes = cache(lambda: Nodes(spectrum, data))
     gains = {}
     if data.covariance is not None:
@@ -178,6 +186,17 @@ def _keep_lines(belief: Belief, spectrum: Spectrum) -> None:
         belief.noise_std[target] = np.sqrt(variance)
 
 
+def _takes_line_for_noise(belief: Belief, spectrum: Spectrum, target: int) -> bool:
+    """Whether one component is a good part of that noise, and far larger than chance allows."""
+    if spectrum.density is not None:
+        return False
+    noise = spectrum.from_profile(belief.lost[:, 0]) * spectrum.beta[:, target] ** 2
+    line = noise.argmax()
+    variance = spectrum.from_profile(belief.gains[:, 0])[line] * belief.noise_std[0] ** 2
+    is_outlying = noise[line] > _OUTLYING * np.log(len(noise) + 1) * variance
+    return bool(is_outlying and _OUTLYING * noise[line] > noise.sum() + spectrum.outside[target])
+
+
 def _reconsider(belief: Belief, nodes: Nodes, suspects: Array, uneven: dict[int, Array]) -> None:
     """Give the targets whose noise is correlated or uneven their own gains."""
     white = belief.posterior
@@ -199,6 +218,8 @@ def _reconsider(belief: Belief, nodes: Nodes, suspects: Array, uneven: dict[int,
         other = given(target, colouring.gains[:, column], colouring.outside[column])
         explained = other.kept[:, 0] ** 2 @ profile.energy[:, target] / profile.size[target]
         if explained < _MOSTLY_SIGNAL and not colouring.is_anchored:
+            continue
+        if _takes_line_for_noise(other, nodes.spectrum, target):
             continue
         if min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
             belief.adopt(target, other)

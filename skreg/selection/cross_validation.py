@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 
+from skreg._typing import Array
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score, Split
-from skreg.selection.scoring import HeldOutRule, LinearFit, scored
+from skreg.selection.scoring import HeldOutRule, LinearFit, ScorerLoss
 from skreg.spectral.data import Data
 
 
@@ -30,8 +31,9 @@ class CrossValidation(HeldOutRule):
     {search}
     scoring : str or callable, default=None
         A scikit-learn scorer, whose mean over the folds is maximized, as in ``GridSearchCV``.
-        It is called for one target at a time. It sees all the held-out rows, even those that a
-        robust fit treats as outliers.
+        Each target gets its own score. Metrics with the option ``multioutput`` score all the
+        targets in one call, and any other scorer is called for one at a time. It sees all the
+        held-out rows, even those that a robust fit treats as outliers.
 
     See Also
     --------
@@ -78,21 +80,25 @@ class CrossValidation(HeldOutRule):
         return lambda params, targets: error(params, targets) / n_tested
 
     def _by_scorer(self, family: Family, splits: list[Split]) -> Score:
-        scorer, refits = self._scorer(family.data), family.refits(splits)
+        scorer = self._scorer(family.data)
+        refits = family.refits(splits)
         tests = [family.data.take(test) for _, test in splits]
 
-        def loss(param: float, target: int) -> float:
-            pairs = zip(refits(param, target), tests, strict=True)
-            scores = [
-                scored(scorer, LinearFit(*fit), rows.matrix, rows, target) for fit, rows in pairs
-            ]
-            if np.isnan(scores).any():
+        def scores(coef: Array, intercept: Array, rows: Data, targets: Array) -> Array:
+            return scorer(
+                lambda k: (LinearFit(coef.T[k], intercept[k]), rows.matrix), rows, targets
+            )
+
+        def losses(params: Array, targets: Array) -> Array:
+            folds = zip(refits(params, targets), tests, strict=True)
+            means = np.mean([scores(*fit, rows, targets) for fit, rows in folds], axis=0)
+            if np.isnan(means).any():
                 raise ValueError(
                     f"scoring={self.scoring!r} gave NaN on a fold. Use larger folds, or LOOCV."
                 )
-            return -float(np.mean(scores))
+            return -means
 
-        return lambda params, targets: np.array([[loss(p, j) for j in targets] for p in params])
+        return ScorerLoss(losses, max(family.data.shape[1], *(len(test) for _, test in splits)))
 
     def _splits(self, data: Data) -> list[Split]:
         n_rows = data.shape[0]

@@ -13,8 +13,9 @@ from skreg.spectral.data import Data
 Split = tuple[Array, Array]
 # Parameters and target indices to a value for each pair, (n_params, n_targets).
 Score = Callable[[Array, Array], Array]
-# A parameter and a target's index to the coefficients and intercept from each training set.
-Refits = Callable[[float, int], list[tuple[Array, float]]]
+# Parameters and target indices, both (k,), to the fit of each pair on each training set: its
+# coefficients, (n_features, k), and intercepts.
+Refits = Callable[[Array, Array], Iterator[tuple[Array, Array]]]
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class FilteredFamily(Family):
     spectrum_only: bool = False  # the default rule is not to look at the rows
     prior: Prior | None = None  # of the default rule, if other families share it
     rough: Rough | None = None
+    is_pilot: bool = False
 
     def __post_init__(self) -> None:
         self.discrete = self.filter.discrete
@@ -49,7 +50,9 @@ class FilteredFamily(Family):
         reference = None
         if self.rough is not None and self.spectrum.values.size:
             reference = Reference.of(self.spectrum, *self.rough())
-        return believe(self.spectrum, self.data, self.prior, self.spectrum_only, reference)
+        return believe(
+            self.spectrum, self.data, self.prior, self.spectrum_only, reference, self.is_pilot
+        )
 
     @cached_property
     def held_out(self) -> HeldOut:
@@ -89,7 +92,7 @@ class FilteredFamily(Family):
     def refits(self, splits: list[Split]) -> Refits:
         assert self.make_folds is not None
         folds = self.make_folds(splits)
-        return lambda param, target: [fold.fit(self.filter, param, target) for fold in folds]
+        return lambda params, targets: (fold.fit(self.filter, params, targets) for fold in folds)
 
 
 class FilteredPath(Path):
@@ -159,7 +162,7 @@ class FilteredPath(Path):
         lost = self.family.filter.split(spectrum.values, spectrum.ranks, self.params)[1].T
 
         def slack(block: Data) -> list[Array]:
-            return [geometry.slack(geometry.design(block)[0], lost)]
+            return [geometry.slack(geometry.columns(block), lost)]
 
         return 1 - np.vstack(
             data.reduce(slack, operator.add) if spectrum.left is None else slack(data)

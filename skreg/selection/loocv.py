@@ -15,11 +15,14 @@ from skreg.problem.result import Validation
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.scoring import HeldOutRule, Predictions, check_plain_rows, scored
-from skreg.spectral.data import ENTRIES_AT_ONCE, Data
+from skreg.selection.scoring import HeldOutRule, Predictions, Scorer, ScorerLoss, check_plain_rows
+from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
 
 _Summarize = Callable[[Iterator[Array]], Any]
+
+# Each batch of predictions makes the rows' design anew, so it is this many times the usual size.
+_REUSED = 8
 
 
 @documented
@@ -96,7 +99,8 @@ class LOOCV(HeldOutRule):
         residuals = _Residuals(family)
         if self.scoring is None:
             return residuals.mean_square
-        return partial(_by_scorer, self._scorer(family.data), residuals)
+        losses = partial(_losses, self._scorer(family.data), residuals)
+        return ScorerLoss(losses, max(family.data.shape[0] // _REUSED, 1))
 
     def _validation(
         self, family: Family, score: Score, params: Array, reached: Array
@@ -110,7 +114,8 @@ class LOOCV(HeldOutRule):
         stored = np.full((len(params), data.X.shape[0], 1 + len(grid)), np.nan)
         for target, param in enumerate(params):
             rows = slice(None) if data.kept is None else data.kept
-            stored[target, rows] = residuals.predictions(np.append(param, grid), target)
+            own = np.full(1 + len(grid), target)
+            stored[target, rows] = residuals.predictions(np.append(param, grid), own)
         on_grid = stored[..., 1:] if grid.size else None
         return replace(found, loo_predictions=stored[..., 0], cv_predictions=on_grid)
 
@@ -125,15 +130,20 @@ class _Residuals:
 
     def mean_square(self, params: Array, targets: Array) -> Array:
         """The criterion, (n_params, n_targets)."""
-        return np.transpose(self._reduce(_squares, params, targets)) / self.family.n_observations
+        squares = self._reduce(_squares, params, targets[:, None])
+        return np.transpose(squares) / self.family.n_observations
 
-    def predictions(self, params: Array, target: int) -> Array:
-        """One target's leave-one-out predictions, (n_rows, n_params)."""
-        data, blocks = self.family.data, self._reduce(list, params, np.array([target]))
-        return data.Y[:, [target]] - np.vstack(blocks) / np.sqrt(data.noise.precision)[:, None]
+    def predictions(self, params: Array, targets: Array) -> Array:
+        """The leave-one-out predictions of each target at its own parameter, (n_rows, k)."""
+        data = self.family.data
+        residuals = np.vstack(self._reduce(list, params, targets[None]))
+        return data.Y[:, targets] - residuals / np.sqrt(data.noise.precision)[:, None]
 
     def _reduce(self, summarize: _Summarize, params: Array, targets: Array) -> Any:
-        """The sum over blocks of rows of what ``summarize`` makes of the targets' residuals."""
+        """The sum over blocks of rows of what ``summarize`` makes of some sets of residuals.
+
+        Each row of ``targets`` is a set: one target for all the parameters, or one for each.
+        """
         family, spectrum = self.family, self.family.spectrum
         if self.geometry is None:
             return _summary(summarize, partial(_by_path, family, params, targets), family.data)
@@ -144,15 +154,13 @@ class _Residuals:
         )
 
 
-def _by_scorer(scorer: Any, residuals: _Residuals, params: Array, targets: Array) -> Array:
-    data, losses = residuals.family.data, np.full((len(params), len(targets)), np.inf)
-    step = max(ENTRIES_AT_ONCE // data.shape[0], 1)
-    for column, target in enumerate(targets):
-        for start in range(0, len(params), step):
-            predictions = residuals.predictions(params[start : start + step], target)
-            for row, values in enumerate(predictions.T, start):
-                if np.isfinite(values).all():  # a row of leverage 1 has no prediction
-                    losses[row, column] = -scored(scorer, Predictions(), values, data, target)
+def _losses(scorer: Scorer, residuals: _Residuals, params: Array, targets: Array) -> Array:
+    predictions = residuals.predictions(params, targets)
+    is_finite = np.isfinite(predictions).all(axis=0)  # a row of leverage 1 has no prediction
+    finite = predictions[:, is_finite]
+    losses = np.full(len(params), np.inf)
+    data = residuals.family.data
+    losses[is_finite] = -scorer(lambda k: (Predictions(), finite[:, k]), data, targets[is_finite])
     if np.isnan(losses).any():
         raise ValueError("scoring gave NaN for the left-out predictions. Choose another scorer.")
     return losses
@@ -172,21 +180,21 @@ def _squares(residuals: Iterator[Array]) -> Array:
 def _by_geometry(
     geometry: RowGeometry, lost: Array, targets: Array, block: Data
 ) -> Iterator[Array]:
-    """Each target's residuals in a block of rows, (n_rows, n_params)."""
+    """Each set's residuals in a block of rows, (n_rows, n_params)."""
     design, residual = geometry.design(block)
     left = design[:, geometry.n_free :]
     kept = geometry.left_residual
     residual = residual - left @ geometry.beta if kept is None else kept
     slack = _for_one_copy(geometry.slack(design, lost), block)
-    for target in targets:
-        held_out = left @ (lost * geometry.beta[:, [target]])
-        held_out += residual[:, [target]]
+    for own in targets:
+        held_out = left @ (lost * geometry.beta[:, own])
+        held_out += residual[:, own]
         held_out /= slack
         yield held_out
 
 
 def _by_path(family: FilteredFamily, params: Array, targets: Array, data: Data) -> Iterator[Array]:
-    path = family.path(params, targets)
+    path = family.path(params, targets[:, 0])  # such a spectrum has a single target
     slack = _for_one_copy(1 - path.leverages(0), data)
     for column in range(len(targets)):
         yield np.hstack(list(path.residuals(column))) / slack

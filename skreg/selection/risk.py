@@ -80,7 +80,7 @@ def largest_tolerated(
         dof = dof.sum(keepdims=True)
         most = most.max(keepdims=True)
     return largest_within(
-        score, outcomes, _MARGIN * np.sqrt(dof), most, targets[: len(dof)], refine
+        score, family, outcomes, _MARGIN * np.sqrt(dof), most, targets[: len(dof)], refine
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import get_scorer, get_scorer_names
 
@@ -12,7 +13,10 @@ from skreg.operators.adapters import times
 from skreg.problem.result import Validation
 from skreg.selection.base import Rule
 from skreg.selection.family import Family, Score
-from skreg.spectral.data import Data
+from skreg.spectral.data import Data, batches
+
+# The index of one fit, or a slice, to the estimator and the X that a scorer is given.
+Fits = Callable[[Any], tuple[Any, Matrix]]
 
 
 class HeldOutRule(Rule):
@@ -31,13 +35,11 @@ class HeldOutRule(Rule):
     def _validation(
         self, family: Family, score: Score, params: Array, reached: Array
     ) -> Validation:
-        if self.scoring is not None and not self.shared:  # a scorer may be too rough to interpolate
-            reached = np.array(
-                [score(params[[j]], np.array([j]))[0, 0] for j in family.all_targets]
-            )
+        if isinstance(score, ScorerLoss) and not self.shared and self.grid is None:
+            reached = score.paired(params, family.all_targets)  # it may be too rough to interpolate
         return Validation(-reached / (family.n_targets if self.shared else 1))
 
-    def _scorer(self, data: Data) -> Callable[..., float]:
+    def _scorer(self, data: Data) -> "Scorer":
         is_name = isinstance(self.scoring, str) and self.scoring in get_scorer_names()
         if not (is_name or callable(self.scoring)):
             raise ValueError(
@@ -47,7 +49,7 @@ class HeldOutRule(Rule):
         if getattr(self.scoring, "__module__", "").startswith("sklearn.metrics._regression"):
             raise ValueError("scoring must be a scorer, not a metric. Wrap it in make_scorer.")
         check_plain_rows(data, "scoring")
-        return get_scorer(self.scoring)
+        return Scorer(get_scorer(self.scoring))
 
 
 def check_plain_rows(data: Data, name: str) -> None:
@@ -61,14 +63,35 @@ def check_plain_rows(data: Data, name: str) -> None:
         )
 
 
+class ScorerLoss:
+    """Minus a score, as a criterion.
+
+    ``losses`` takes parameters and target indices of the same length, and gives a value for each
+    pair. It holds about ``n_rows`` entries for each.
+    """
+
+    def __init__(self, losses: Callable[[Array, Array], Array], n_rows: int) -> None:
+        self.losses = losses
+        self.n_rows = n_rows
+
+    def __call__(self, params: Array, targets: Array) -> Array:
+        pairs = params.repeat(len(targets)), np.tile(targets, len(params))
+        return self.paired(*pairs).reshape(len(params), len(targets))
+
+    def paired(self, params: Array, targets: Array) -> Array:
+        """Of each target at its own parameter."""
+        parts = batches(len(params), self.n_rows)
+        return np.concatenate([self.losses(params[part], targets[part]) for part in parts])
+
+
 class LinearFit(RegressorMixin, BaseEstimator):
     """Coefficients and an intercept, as the estimator that a scorer expects."""
 
-    def __init__(self, coef: Array, intercept: float) -> None:
+    def __init__(self, coef: Array, intercept: Array) -> None:
         self.coef_, self.intercept_ = self.coef, self.intercept = coef, intercept
 
     def predict(self, X: Matrix) -> Array:
-        return times(X, self.coef_) + self.intercept_
+        return times(X, self.coef_.T) + self.intercept_
 
 
 class Predictions(RegressorMixin, BaseEstimator):
@@ -78,17 +101,46 @@ class Predictions(RegressorMixin, BaseEstimator):
         return X
 
 
-def scored(scorer: Callable[..., float], model: Any, X: Matrix, rows: Data, target: int) -> float:
-    """The score of a model on these rows, weighted like the fit."""
-    y = rows.Y[:, target]
-    if not rows.noise.is_weighted:
-        return float(scorer(model, X, y))
-    try:
-        return float(scorer(model, X, y, sample_weight=rows.noise.precision))
-    except TypeError as error:
-        if "sample_weight" not in str(error):
-            raise
-        raise ValueError(
-            "scoring must accept sample_weight, since the fit is weighted. Choose a scorer "
-            "that does, or fit without sample_weight and sigma."
-        ) from error
+class Scorer:
+    """Scores many fits in one call if the scorer's metric can, and otherwise one at a time."""
+
+    def __init__(self, scorer: Callable[..., Any]) -> None:
+        self.scorer = scorer
+        # A function of the user's own is written for one target, and a keyword of theirs stands.
+        is_made = type(scorer) is type(get_scorer("r2"))
+        self.takes_many = is_made and "multioutput" not in repr(scorer)
+        self.is_checked = False
+
+    def __call__(self, fits: Fits, rows: Data, targets: Array) -> Array:
+        """The score of each fit on its target in these rows, weighted like the fit."""
+        if self.takes_many and len(targets) > 1:
+            if self.is_checked:
+                return self._together(fits, rows, targets)
+            first = self._score(*fits(0), rows, targets[0])
+            try:
+                scores = self._together(fits, rows, targets)
+            except (TypeError, ValueError):
+                scores = np.zeros(0)
+            self.takes_many = scores.shape == targets.shape and np.isclose(scores[0], first, atol=0)
+            self.is_checked = True
+            if self.takes_many:
+                return scores
+        return np.array([float(self._score(*fits(k), rows, j)) for k, j in enumerate(targets)])
+
+    def _together(self, fits: Fits, rows: Data, targets: Array) -> Array:
+        with config_context(enable_metadata_routing=True):  # which lets the keyword through
+            scores = self._score(*fits(slice(None)), rows, targets, multioutput="raw_values")
+        return np.asarray(scores)
+
+    def _score(self, model: Any, X: Matrix, rows: Data, targets: Any, **options: Any) -> Any:
+        if rows.noise.is_weighted:
+            options["sample_weight"] = rows.noise.precision
+        try:
+            return self.scorer(model, X, rows.Y[:, targets], **options)
+        except TypeError as error:
+            if "sample_weight" not in str(error):
+                raise
+            raise ValueError(
+                "scoring must accept sample_weight, since the fit is weighted. Choose a scorer "
+                "that does, or fit without sample_weight and sigma."
+            ) from error

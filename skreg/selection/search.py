@@ -1,9 +1,7 @@
 """Searches over the parameter: global where fits are cheap, local where they are not."""
 
-from collections import defaultdict
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -13,6 +11,7 @@ from skreg._typing import Array
 from skreg.operators.svd import EPS, TINY
 from skreg.selection.family import Score
 from skreg.selection.locators import Dip, Locator
+from skreg.selection.solved import SolvedFamily
 from skreg.settings import PRICE, TOL
 
 T = TypeVar("T")
@@ -25,8 +24,7 @@ _SPAN = 0.06
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """The result of a search for some targets."""
 
     params: Array  # (n_targets,)
@@ -84,41 +82,56 @@ def _interpolate(values: Array, order: int) -> tuple[Array, Array]:
     return middle + np.where(is_near, position, start), np.where(is_near, value, at_best)
 
 
-def in_step(score: Score, targets: Array, searches: list[Generator[float, float, T]]) -> list[T]:
-    """Run a search for each target, and fit those that ask for the same α together.
+def paired(score: Score, family: SolvedFamily, params: Array, targets: Array) -> Array:
+    """The score of each target at its own parameter, after all have been fitted together."""
+    family.prepare(params, targets)
+    values = np.empty(len(params))
+    for param in set(params.tolist()):
+        own = params == param
+        values[own] = score(np.array([param]), targets[own])[0]
+    return values
+
+
+def in_step(
+    score: Score, family: SolvedFamily, targets: Array, searches: list[Generator[float, float, T]]
+) -> list[T]:
+    """Run a search for each target, one trial of all at a time.
 
     A search yields each α that it wants to try, and is sent the score there.
     """
     found: dict[int, T] = {}
     replies: dict[int, Any] = dict.fromkeys(range(len(searches)))
-    while replies:
-        wanted = defaultdict(list)
+    while True:
+        wanted = {}
         for column, reply in replies.items():
             try:
-                wanted[searches[column].send(reply)].append(column)
+                wanted[column] = searches[column].send(reply)
             except StopIteration as end:
                 found[column] = end.value
-        replies = {}
-        for alpha, columns in wanted.items():
-            values = score(np.array([alpha]), targets[columns])[0].tolist()
-            replies.update(zip(columns, values, strict=True))
-    return [found[column] for column in range(len(searches))]
+        if not wanted:
+            return [found[column] for column in range(len(searches))]
+        values = paired(score, family, np.array(list(wanted.values())), targets[list(wanted)])
+        replies = dict(zip(wanted, values.tolist(), strict=True))
 
 
 def walk(
-    score: Score, locator: Locator, starts: Array, targets: Array, reach: int, is_smooth: bool
+    score: Score, family: SolvedFamily, locator: Locator, starts: Array, targets: Array
 ) -> list[Outcome]:
-    """Search by decades from each target's start, in about ten fits, or four if ``is_smooth``."""
+    """Search by decades from each target's start, in about ten fits, or four in denoising."""
+    reach = family.reach
     if not locator.order:
         return [_walk_to_root(score, start, targets[[j]], reach) for j, start in enumerate(starts)]
-    if is_smooth and not isinstance(locator, Dip):
-        return in_step(score, targets, [_bracket(start, reach) for start in starts.tolist()])
-    searches = [_walk_downhill(start, reach, isinstance(locator, Dip)) for start in starts.tolist()]
-    return in_step(score, targets, searches)
+    needs_dip = isinstance(locator, Dip)
+    if family.denoises and not needs_dip:
+        searches = [_bracket(start, reach) for start in starts.tolist()]
+    else:
+        searches = [_walk_downhill(start, reach, needs_dip) for start in starts.tolist()]
+    return in_step(score, family, targets, searches)
 
 
 def largest_within(
     score: Score,
+    family: SolvedFamily,
     outcomes: list[Outcome],
     margins: Array,
     ceilings: Array,
@@ -146,8 +159,9 @@ def largest_within(
                 break
         return low
 
-    params = iter(in_step(score, targets, list(map(search, curves, margins, ceilings.tolist()))))
-    return [replace(each, params=np.fromiter(params, float, len(each.params))) for each in outcomes]
+    searches = list(map(search, curves, margins.tolist(), ceilings.tolist()))
+    params = iter(in_step(score, family, targets, searches))
+    return [each._replace(params=np.fromiter(params, float, len(each.params))) for each in outcomes]
 
 
 def descend_by_parabolas(

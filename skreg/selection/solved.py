@@ -26,17 +26,31 @@ class Trials:
 
     def __init__(self, solve: Solve) -> None:
         self.solve = solve
-        self.known: dict[tuple[float, int], tuple[Result, int]] = {}
+        self.results: list[Result] = []
+        self.starts_at = [0]  # the number of each result's first fit
+        self.numbers: dict[tuple[float, int], int] = {}
+
+    def prepare(self, params: Array, targets: Array) -> Array:
+        """Fit each of these targets at its own parameter, and return the fits' numbers."""
+        keys = list(zip(params.tolist(), targets.tolist(), strict=True))
+        numbers = list(map(self.numbers.get, keys))
+        if None in numbers:
+            new = [place for place, number in enumerate(numbers) if number is None]
+            self.results.append(self.solve(params[new], targets[new]))
+            for number, place in enumerate(new, self.starts_at[-1]):
+                numbers[place] = self.numbers[keys[place]] = number
+            self.starts_at.append(self.starts_at[-1] + len(new))
+        return np.array(numbers)
 
     def read(self, name: str, params: Array, targets: Array) -> Array:
-        """A field of the fit of each of these targets at its own parameter."""
-        keys = list(zip(params.tolist(), targets.tolist(), strict=True))
-        if new := [place for place, key in enumerate(keys) if key not in self.known]:
-            result = self.solve(params[new], targets[new])
-            self.known.update({keys[place]: (result, row) for row, place in enumerate(new)})
-        return np.array(
-            [getattr(result, name)[row] for result, row in map(self.known.__getitem__, keys)]
-        )
+        """A field of those fits."""
+        numbers = self.prepare(params, targets)
+        owners = np.searchsorted(self.starts_at, numbers, "right") - 1
+        found = np.empty((len(numbers), *getattr(self.results[0], name).shape[1:]))
+        for owner in set(owners.tolist()):
+            own = owners == owner
+            found[own] = getattr(self.results[owner], name)[numbers[own] - self.starts_at[owner]]
+        return found
 
     def one(self, name: str, param: float, target: int) -> Any:
         """The same for a single fit."""
@@ -109,16 +123,19 @@ class SolvedFamily(Trials, Family):
 
     def refits(self, splits: list[Split]) -> Refits:
         folds = [Trials(self.on_rows(train)) for train, _ in splits]
-        return lambda *pair: [(f.one("coef", *pair), f.one("intercept", *pair)) for f in folds]
+        return lambda *pairs: (
+            (fold.read("coef", *pairs).T, fold.read("intercept", *pairs)) for fold in folds
+        )
 
     def held_out_error(self, splits: list[Split]) -> Score:
         refits = self.refits(splits)
 
         def error(param: float, target: int) -> float:
             total = 0.0
-            for (coef, intercept), (_, test) in zip(refits(param, target), splits, strict=True):
+            fits = refits(np.array([param]), np.array([target]))
+            for fit, (_, test) in zip(fits, splits, strict=True):
                 rows = self.data.target(target).take(test[self.inliers(target)[test]])
-                total += np.sum(rows.residuals(coef[:, None], np.array(intercept)) ** 2)
+                total += np.sum(rows.residuals(*fit) ** 2)
             return total
 
         return lambda params, targets: np.array([[error(p, j) for j in targets] for p in params])

@@ -10,9 +10,11 @@ from scipy import sparse
 
 from skreg._typing import Array
 from skreg.describe.filtered import filtered
+from skreg.direct.even_grid import EvenGrid, is_even_grid
 from skreg.direct.ladder import STEP, Ladder
 from skreg.direct.lu import Singular
 from skreg.direct.pattern import Pattern
+from skreg.direct.spectra import Spectra
 from skreg.direct.tikhonov import DirectProblem, System
 from skreg.operators.regularizer import Regularizer, combine
 from skreg.operators.svd import safe_norm, safe_norms
@@ -104,6 +106,16 @@ class SparseSolver(QuadraticSolver):
             direct = self.ordered(self.judged, self.L)
         return Ladder(direct, self.L, self.request.report)
 
+    @cached_property
+    def spectra(self) -> Spectra:
+        return EvenGrid(self.direct, self.L) if self.is_batched else self.ladder
+
+    @cached_property
+    def is_batched(self) -> bool:  # type: ignore[override]
+        task = self.task
+        has_one_spectrum = not (task.needs.leverages or task.needs.refits or task.chooses_several)
+        return has_one_spectrum and is_even_grid(self.direct)
+
     def ordered(self, data: Data, L: Regularizer) -> DirectProblem:
         """These rows and this L, in the order in which this solver factors."""
         return DirectProblem(data, pattern_of(self.task), L.entries, self.is_banded)
@@ -118,15 +130,17 @@ class SparseSolver(QuadraticSolver):
         solver = self.posed(problem, request)
         solver.direct = self.direct
         if request.rule and self.serves(request.rule):
-            solver.ladder = self.ladder
+            solver.spectra = self.spectra
+            if not self.is_batched:
+                solver.ladder = self.ladder
         return solver
 
     def serves(self, rule: Rule) -> bool:
-        return not (rule.needs.refits or self.task.is_shared)
+        return not rule.needs.refits and (self.is_batched or not self.task.is_shared)
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return self.ladder.spectrum(self.judged, self.problem.prior)
+        return self.spectra.spectrum(self.judged, self.problem.prior)
 
     def family(self) -> FilteredFamily:
         problem = self.problem
@@ -143,7 +157,7 @@ class SparseSolver(QuadraticSolver):
         return SolvedPenalties(**vars(plain), solve=trials)
 
     def solve_term(self, params: Array) -> Result:
-        if self.request.is_draft and len(params) == 1:  # the spectrum's fit has three digits
+        if self.request.is_draft and len(params) == 1:  # the spectrum's fit has two digits or more
             return replace(filtered(self.family(), params, self.request), spectral=None)
         direct = self.direct
         data = self.problem.data

@@ -6,18 +6,19 @@ nodes, and what they leave of y in a few dozen bands of the cosine transform.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 from scipy import fft
+from scipy.sparse.linalg import LinearOperator
 from scipy.special import logsumexp
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
 from skreg.operators.probes import random_signs
 from skreg.operators.svd import TINY, column_norms, safe_norms
-from skreg.spectral.data import Data
+from skreg.spectral.data import Data, batches
 from skreg.spectral.posterior import (
     DECADE,
     FAINTEST,
@@ -57,6 +58,7 @@ _LEVELS = np.arange(FAINTEST, 18 * DECADE, 1.0)
 _RESOLVED = 1e-9
 # Up to this size all the vectors take a few milliseconds, and all routes then agree.
 _FEW_ENTRIES = 250_000
+_TARGETS_AT_ONCE = 256  # whose likelihoods under one spectrum fit in the cache
 
 
 def _edges(length: int, count: int) -> Array:
@@ -117,21 +119,49 @@ class Nodes:
         )
 
     @cached_property
+    def _node(self) -> Array:
+        """That of each singular value."""
+        return np.arange(len(self.starts)).repeat(self.sizes.astype(int))
+
+    @cached_property
     def _mixtures(self) -> Array:
         """For each node, coefficients that X maps to a unit vector within it."""
-        values, rows = self.spectrum.values, np.arange(self.rank)
-        node = np.searchsorted(self.starts, rows, "right") - 1
+        values = self.spectrum.values
         mixtures = np.zeros((len(values), len(self.starts)))
-        mixtures[rows, node] = (
-            random_signs(self.rank)[:, 0] / np.sqrt(self.sizes[node]) / values[rows]
+        mixtures[np.arange(self.rank), self._node] = (
+            random_signs(self.rank)[:, 0] / np.sqrt(self.sizes[self._node]) / values[: self.rank]
         )
         return times(self.spectrum.basis, mixtures)
 
     @cached_property
     def _lengths(self) -> Array:
         """The squared length of the coefficients per unit of ‖Lw‖, up to a factor."""
-        lengths = safe_norms(self._mixtures) * self.values
+        if (known := self.spectrum.lengths) is None:
+            lengths = safe_norms(self._mixtures) * self.values
+        else:
+            lengths = np.sqrt(self.pooled(known[: self.rank]))
         return (lengths / lengths.max()) ** 2
+
+    def _band_shares(self, bands: Array) -> Array:
+        """How the vectors of each node spread over the bands, (n_bands, n_nodes)."""
+        spectrum = self.spectrum
+        n_rows = self.data.shape[0]
+        if (
+            not isinstance(spectrum.left, LinearOperator)
+            or len(self.starts) * n_rows <= _FEW_ENTRIES
+        ):
+            shares = self.pooled(_band_energy(self.vectors, bands))
+            return shares / shares.sum(axis=0)
+        # With random signs z, the entries of z·(UᵀFUz) have the mean and the variance of each
+        # vector's frequency F. That takes two products, and not two for each node.
+        signs = random_signs(len(spectrum.values))
+        waves = fft.dct(times(spectrum.left, signs), axis=0, norm="ortho")
+        rows = fft.idct(np.arange(n_rows)[:, None] * waves, axis=0, norm="ortho")
+        frequencies = np.abs(signs * times(spectrum.left.T, rows))[: self.rank, 0]
+        band = np.searchsorted(bands, frequencies, "right") - 1
+        pairs = band * len(self.starts) + self._node
+        counts = np.bincount(pairs, minlength=len(bands) * len(self.starts))
+        return counts.reshape(len(bands), -1) / self.sizes
 
     @property
     def _passed(self) -> Array:
@@ -141,14 +171,20 @@ class Nodes:
     def gains(self, covariance: Matrix) -> Array:
         """The variance on each node, of noise with this covariance along the rows."""
         vectors = self.vectors
-        variances = np.einsum("ij,ij->j", vectors, times(covariance, vectors))
-        return self.pooled(variances / column_norms(vectors) ** 2)
+        images = times(covariance, vectors)
+        squares = column_norms(vectors) ** 2
+        gains = np.einsum("ij,ij->j", vectors, images) / squares
+        if len(gains) == self.rank:
+            return self.pooled(gains)
+        # A mixture's gain is off by chance. What is within twice that of 1 is not believed.
+        chance = 2 * (column_norms(images) ** 2 / squares - gains**2) / self.sizes
+        is_real = (gains - 1) ** 2 > 4 * chance * (1 - 1 / self.sizes)
+        return np.where(is_real, gains, 1.0)
 
     def colouring(self, targets: Array, stated: Stated | None) -> Colouring:
         """Weigh the power spectra, each over all hypotheses on the signal."""
         spectrum, bands = self.spectrum, _edges(self.data.shape[0], 12)
-        shares = self.pooled(_band_energy(self.vectors, bands))
-        shares /= shares.sum(axis=0)
+        shares = self._band_shares(bands)
         spare = self._spare(bands, shares)
         waves = fft.dct(self._outside(targets), axis=0, norm="ortho") ** 2
         energy = np.add.reduceat(spectrum.beta[: self.rank, targets] ** 2, self.starts)
@@ -157,14 +193,22 @@ class Nodes:
         is_anchored = bool(spare.sum() > _ROOMY * len(waves))
         powers, log_priors = _power_spectra(bands, len(waves), spare if is_anchored else None)
         humps = _humps(np.cumsum(self.counts), self._passed)
-        evidence = self._log_evidence(
+        weigh = partial(
+            self._log_evidence,
             np.vstack([humps, powers @ shares]),
             np.vstack([np.ones((len(humps), len(bands))), powers]),
-            energy / size,
-            outside / size,
             spare * (spare > 0.5),
-            stated and stated.select(targets),
-            size,
+        )
+        evidence = np.hstack(
+            [
+                weigh(
+                    energy[:, own],
+                    outside[:, own],
+                    stated and stated.select(targets[own]),
+                    size[own],
+                )
+                for own in batches(len(targets), 1, _TARGETS_AT_ONCE)
+            ]
         )
         white, weighed = evidence[: len(humps)], evidence[len(humps) :] + log_priors[:, None]
         coloured = logsumexp(weighed, axis=0)
@@ -184,9 +228,9 @@ class Nodes:
         self,
         gains: Array,
         powers: Array,
+        spare: Array,
         energy: Array,
         outside: Array,
-        spare: Array,
         stated: Stated | None,
         size: Array,
     ) -> Array:
@@ -199,7 +243,8 @@ class Nodes:
         node_weights = 1 / (1 + self.counts / _MOST_COUNTED)
         band_weights = 1 / (1 + spare / _MOST_COUNTED)
         counts, bands = self.counts * node_weights, spare * band_weights
-        energy, outside = energy * node_weights[:, None], outside * band_weights[:, None]
+        energy = energy / size * node_weights[:, None]
+        outside = outside / size * band_weights[:, None]
         count, evidence = counts.sum() + bands.sum(), []
         for gain, power in zip(gains, powers, strict=True):
             inverse = 1 / (gain + signal)

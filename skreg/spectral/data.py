@@ -164,3 +164,9 @@ class Whitening:
 def shape_only(shape: tuple[int, ...]) -> Array:
     """A stand-in for an array that is not at hand, which takes no memory."""
     return np.broadcast_to(np.nan, shape)
+
+
+def batches(count: int, entries_each: int, entries: int = _BLOCK_ENTRIES) -> Iterator[slice]:
+    """Slices of so many columns that their work stays within about this many entries."""
+    step = max(entries // max(entries_each, 1), 1)
+    return (slice(start, start + step) for start in range(0, count, step))

@@ -92,7 +92,9 @@ class Factored:
         return replace(self, factor=self.factor.target(index))
 
     def spectrum(self, regularizer: Regularizer, prior: Array | None) -> Spectrum:
-        shortcuts = () if self.route == "gram" else self.factoring.shortcuts
+        shortcuts = self.factoring.shortcuts
+        if self.route == "gram":  # which has shown that squaring may well keep the digits
+            shortcuts = ("gram",) * regularizer.is_identity
         return dense_spectrum(self.factor, regularizer, prior, self.route, shortcuts)
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.operators.adapters import times
-from skreg.operators.svd import column_norms
-from skreg.spectral.data import Data
+from skreg.spectral.data import Data, batches
 from skreg.spectral.factor import Factor, merge, row_factor
 from skreg.spectral.filters import Filter
 from skreg.spectral.spectrum import Spectrum
@@ -42,20 +41,22 @@ class Fold:
         rowless = replace(spectrum, left=None, left_residual=None)  # all folds are kept at once
         return cls(spectrum.values, solution, predict(basis), targets, test.outside, rowless)
 
-    def fit(self, filter: Filter, param: float, target: int) -> tuple[Array, float]:
-        """One target's coefficients and intercept from the training rows."""
-        factors = filter.factors(self.values, np.array([param]))
-        coef, intercept = self.spectrum.select(np.array([target])).solve(factors)
-        return coef[:, 0], intercept[0]
+    def fit(self, filter: Filter, params: Array, targets: Array) -> tuple[Array, Array]:
+        """The coefficients and intercepts from the training rows, each at its own parameter."""
+        return self.spectrum.select(targets).solve(filter.factors(self.values, params))
 
     def squared_error(self, filter: Filter, params: Array, targets: Array) -> Array:
         """The weighted test error, of shape (n_params, n_targets)."""
-        factors = filter.factors(self.values, params)
-        norms = [
-            column_norms(self.design @ (factors * self.solution[:, [j]]) - self.targets[:, [j]])
-            for j in targets
-        ]
-        return np.transpose(norms) ** 2 + self.outside[targets]
+        factors = filter.factors(self.values, params)[:, :, None]
+        squares = np.empty((len(params), len(targets)))
+        for batch in batches(len(targets), len(params) * max(self.design.shape)):
+            own = targets[batch]
+            solutions = factors * self.solution[:, None, own]
+            errors = self.design @ solutions.reshape(len(factors), len(params) * len(own))
+            errors = errors.reshape(-1, len(params), len(own))
+            errors -= self.targets[:, None, own]
+            squares[:, batch] = np.einsum("ijk,ijk->jk", errors, errors)
+        return squares + self.outside[targets]
 
 
 def dense_folds(

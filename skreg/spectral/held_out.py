@@ -5,16 +5,16 @@ slack. Here only the rows whose slack is close to the mean are treated so, and t
 """
 
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from skreg._typing import Array
 from skreg.operators.svd import TINY
-from skreg.spectral.data import ENTRIES_AT_ONCE, Data
+from skreg.spectral.data import Data, batches
 from skreg.spectral.filters import Filter
 from skreg.spectral.rows import RowGeometry, free_columns
 from skreg.spectral.spectrum import Spectrum
@@ -69,17 +69,17 @@ class HeldOut:
         else:  # which spares a wide X its products
             design = np.hstack([free_columns(spectrum, data), spectrum.left])
             counts = data.noise.counts
-            blocks = [_unusual(design, spectrum.left_residual, counts, lost, mean_slack)]
+            residuals = partial(np.take, spectrum.left_residual, axis=0)
+            blocks = [_unusual(design, residuals, counts, lost, mean_slack)]
         return cls(spectrum, filter, _Rows(*map(np.concatenate, zip(*blocks, strict=True))))
 
     def compare(self, params: Array, targets: Array, handicaps: Array) -> Comparison:
         """The errors, paired with each target's least one once multiplied by the ``handicaps``."""
         n_rows = 0 if self.rows is None else len(self.rows.left)
-        step = max(ENTRIES_AT_ONCE // (len(params) * max(n_rows, 1)), 1)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             parts = [
                 self._compare(params, targets[batch], handicaps[:, batch])
-                for batch in gen_batches(len(targets), step)
+                for batch in batches(len(targets), len(params) * (n_rows + 4))
             ]
         return Comparison(*map(np.hstack, zip(*parts, strict=True)))
 
@@ -99,7 +99,7 @@ class HeldOut:
             gain[:, 0] = n_usual / (profile.n_spare + lost @ profile.counts - counts @ slack)
         usual = gain**2 * np.maximum(lost**2 @ energy + outside - squares.sum(axis=0), 0)
         squares /= slack[:, :, None] ** 2
-        errors = np.nan_to_num(usual + squares.sum(axis=0), nan=np.inf, posinf=np.inf)
+        errors = np.fmin(usual + squares.sum(axis=0), np.inf)  # which also replaces NaN
 
         best = least_place(errors, handicaps)
         columns = np.arange(len(targets))
@@ -110,7 +110,7 @@ class HeldOut:
         variances = 4 * np.maximum(usual * usual[best, columns] - products**2, 0) / max(n_usual, 1)
         squares -= squares[:, best, columns][:, None]
         variances += np.einsum("ijk,ijk,i->jk", squares, squares, 1 / counts)
-        return Comparison(errors, np.nan_to_num(variances, nan=0, posinf=0), best)
+        return Comparison(errors, np.where(np.isfinite(variances), variances, 0.0), best)
 
     def _exactly(self, params: Array, targets: Array) -> tuple[Array, Array, Array]:
         """The unusual rows' residuals, (n_rows, n_params, n_targets), slacks and counts."""
@@ -141,13 +141,22 @@ def has_use_for_rows(spectrum: Spectrum) -> bool:
 
 
 def _unusual_in_block(geometry: RowGeometry, lost: Array, mean: Array, block: Data) -> list[_Rows]:
-    design, targets = geometry.design(block)
-    residuals = targets - design[:, geometry.n_free :] @ geometry.beta
+    design = geometry.columns(block)
+
+    def residuals(rows: Array) -> Array:
+        if not rows.size:
+            return geometry.beta[:0]
+        return geometry.targets(block.take(rows)) - design[rows, geometry.n_free :] @ geometry.beta
+
     return [_unusual(design, residuals, block.noise.counts, lost, mean)]
 
 
 def _unusual(
-    design: Array, residuals: Array, counts: Array | None, lost: Array, mean: Array
+    design: Array,
+    residuals: Callable[[Array], Array],
+    counts: Array | None,
+    lost: Array,
+    mean: Array,
 ) -> _Rows:
     """Of rows of the orthonormal design, those whose slack can be far from the ``mean``."""
     left = design[:, design.shape[1] - lost.shape[1] :]
@@ -155,6 +164,7 @@ def _unusual(
     least = 1 - np.einsum("ij,ij->i", design, design) / counts
     is_fitted = least < _NO_SLACK
     least[is_fitted] = 0
-    slack = _Rows(left, residuals, least, counts).slack_at(lost)
-    rows = ((slack > _UNUSUAL_SLACK * mean) | (_UNUSUAL_SLACK * slack < mean)).any(axis=1)
-    return _Rows(left[rows], residuals[rows] * ~is_fitted[rows, None], least[rows], counts[rows])
+    slack = _Rows(left, least, least, counts).slack_at(lost)
+    is_far = (slack > _UNUSUAL_SLACK * mean) | (_UNUSUAL_SLACK * slack < mean)
+    rows = np.flatnonzero(is_far.any(axis=1))
+    return _Rows(left[rows], residuals(rows) * ~is_fitted[rows, None], least[rows], counts[rows])

@@ -6,6 +6,7 @@ rank, at some level. The constants were set on the tuning half of
 ``examples/benchmarks/default.py``; the page on theory explains them.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from scipy.special import expit
 
 from skreg._typing import Array
 from skreg.operators.svd import TINY
-from skreg.spectral.data import Data
+from skreg.spectral.data import Data, batches
 from skreg.spectral.reference import Reference
 from skreg.spectral.spectrum import Profile
 from skreg.spectral.stated import Stated
@@ -57,6 +58,7 @@ _FAR_OFF, _NEGLIGIBLE = 3.0, 0.05
 # their squared errors cut to this many times the solution's own square. A white solution
 # within that limit counts this many times more. Set by examples/benchmarks/intervals.py.
 _DOUBT, _LARGEST_ERROR, _WHITE_BENEFIT = 0.3, 6.5, 30.0
+_ENTRIES = 2**15  # of each of the dozen arrays that weigh the hypotheses
 
 
 class Hypotheses:
@@ -66,10 +68,17 @@ class Hypotheses:
         shapes = log_shapes(nodes.values / unit, nodes.tied_ranks, nodes.lengths) - np.log(
             nodes.gains
         )
-        self.log_snr = shapes[rows[:, 0].astype(int)] + rows[:, 1:2]
-        snr = np.exp(np.clip(self.log_snr, -300, 300))
-        self.lost = 1 / (1 + snr)
-        self.kept = snr * self.lost
+        snr = shapes[rows[:, 0].astype(int)]  # in place from here on, since it is large
+        snr += rows[:, 1:2]
+        np.exp(np.clip(snr, -300, 300, out=snr), out=snr)
+        self.last_snr = snr[:, -1].copy()
+        self.lost = snr + 1
+        np.reciprocal(self.lost, out=self.lost)
+        self.kept = np.multiply(snr, self.lost, out=snr)
+
+    @cached_property
+    def squared_kept(self) -> Array:
+        return self.kept**2
 
 
 class Prior:
@@ -104,8 +113,7 @@ class Prior:
         seen, decay = max(nodes.ranks[-1], 1), np.maximum(own, 2)
         ends = (seen / (seen + np.array([[0.5], [nodes.n_hidden + 0.5]]))) ** (decay - 1)
         count = np.where(own > 1, seen * (ends[0] - ends[1]) / (decay - 1), nodes.n_hidden)
-        last = np.exp(np.minimum(self.model.log_snr[:, -1], 300)) * nodes.gains[-1]
-        return count * last
+        return count * self.model.last_snr * nodes.gains[-1]
 
 
 @dataclass(frozen=True)
@@ -115,6 +123,7 @@ class _Weighing:
     weights: Array
     log_unbiased: Array  # without the prior against invisible noise, or the discount for blowing up
     variance: Array  # of the noise
+    log_variance: Array
     error: Array  # that even the hypothesis's own solution leaves, in the profile's metric
 
 
@@ -132,10 +141,28 @@ class Posterior:
         self.prior = prior
         self.stated = stated
         self.reference = reference
-        self.nodes = profile.binned(_MOST_NODES)
         self.model = prior.model
-        self.squares = self.prior.metric[:, None] * (self.nodes.energy / profile.size)
-        self.weighing = self._weigh()
+
+    @cached_property
+    def nodes(self) -> Profile:
+        return self.profile.binned(_MOST_NODES)
+
+    @cached_property
+    def squares(self) -> Array:
+        """Of each target's least-squares solution along the nodes."""
+        return self.prior.metric[:, None] * (self.nodes.energy / self.profile.size)
+
+    def parts(self) -> Iterator["Posterior"]:
+        """The same for a few targets at a time, so that the work stays in the cache."""
+        targets = np.arange(len(self.profile.outside))
+        if len(targets) == 1:
+            return iter([self])
+        parts = batches(len(targets), len(self.prior.rows), _ENTRIES)
+        return (self._of(targets[part], self.profile.select(part), self.prior) for part in parts)
+
+    def _of(self, targets: Array, profile: Profile, prior: Prior) -> "Posterior":
+        stated = self.stated and self.stated.select(targets)
+        return Posterior(profile, prior, stated, self.reference and self.reference.select(targets))
 
     @cached_property
     def factors(self) -> tuple[Array, Array]:
@@ -152,12 +179,7 @@ class Posterior:
         own = self.profile.select(which)
         own = replace(own, gains=gains, outside=own.outside * outside)
         is_same = np.array_equal(gains, self.profile.gains)
-        return Posterior(
-            own,
-            self.prior if is_same else Prior(own, self.prior.data),
-            self.stated and self.stated.select(which),
-            self.reference and self.reference.select(which),
-        )
+        return self._of(which, own, self.prior if is_same else Prior(own, self.prior.data))
 
     def hypotheses(self, which: Array) -> Hypotheses:
         """Some of the hypotheses, on all of the profile's nodes."""
@@ -166,28 +188,42 @@ class Posterior:
     @cached_property
     def noise_std(self) -> Array:
         """The estimated standard deviation of the noise, for each target."""
-        return np.exp(self._mean(np.log(self.weighing.variance)) / 2) * np.sqrt(self.profile.size)
+        return np.exp(self._mean(self.weighing.log_variance) / 2) * np.sqrt(self.profile.size)
 
     @cached_property
     def error_variance(self) -> Array:
         """The squared error that remains even at the posterior mean."""
-        return self._mean(self.weighing.error + self._distances)
+        return self._mean(self.weighing.error) + self._scatter
 
     @property
     def relative_error(self) -> Array:
         """The expected error of the posterior mean where X can see it, over that mean's size."""
-        seen = self._mean(self.weighing.variance * self.prior.seen_gain + self._distances)
+        seen = self.prior.seen_gain[:, 0] @ (self.weighing.weights * self.weighing.variance)
+        seen += self._scatter
         return np.sqrt(seen / np.maximum(self._size, TINY))
 
     @cached_property
     def _size(self) -> Array:
-        return ((self.model.kept.T @ self.weighing.weights) ** 2 * self.squares).sum(axis=0)
+        return (self._mean_kept**2 * self.squares).sum(axis=0)
+
+    @cached_property
+    def _mean_kept(self) -> Array:
+        return self.model.kept.T @ self.weighing.weights
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """Of each hypothesis's solution, squared."""
+        return self.model.squared_kept @ self.squares
+
+    @cached_property
+    def _scatter(self) -> Array:
+        """The mean of ``_distances``."""
+        return np.maximum(self._mean(self._sizes) - self._size, 0)
 
     @property
     def risk(self) -> Array:
         """The probability that the posterior mean is far off, were any noise level allowed."""
-        sizes = self.model.kept**2 @ self.squares
-        is_far = is_far_off(self._distances, self.weighing.error, sizes)
+        is_far = is_far_off(self._distances, self.weighing.error, self._sizes)
         return np.sum(normalized(self.weighing.log_unbiased) * is_far, axis=0)
 
     @property
@@ -202,17 +238,16 @@ class Posterior:
         return np.maximum(weights / weights.sum(axis=0), _DOUBT * doubted)
 
     def _mean(self, values: Array) -> Array:
-        return (self.weighing.weights * values).sum(axis=0)
+        return np.einsum("ij,ij->j", self.weighing.weights, values)
 
     @cached_property
     def _distances(self) -> Array:
         """From each hypothesis's solution to their mean, squared."""
-        kept = self.model.kept
-        mean = kept.T @ self.weighing.weights
-        cross = kept**2 @ self.squares - 2 * kept @ (mean * self.squares)
-        return np.maximum(cross + (mean**2 * self.squares).sum(axis=0), 0)
+        cross = self.model.kept @ (2 * self._mean_kept * self.squares)
+        return np.maximum(self._sizes - cross + self._size, 0)
 
-    def _weigh(self) -> _Weighing:
+    @cached_property
+    def weighing(self) -> _Weighing:
         nodes, prior, size = self.nodes, self.prior, self.profile.size
         count, log_prior = prior.count, prior.log_weights
         inside = self.model.lost @ (nodes.energy / nodes.gains[:, None] / size)
@@ -222,9 +257,10 @@ class Posterior:
             log_prior = np.where(is_admitted, log_prior, -np.inf)
         if self.stated is not None:
             log_prior = log_prior - self.stated.log_excess(misfit, count, size)
-        unbiased = log_prior - count / 2 * np.log(misfit)
-        log_weights = unbiased + prior.log_visible
         variance = misfit / count
+        log_variance = np.log(variance)
+        unbiased = log_prior - count / 2 * log_variance
+        log_weights = unbiased + prior.log_visible
         if self.stated is not None:
             evidence = self.stated.log_evidence(misfit, count, size)
             log_odds = evidence + count / 2 * np.log(misfit)  # that sigma is about right
@@ -232,14 +268,15 @@ class Posterior:
             log_weights = log_weights + np.logaddexp(0, log_odds - prior.log_visible)
             share = expit(log_odds - prior.log_visible)
             variance += share * (self.stated.variance(misfit, count, size) - variance)
+            log_variance = np.log(variance)
         error = variance * prior.error_gain
         weights = normalized(log_weights)
         if prior.is_ill_posed:
             # An unlikely hypothesis that amplifies the noise enormously would rule the mean.
-            log_error = np.log(np.maximum(error, TINY))
-            excess = np.maximum(log_error - (weights * log_error).sum(axis=0), 0)
-            weights = normalized(log_weights - excess)
-        return _Weighing(weights, unbiased, variance, error)
+            excess = log_variance + np.log(np.maximum(prior.error_gain, TINY))
+            excess -= np.einsum("ij,ij->j", weights, excess)
+            weights = normalized(log_weights - np.maximum(excess, 0, out=excess))
+        return _Weighing(weights, unbiased, variance, log_variance, error)
 
 
 def is_far_off(distance: Array, error: Array, size: Array, factor: float = _FAR_OFF) -> Array:

@@ -29,6 +29,17 @@ class RowGeometry:
 
     def design(self, block: Data) -> tuple[Array, Array]:
         """The block's weighted rows of the design, and of y less the offset's fit."""
+        return self.columns(block), self.targets(block)
+
+    def targets(self, block: Data) -> Array:
+        """The second of those."""
+        targets = block.Y - self.y_mean
+        if self.offset.any():
+            targets -= (to_dense(block.matrix) - self.x_mean) @ self.offset
+        return block.noise.whiten(targets)
+
+    def columns(self, block: Data) -> Array:
+        """The first of those."""
         roots = np.sqrt(block.noise.precision)[:, None]
         n_constant = len(self.constant)
         design = np.empty((len(roots), n_constant + self.basis.shape[1]))
@@ -41,7 +52,7 @@ class RowGeometry:
                 X, self.basis[:, : self.n_free - n_constant]
             )
             design[:, self.n_free :] = self.left
-        return design, roots * (block.Y - self.y_mean) - X @ self.offset
+        return design
 
     def slack(self, design: Array, lost: Array) -> Array:
         """1 − hᵢᵢ for each column of 1 − f, as a sum that keeps its digits as α → 0."""

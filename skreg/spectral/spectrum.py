@@ -165,7 +165,11 @@ class Spectrum:
         """A quantity on the profile's nodes, at the singular values themselves."""
         if self.density is None and len(self.profile.values) == len(self.values):
             return factors
-        return factors[nearest_value(self.profile.values, self.values)]
+        return factors[self._nearest_node]
+
+    @cached_property
+    def _nearest_node(self) -> Array:
+        return nearest_value(self.profile.values, self.values)
 
     def select(self, targets: Array) -> "Spectrum":
         """The spectrum of some of the targets."""

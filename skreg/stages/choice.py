@@ -61,6 +61,7 @@ def _spectral_choice(solver: QuadraticSolver, rule: Rule, fit: Fit) -> Selection
     def select(family: FilteredFamily) -> Selection:
         family.rough = rough if family.data is solver.problem.data else None
         family.spectrum_only |= is_draft and family.data.covariance is None
+        family.is_pilot = solver.request.is_pilot
         selection = rule.select(family)
         if rule.needs.whole_range and not solver.is_exact:  # a better point may lie further on
             reach = np.minimum(selection.params, Auto().select(family).params)

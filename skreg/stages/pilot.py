@@ -44,7 +44,9 @@ def relaxed(problem: Problem) -> Problem:
 
 def quadratic_pilot(solver: Solver, fit: Fit) -> Pilot:
     """The default rule's fit to the relaxed problem."""
-    result = fit(relaxed(solver.problem), pilot_request(solver.request))
+    is_searched = bool(solver.problem.constraints) and not solver.has_rough_trials
+    request = replace(pilot_request(solver.request), is_pilot=is_searched)
+    result = fit(relaxed(solver.problem), request)
     if solver.problem.constraints:
         result = _resolvable(result, solver.problem.tally.n_observations)
     return Pilot.of(result)
