@@ -1,6 +1,7 @@
 """The one place that says which solvers take a problem, and in which order they are tried."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ SOLVERS: tuple[type[Solver], ...] = (
     PrimalDualSolver,
     AdmmSolver,
 )
+_QUICKLY_PRICED = [each for each in SOLVERS if each.is_quickly_priced]
 
 # What no solver can do; each adds its own.
 REFUSALS = (
@@ -122,17 +124,18 @@ def attempts(task: Task) -> Iterator[tuple[type[Solver], float]]:
 
 
 def _unrivalled(task: Task) -> Iterator[tuple[type[Solver], float]]:
-    """A solver that is the cheapest whatever the pattern of the non-zeros, which is slow to find."""
-    able = [each for each in SOLVERS if task.solver == "auto" and each.kind(task)]
-    quick = [each for each in able if each.is_quickly_priced and each.suits(task)]
-    if not quick:
+    """A solver that is cheapest whatever the pattern of the non-zeros, which is slow to find."""
+    quick = [each for each in _QUICKLY_PRICED if each.kind(task) and each.suits(task)]
+    if task.solver != "auto" or not quick:
         return
+    able = [each for each in SOLVERS if each.kind(task)]
     floors = {each: each.least_cost(task) for each in able}
     best = min(floors, key=floors.__getitem__)
     if best in quick and not any(each.applies(task) for each in (*REFUSALS, *best.refusals)):
         yield best, min(floors[each] for each in able if each.is_exact)
 
 
+@cache
 def solver_names() -> list[str]:
     """The values that the argument ``solver`` may take."""
     return list(dict.fromkeys(["auto", *(name for each in SOLVERS for name in each.names)]))

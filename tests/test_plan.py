@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.base import clone
 
-import skreg.fit
+import skreg.plan
 from skreg import (
     GeneralFormTikhonov,
     IterativeRegressor,
@@ -68,18 +68,18 @@ def first(*fit):
         ("random_times", "Dense", "Banded"),
         ("periodic_ends", "Dense", "Banded"),
         ("monotone", "Interior", "BandedInterior"),
-        ("steps", "Interior", "BandedInterior"),
+        ("steps", "Chain", "Chain"),
         ("deconvolution", "Structured", "Banded"),
         ("surface", "Dense", "Sparse"),
         ("surface_by_axis", "Dense", "Sparse"),
         ("huber_surface", "Robust", "SparseInterior"),
         ("graph", "Dense", "Sparse"),
-        ("denoising", "Interior", "PrimalDual"),
+        ("denoising", "Dual", "Dual"),
         ("deblurring", "Dense", "Stacked"),
         ("sharp_deblurring", "Interior", "Admm"),
         ("early_stopping", "Stopping", "Stopping"),
         ("lasso_on_words", "Lasso", "Lasso"),
-        ("positive_on_words", "NonNegative", "Admm"),
+        ("positive_on_words", "NonNegative", "Bounded"),
         ("components_of_words", "Dense", "Truncated"),
         ("sparse_ridge", "Dense", "Krylov"),
         ("huber_on_a_table", "Robust", "Robust"),
@@ -135,7 +135,7 @@ def test_planning_factors_nothing(monkeypatch):
 )
 def test_a_fit_plans_once_for_itself_and_once_for_its_pilot(model, count, monkeypatch):
     tasks = []
-    monkeypatch.setattr(skreg.fit, "plan", lambda task: tasks.append(task) or plan(task))
+    monkeypatch.setattr(skreg.plan, "plan", lambda task: tasks.append(task) or plan(task))
     model.fit(*regression(300, 140, n_targets=2))
     assert len(tasks) == count
 

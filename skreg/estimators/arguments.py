@@ -185,7 +185,7 @@ def check_penalty(penalty: Any, name: str) -> Penalty:
         )
     if name == "loss" and penalty.is_grouped:
         raise ValueError(
-            "loss cannot be GroupL1, since each row's residual counts on its own. Use it as penalty."
+            "loss cannot be GroupL1, since each residual counts on its own. Use it as penalty."
         )
     return penalty
 

@@ -45,7 +45,7 @@ class Problem:
     filter: Filter = field(default_factory=Tikhonov)
     factored: Factored | None = None  # the data again, once a solver has factored them
 
-    @property
+    @cached_property
     def is_robust(self) -> bool:
         return not self.loss.is_quadratic
 
@@ -59,12 +59,12 @@ class Problem:
         has_rows = self.constraints is not None and self.constraints.has_rows
         return bool(self.is_squared.all()) and not (self.is_robust or has_rows)
 
-    @property
+    @cached_property
     def is_ridge(self) -> bool:
         """Whether all but the loss is quadratic and unconstrained."""
         return not self.constraints and all(term.penalty.is_quadratic for term in self.terms)
 
-    @property
+    @cached_property
     def is_quadratic(self) -> bool:
         return self.is_ridge and not self.is_robust
 

@@ -150,6 +150,11 @@ class Rule(BaseEstimator):
         validation = self._validation(family, criterion, params, reached)
         return Selection(params, results, doubts, validation=validation)
 
+    def _quick_choice(self, family: Family) -> Array:
+        """The parameters alone, for a loop that needs no table and no doubts yet."""
+        outcomes = self._search(family, self._guarded(self._score(family)))
+        return np.concatenate([each.params for each in outcomes])
+
     @property
     def _takes_pilot(self) -> bool:
         """Whether the choice for a similar least-squares problem can be taken as it is."""

@@ -131,7 +131,7 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
         if has_changed and not data.predicts:  # for predictions it is α alone that has moved
             scale, share = measure()
             residuals, cleaned = clean()
-    result = smoother.result
+    result = smoother.described()
     if change > _UNSETTLED * _SETTLED and not _is_nearly_exact(data, scale):
         result = result.doubted(
             ConvergenceWarning,
@@ -210,6 +210,10 @@ class _Smoother(ABC):
     @abstractmethod
     def resolution(self) -> float:
         """The smallest scale that the residuals can show."""
+
+    def described(self) -> Result:
+        """The current fit, with all that the rule has to say of it."""
+        return self.result
 
 
 class _SpectralSmoother(_Smoother):
@@ -292,14 +296,25 @@ class _SpectralSmoother(_Smoother):
             left_residual=None,
         )
 
+    def described(self) -> Result:
+        if self.result.table is not None:
+            return self.result
+        return Auto().select(self.family).added_to(self.result)
+
     def _choose(self, family: FilteredFamily | None = None) -> Array:
-        """Keep the default rule's fit, and return its coordinates. By default no rows are read."""
+        """Keep the default rule's fit, and return its coordinates.
+
+        The rounds give no family. They read no rows, and leave the table for the end.
+        """
         problem = self.problem
-        family = family or FilteredFamily(
+        self.family = family or FilteredFamily(
             self.pseudo, problem.filter, problem.data, spectrum_only=True, prior=self.prior
         )
-        selection = Auto().select(family)
-        self.result = selection.added_to(filtered(family, selection.params, self.request))
+        if family is None:
+            self.result = filtered(self.family, Auto()._quick_choice(self.family), self.request)
+        else:
+            selection = Auto().select(family)
+            self.result = selection.added_to(filtered(family, selection.params, self.request))
         assert self.result.spectral is not None
         kept = self.result.spectral.filter_factors[0]
         return np.concatenate([self.free, kept * self.pseudo.beta[:, 0]])

@@ -1,9 +1,10 @@
 """Every solver, forced on the small problems that it accepts, against the independent optimum."""
 
+import numpy as np
 import pytest
 
 import skreg.fit
-from skreg.plan import SOLVERS, plan
+from skreg.plan import SOLVERS, attempts, plan
 from tests.crossing.draws import KINDS, SPARSE_KINDS, draw
 from tests.crossing.oracle import check_solution
 from tests.crossing.test_crossing import fit, is_refusal
@@ -31,13 +32,13 @@ def forced(solver, finished):
     def planned(task):
         is_inner = task.data.spectrum is not None
         if (tasks and not is_inner) or is_inner != (solver.__name__ == "ProjectedSolver"):
-            return plan(task)
+            return attempts(task)
         tasks.append(task)
         if not (solver.kind(task) and solver.suits(task)):
             raise Unsuited
-        if own := [each for each in plan(task) if each.solver is solver]:
+        if any(each.solver is solver for each in plan(task)):
             finished.append(solver)
-            return own
+            return [(solver, np.inf)]
         raise Unsuited
 
     return planned
@@ -53,7 +54,7 @@ def test_a_solver_agrees_with_the_optimum(solver, monkeypatch):
         if is_slow or is_hybrid != (solver.__name__ == "ProjectedSolver"):
             continue
         finished = []
-        monkeypatch.setattr(skreg.fit, "plan", forced(solver, finished))
+        monkeypatch.setattr(skreg.fit, "attempts", forced(solver, finished))
         try:
             fitted = fit(case.model, case.X, case)[0]
         except Unsuited:
