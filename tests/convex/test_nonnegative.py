@@ -90,3 +90,32 @@ def test_a_path_whose_matrix_has_no_low_rank():
     model = TikhonovRegressor(positive=True, fit_intercept=False)
     for alpha, coef in zip([0.1, 10], regularization_path(model, X, y, [0.1, 10]), strict=True):
         assert_allclose(coef, stacked(X, y, np.eye(140), alpha), atol=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(32, 40), (120, 30), (12, 60)])
+@pytest.mark.parametrize("alpha", [1e-9, 1e-3, 1e3, "auto"])
+def test_hundreds_of_targets_are_each_exact(shape, alpha, rng):
+    X = decays(*shape)
+    n = shape[1]
+    Y = X @ np.transpose([peak(n, place) for place in rng.uniform(0.1, 0.9, 300)])
+    Y = (Y + 0.01 * rng.normal(size=Y.shape)) * np.logspace(-30, 30, 300)
+    Y[:, 0] = 0
+    Y[:, 1] *= -1
+    model = TikhonovRegressor(alpha, positive=True, fit_intercept=False).fit(X, Y)
+    for target in [0, 1, *range(2, 300, 15)]:
+        own = np.broadcast_to(model.alpha_, 300)[target]
+        size = np.abs(Y[:, target]).max() or 1.0
+        expected = stacked(X, Y[:, target] / size, np.eye(n), own)
+        assert_allclose(model.coef_[target] / size, expected, atol=1e-5 * expected.max() + 1e-14)
+        squares = np.linalg.svd(X[:, model.coef_[target] > 0], compute_uv=False) ** 2
+        assert_allclose(model.effective_dof_[target], np.sum(squares / (squares + own)), atol=1e-3)
+
+
+def test_a_target_among_hundreds_gets_the_alpha_that_it_gets_alone(rng):
+    X = decays(32, 40)
+    Y = X @ np.transpose([peak(40, place) for place in rng.uniform(0.1, 0.9, 300)])
+    Y += 0.01 * rng.normal(size=Y.shape)
+    model = TikhonovRegressor(positive=True, fit_intercept=False)
+    together = model.fit(X, Y).alpha_[:20]
+    alone = [model.fit(X, y).alpha_ for y in Y.T[:20]]
+    assert np.isclose(together, alone).mean() >= 0.9  # a near tie may fall either way

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 import skreg
 from skreg.noise import AR
 from skreg.operators import Convolution, Kronecker, factorize
+from skreg.penalties import GroupL1
 from skreg.selection.names import RULES
 from tests.oracles import differences
 
@@ -78,7 +79,14 @@ def band(is_shuffled):
     return make
 
 
-SPARSE_KINDS = {"band": (2, band(False)), "shuffled band": (2, band(True))}
+def samples(rng):
+    """Each coefficient is observed a few times, in any order."""
+    X = np.eye(n := rng.integers(12, 25))[rng.permutation(4 * n) % n]
+    return sparse.csr_array(X), X
+
+
+# Entries without odds are taken only when they are asked for.
+SPARSE_KINDS = {"band": (2, band(False)), "shuffled band": (2, band(True)), "samples": (0, samples)}
 
 
 def order(k):
@@ -154,6 +162,7 @@ NOISE_MODELS = {
 # These give the value itself.
 LOSSES = {name: (odds, name) for name, odds in {"l2": 5, "huber": 3, "fair": 1, "l1": 1}.items()}
 PENALTIES = {name: (odds, name) for name, odds in {"l2": 6, "l1": 2, "huber": 1}.items()}
+PENALTIES["groups"] = (0, "groups")
 SOLVERS = {
     name: (odds, name)
     for name, odds in {"auto": 10, "krylov": 4, "admm": 2, "qr": 1, "svd": 1}.items()
@@ -262,6 +271,10 @@ def draw_objective(case):
         arguments["L"] = given if count > 1 else given[0]
     if "penalty" in accepted:
         given = tuple(case.pick(f"penalty{i}", PENALTIES) for i in range(count))
+        given = tuple(
+            GroupL1(case.rng.integers(len(L) // 2, size=len(L))) if name == "groups" else name
+            for name, L in zip(given, case.matrices, strict=True)
+        )
         arguments["penalty"] = given if count > 1 else given[0]
     if "loss" in accepted:
         arguments["loss"] = case.pick("loss", LOSSES)

@@ -13,6 +13,8 @@ from tests.oracles import ar_correlation, gap, stacked
 EXACT, ITERATED = 1e-6, 1e-5  # in the coefficients
 OPTIMAL, ADMM = 1e-5, 1e-2  # in the objective and the constraints
 
+FIRST_ORDER = ("admm", "primal-dual", "dual-gradient", "l-bfgs")
+
 
 def whitener(covariance, weights):
     """The inverse Cholesky factor for the rows of positive weight, and zero elsewhere."""
@@ -76,7 +78,7 @@ class Target:
 
     def expect(self, coef):
         tolerance = ITERATED if self.fitted.solver_ in ("krylov", "lsqr") else EXACT
-        tolerance = ADMM if self.fitted.solver_ in ("admm", "primal-dual") else tolerance
+        tolerance = ADMM if self.fitted.solver_ in FIRST_ORDER else tolerance
         tolerance = max(tolerance, ITERATED * isinstance(self.fitted.noise, str))
         actual = np.append(self.coef, self.intercept)
         error = gap(actual, np.append(coef, self.y_mean - self.x_mean @ coef))
@@ -92,6 +94,7 @@ def pointwise(penalty, z):
     forms = {
         "L2": lambda: size**2 / 2,
         "L1": lambda: size,
+        "GroupL1": lambda: np.sqrt(np.bincount(penalty.groups, z**2)),
         "Huber": lambda: np.where(size <= beta, size**2 / 2, beta * size - beta**2 / 2),
         "Fair": lambda: beta * size - beta**2 * np.log1p(size / beta),
     }
@@ -112,6 +115,9 @@ def total(cp, penalty, z, weights, conditions):
         "L1": lambda: cp.abs(z),
         "Huber": lambda: cp.huber(z, beta) / 2,
         "Fair": fair,
+        "GroupL1": lambda: cp.hstack(
+            [cp.norm(z[penalty.groups == g]) for g in set(penalty.groups)]
+        ),
     }
     return cp.sum(cp.multiply(weights, forms[name_of(penalty)]()))
 
@@ -131,7 +137,7 @@ def limits(model, n):
 def expect_optimal(t, loss, terms, basis=None):
     """The fit is feasible, and CVXPY finds no lower objective. A term is (α, penalty, L)."""
     cp, n = pytest.importorskip("cvxpy"), len(t.coef)
-    tolerance = ADMM if t.fitted.solver_ in ("admm", "primal-dual") else OPTIMAL
+    tolerance = ADMM if t.fitted.solver_ in FIRST_ORDER else OPTIMAL
     basis = np.eye(n) if basis is None else np.linalg.qr(basis)[0]
     assert gap(basis @ (basis.T @ t.coef), t.coef) <= ITERATED, "the fit left its subspace"
     assert t.has_intercept or t.intercept == 0
@@ -170,6 +176,10 @@ def check_penalized(t):
     if hasattr(t.fitted, "penalty"):
         loss, penalties = t.own("loss_"), t.own("penalty_")
         penalties = penalties if len(matrices) > 1 else (penalties,)
+        given = t.fitted.penalty if len(matrices) > 1 else (t.fitted.penalty,)
+        penalties = [
+            a if hasattr(a, "groups") else b for a, b in zip(given, penalties, strict=True)
+        ]
     if limits(t.fitted, len(t.coef)) or any(name_of(f) != "L2" for f in (loss, *penalties)):
         return expect_optimal(t, loss, list(zip(alphas, penalties, matrices, strict=True)))
     L = np.vstack([np.sqrt(alpha) * L for alpha, L in zip(alphas, matrices, strict=True)])

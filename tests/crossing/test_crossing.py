@@ -13,8 +13,15 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from skreg import AccuracyWarning, ArgumentWarning, SelectionWarning
-from tests.crossing.draws import NOISE, draw, draw_with_noise_model, parameter_name
-from tests.crossing.oracle import check_solution
+from tests.crossing.draws import (
+    KINDS,
+    NOISE,
+    SPARSE_KINDS,
+    draw,
+    draw_with_noise_model,
+    parameter_name,
+)
+from tests.crossing.oracle import FIRST_ORDER, check_solution
 from tests.test_plan import ALL_REFUSALS
 
 IS_THOROUGH = "SKREG_CROSSING_DRAWS" in os.environ
@@ -61,7 +68,7 @@ def check_choice(case, fitted, warned):
     name = parameter_name(model) + "_"
     chosen, expected = getattr(fitted, name), getattr(dense, name)
     message = f"{name} is {chosen}, but {expected} if dense: {share:.2g} of the noise apart"
-    if fitted.solver_ in ("krylov", "admm", "primal-dual", "lsqr"):
+    if fitted.solver_ in ("krylov", "lsqr", *FIRST_ORDER):
         assert share <= ITERATIVE_SHARE or (warned | dense_warned) & set(DOUBTS), message
     else:
         assert share <= DIRECT_SHARE or np.allclose(chosen, expected, SAME_PARAMETER, 0), message
@@ -103,6 +110,16 @@ def test_a_draw_is_solved_or_refused(seed):
 @pytest.mark.parametrize("seed", range(DRAWS if IS_THOROUGH else 24))
 def test_a_draw_with_a_noise_model_is_solved_or_refused(seed):
     case = draw_with_noise_model(seed)
+    if is_slow(case.names) and not IS_THOROUGH:
+        pytest.skip("slow; set SKREG_CROSSING_DRAWS to run it")
+    print(case)
+    cross(case)
+
+
+@pytest.mark.parametrize("seed", range(DRAWS if IS_THOROUGH else 30))
+def test_a_draw_with_groups_is_solved_or_refused(seed):
+    fixed = {"estimator": "robust", "penalty0": "groups"} | ({} if seed % 3 else {"X": "samples"})
+    case = draw(seed, KINDS | SPARSE_KINDS, fixed=fixed)
     if is_slow(case.names) and not IS_THOROUGH:
         pytest.skip("slow; set SKREG_CROSSING_DRAWS to run it")
     print(case)

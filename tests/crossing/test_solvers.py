@@ -16,6 +16,8 @@ SQUARES = {"estimator": "robust", "loss": "l2", "terms": "one"}
 FAVOURED = {
     "LassoSolver": SQUARES | {"penalty0": "l1", "L0": "0"},
     "PrimalDualSolver": SQUARES | {"penalty0": "l1"},
+    "ChainSolver": SQUARES | {"penalty0": "l1", "L0": "1", "X": "samples"},
+    "DualSolver": SQUARES | {"penalty0": "groups", "X": "samples"},
     "NonNegativeSolver": {"estimator": "general", "constraints": "positive"},
     "ProjectedSolver": {"estimator": "hybrid"},
 }

@@ -55,11 +55,14 @@ def test_the_optimum_is_reached(X, intercept, loss, penalty, order, bounds, solv
     assert objective.value == pytest.approx(least, rel=1e-6)
 
 
-def test_total_variation_of_a_long_step():
+@pytest.mark.parametrize(
+    ("solver", "taken"), [("auto", "active-set"), ("banded", "interior-point")]
+)
+def test_total_variation_of_a_long_step(solver, taken):
     n, alpha = 12_000, 300.0
     X, step = sparse.identity(n, format="csr"), 1.0 * (np.arange(n) >= 4000)
-    model = RobustPenaltyRegressor(alpha, loss="l2", penalty="l1", L=1).fit(X, step + 1e4)
-    assert model.solver_ == "interior-point"
+    model = RobustPenaltyRegressor(alpha, loss="l2", penalty="l1", L=1, solver=solver)
+    assert model.fit(X, step + 1e4).solver_ == taken
     assert_allclose(model.predict(X) - 1e4, np.where(step, 1 - alpha / 8000, alpha / 4000), 0, 1e-6)
     assert model.effective_dof_ == pytest.approx(2, abs=0.5)
 

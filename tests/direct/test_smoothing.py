@@ -152,6 +152,7 @@ def test_an_immense_alpha_fits_a_polynomial_with_its_error_bars(order, n):
     assert_allclose(model.coef_std_, model.noise_std_ * np.linalg.norm(basis, axis=1), rtol=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore:GCV chose")  # the default rule would keep the zigzag
 @pytest.mark.parametrize("alpha", [1e40, "gcv"])
 def test_beyond_the_reach_of_a_factorization(alpha):
     y = POINTS + 0.1 * (-1) ** np.arange(N)

@@ -337,5 +337,5 @@ def test_convex_choices_for_an_image_on_black(rule, options, gain):
     plain = gap(TikhonovRegressor(fit_intercept=False).fit(blur.X, blur.y).coef_, blur.coef)
     model = RobustPenaltyRegressor(rule, loss="l2", positive=True, fit_intercept=False, **options)
     assert gap(model.fit(blur.X, blur.y).coef_, blur.coef) < gain * plain
-    assert model.solver_ == "admm"
+    assert model.solver_ == ("admm" if options else "l-bfgs")
     assert model.coef_.min() >= 0

@@ -98,7 +98,9 @@ def test_from_data_opens_where_the_signal_meets_the_noise():
 def test_banded_spectrum_is_estimated(rng):
     n = 1100
     y = np.sin(np.linspace(0, 30, n)) + 0.1 * rng.standard_normal(n)
-    display = PicardDisplay.from_data(sparse.identity(n, format="csr"), y, L=1)
+    X = sparse.identity(n, format="csr")
+    X.data[0] = 1.001  # or the grid would be even, and its spectrum known in full
+    display = PicardDisplay.from_data(X, y, L=1)
     # First differences have the cosines as singular vectors.
     k = np.arange(1, n)
     cosines = np.sqrt(2 / n) * np.cos(np.pi * np.outer(k, np.arange(n) + 0.5) / n)

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.linear_model import HuberRegressor, Ridge, RidgeCV
-from sklearn.metrics import mean_absolute_error
+from sklearn.metrics import make_scorer, mean_absolute_error
 from sklearn.model_selection import GridSearchCV, LeaveOneOut, cross_val_predict
 
 from skreg import (
@@ -19,7 +19,7 @@ from skreg import (
 from skreg.noise import AR
 from skreg.penalties import Fair, Huber, Logistic
 from skreg.selection import LOOCV, CrossValidation
-from tests.oracles import differences, gap, stacked
+from tests.oracles import differences, gap, regression, stacked
 
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 
@@ -201,3 +201,44 @@ def test_the_threshold_of_huberregressor_gives_its_fit():
     ours = RobustPenaltyRegressor(0.0, loss=Huber(epsilon=1.35)).fit(X, y)
     assert theirs.scale_ < ours.scale_
     assert gap(ours.predict(X), theirs.predict(X)) < 0.02
+
+
+@pytest.mark.parametrize("rule", [CrossValidation, LOOCV])
+@pytest.mark.parametrize("grid", [None, np.logspace(-2, 3, 6)], ids=["search", "grid"])
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        "r2",
+        "neg_median_absolute_error",
+        "neg_max_error",  # which has no form for several targets
+        make_scorer(mean_absolute_error, greater_is_better=False),
+        make_scorer(mean_absolute_error, greater_is_better=False, multioutput="uniform_average"),
+        lambda model, X, y: -np.abs(model.predict(X) - y.reshape(len(X))).mean(),
+    ],
+    ids=range(6),
+)
+def test_targets_that_are_scored_together_get_their_own_choice(rule, grid, scoring):
+    X, Y = regression(30, 12, noise=2.0, n_targets=3)
+    model = TikhonovRegressor(rule(grid=grid, scoring=scoring))
+    together = clone(model).fit(X, Y * [1, 100, 0.01])
+    alone = [clone(model).fit(X, y) for y in (Y * [1, 100, 0.01]).T]
+    np.testing.assert_allclose(together.alpha_, [each.alpha_ for each in alone], rtol=1e-5)
+    np.testing.assert_allclose(
+        together.best_score_, [each.best_score_ for each in alone], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("rule", [CrossValidation, LOOCV])
+def test_the_calls_of_a_metric_do_not_grow_with_the_targets(rule):
+    calls = []
+
+    def metric(y, predicted, *, sample_weight=None, multioutput="uniform_average"):
+        calls.append(1)
+        return -mean_absolute_error(
+            y, predicted, sample_weight=sample_weight, multioutput=multioutput
+        )
+
+    X, Y = regression(n_targets=200)
+    model = TikhonovRegressor(rule(grid=[0.1, 1, 10, 100], scoring=make_scorer(metric)))
+    model.fit(X, Y, sample_weight=np.linspace(1, 2, len(X)))
+    assert 0 < len(calls) < 10
