@@ -21,8 +21,10 @@ from skreg.operators.regularizer import Regularizer
 from skreg.operators.svd import EPS, SMALLEST
 from skreg.settings import TOL
 
-# The penalty grows by this factor across a band, which moves a rule's choice by about a percent.
+# The penalty grows by at most this factor across a band. Turning a band of few cosines mixes them
+# most, so the first ones stand alone. A rule's choice then moves by about a percent.
 _BAND = 2.0
+_ALONE = 30
 
 
 def is_even_grid(problem: DirectProblem) -> bool:
@@ -109,8 +111,7 @@ class _Cosines:
         self.rotation = np.zeros((0, 0))
         if not n_kinks:
             return
-        edges = np.flatnonzero(np.diff(np.log(squares) // np.log(_BAND), prepend=-np.inf))
-        self.starts = np.unique(np.minimum(edges, len(angles) - n_kinks) // n_kinks * n_kinks)
+        self.starts = _band_starts(len(angles), n_kinks, order)
         self.sizes = np.diff(self.starts, append=len(angles))
         leads = self.starts[:, None] + np.arange(n_kinks)
         # The transforms of polynomials of rising degree.
@@ -170,3 +171,14 @@ class _Cosines:
         gram = np.zeros((leads.size, leads.size))
         gram[places[:, :, None], places[:, None]] = np.add.reduceat(products, self.starts)
         return np.linalg.cholesky(gram).T
+
+
+def _band_starts(count: int, least: int, order: int) -> Array:
+    """For bands of at least this many cosines."""
+    widest = _BAND ** (1 / (2 * order)) - 1
+    starts = []
+    start = 0
+    while start + least <= count:
+        starts.append(start)
+        start += max(int(min((start / _ALONE) ** 2 + 1, widest * start)), least)
+    return np.array(starts)

@@ -22,7 +22,6 @@ SIGNALS = {
 
 @pytest.fixture(autouse=True)
 def no_ladder(monkeypatch):
-    monkeypatch.delattr(Ladder, "__init__")
     monkeypatch.delattr(Ladder, "_climb")
 
 
