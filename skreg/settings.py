@@ -33,7 +33,7 @@ class Tolerances:
 class Prices:
     """Costs are counted in entries of an array that NumPy passes over, about a nanosecond each.
 
-    The prices and the typical counts were measured with ``examples/benchmarks/sizes.py``.
+    The prices and the typical counts were measured with ``examples/benchmarks/speed.py sizes``.
     """
 
     flop: float = 0.05  # in a product of dense matrices

@@ -122,6 +122,12 @@ def test_deblurring(run):
     too_small, chosen, too_large = ex.errors_by_alpha.values()
     assert 1.4 * chosen < min(too_small, too_large)
     assert_allclose(ex.model.noise_std_, 0.003, rtol=0.1)
+    assert ex.errors_by_penalty["Total variation"] < 0.9 * ex.errors_by_penalty["Squares"]
+
+
+def test_colour_denoising(run):
+    errors = run("images", "colour_denoising", "skimage").errors
+    assert errors["Shared edges"] < min(0.92 * errors["Each difference alone"], errors["Noisy"] / 2)
 
 
 def test_tomography(run):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from sklearn.linear_model import Ridge, RidgeCV
-from timing import Figure, error_ratio, fit_time, peak_bytes, seconds
+from timing import Figure, error_ratio, fit_time, in_turns, peak_bytes
 
 from skreg import GeneralFormTikhonov, TikhonovRegressor
 from skreg.datasets import make_deriv2, make_shaw
@@ -29,8 +29,8 @@ def compared(peer, X, y, coef, cases):
 
 def tall():
     X, y, coef = regression(50_000, 200)
-    product = seconds(lambda: X.T @ X)[0]
-    yield Figure("50 000 × 200", "one XᵀX", fit_time(TikhonovRegressor(), X, y), product, 1.5)
+    times = in_turns(lambda: TikhonovRegressor().fit(X, y), lambda: X.T @ X, budget=2.0)
+    yield Figure("50 000 × 200", "one XᵀX", *times, 1.5)
     yield from compared(Ridge(), X, y, coef, [("the same", TikhonovRegressor(), 1.3)])
     cases = [
         ("the same", TikhonovRegressor(), 0.025),

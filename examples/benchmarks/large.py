@@ -8,7 +8,7 @@ from scipy.ndimage import zoom
 from scipy.sparse.linalg import lsqr
 from sklearn.datasets import load_sample_image
 from sklearn.exceptions import ConvergenceWarning
-from timing import Figure, difference, distance, error_ratio, fit_time, seconds
+from timing import Figure, difference, distance, error_ratio, fit_time, in_turns, seconds
 
 from skreg import GeneralFormTikhonov, TikhonovRegressor, regularization_path
 from skreg.datasets import make_gaussian_blur, make_heat
@@ -40,18 +40,18 @@ def over_the_best(model, blur):
 
 
 def with_its_svd(model, blur):
-    """The time of a fit to a new operator, whose SVD is not yet known."""
-    return seconds(lambda: model.fit(Kronecker(*blur.X.factors), blur.y))[0]
+    """A fit to a new operator, whose SVD is not yet known, as a function without arguments."""
+    return lambda: model.fit(Kronecker(*blur.X.factors), blur.y)
 
 
 def kronecker():
     for width in (0.8, 1.0, 1.5, 2.0, 3.0):
         blur = blurred(512, width)
         model = TikhonovRegressor(**PLAIN)
-        choosing = with_its_svd(model, blur)
-        given = with_its_svd(TikhonovRegressor(model.alpha_, **PLAIN), blur)
+        given = TikhonovRegressor(model.fit(blur.X, blur.y).alpha_, **PLAIN)
+        times = in_turns(with_its_svd(model, blur), with_its_svd(given, blur))
         errors = over_the_best(model, blur)
-        yield Figure(f"512², a blur of {width} pixels", "α given", choosing, given, 2, errors)
+        yield Figure(f"512², a blur of {width} pixels", "α given", *times, 2, errors)
 
 
 def operators():
@@ -59,7 +59,7 @@ def operators():
 
     blur = blurred(512)
     model = TikhonovRegressor(**PLAIN)
-    structured = with_its_svd(model, blur)
+    structured = seconds(with_its_svd(model, blur))[0]
     column = blur.X.factors[0][:, 256]
     taps = column[column > 1e-8 * column.max()]
     centre = (len(taps) // 2,) * 2
@@ -73,7 +73,8 @@ def operators():
     ours = fit_time(model, in_pylops(blur.X), blur.y)
     yield Figure("the same as a PyLops operator", name, ours, peer, 24, over_the_best(model, blur))
     smooth = GeneralFormTikhonov(L=Gradient(blur.shape), **PLAIN)
-    yield Figure("`Kronecker` with `L=Gradient`", name, with_its_svd(smooth, blur), peer, 4.6)
+    ours = seconds(with_its_svd(smooth, blur))[0]
+    yield Figure("`Kronecker` with `L=Gradient`", name, ours, peer, 4.6)
 
 
 def cropped():

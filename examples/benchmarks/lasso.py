@@ -4,7 +4,7 @@ import numpy as np
 from command import measured
 from scipy import optimize, signal, sparse
 from sklearn.linear_model import Lasso, LassoCV
-from timing import Figure, difference, error_ratio, excess, fit_time, seconds
+from timing import Figure, difference, error_ratio, excess, fit_time, fit_times, seconds
 
 from skreg import RobustPenaltyRegressor
 
@@ -33,7 +33,7 @@ def lasso():
         for share, goal in ((0.1, 1.6), (0.01, 0.9)):
             alpha = share * np.abs(X.T @ (y - y.mean())).max()
             peer = Lasso(alpha / len(y), tol=1e-8, max_iter=100_000)
-            times = fit_time(ours.set_params(alpha=alpha), X, y), fit_time(peer, X, y)
+            times = fit_times(ours.set_params(alpha=alpha), peer, X, y)
             gap = difference(ours.coef_, peer.coef_)
             yield Figure(f"the same at {share} α_max", "`Lasso`", *times, goal, gap)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from command import measured
 from scipy.optimize import nnls
-from timing import Figure, difference, error_ratio, fit_time, seconds
+from timing import Figure, difference, error_ratio, fit_time, in_turns
 
 from skreg import TikhonovRegressor
 from skreg.operators import Kronecker
@@ -29,12 +29,12 @@ def decays(alpha=1e-3):
         stack = np.vstack([X, np.sqrt(alpha) * np.eye(len(TIMES))])
         return np.array([nnls(stack, y)[0] for y in np.vstack([Y, 0 * coef.T]).T])
 
-    peer, exact = seconds(loop)
-    model = TikhonovRegressor(alpha, positive=True, fit_intercept=False)
-    ours = fit_time(model, X, Y)
-    gap = difference(model.coef_, exact)
-    yield Figure("2000 decays, 32 × 40, α given", "a loop of `nnls`", ours, peer, 0.35, gap)
-    ours = fit_time(model.set_params(alpha="auto"), X, Y)
+    exact = loop()
+    given = TikhonovRegressor(alpha, positive=True, fit_intercept=False)
+    model = TikhonovRegressor(positive=True, fit_intercept=False)
+    quick, ours, peer = in_turns(lambda: given.fit(X, Y), lambda: model.fit(X, Y), loop)
+    gap = difference(given.coef_, exact)
+    yield Figure("2000 decays, 32 × 40, α given", "a loop of `nnls`", quick, peer, 0.35, gap)
     errors = error_ratio(model.coef_, exact, coef)
     yield Figure("the same, α chosen for each", "a loop of `nnls`", ours, peer, 3, errors)
 

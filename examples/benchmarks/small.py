@@ -2,7 +2,7 @@
 
 import numpy as np
 from sklearn.linear_model import HuberRegressor, Ridge, RidgeCV
-from timing import Figure, error_ratio, fit_time
+from timing import Figure, error_ratio, fit_times
 
 from skreg import RobustPenaltyRegressor, TikhonovRegressor
 
@@ -27,6 +27,6 @@ def draw(outliers):
 def small():
     for work, outliers, ours, peer, goal in CASES:
         X, y, coef = draw(outliers)
-        times = fit_time(ours, X, y), fit_time(peer, X, y)
+        times = fit_times(ours, peer, X, y)
         errors = error_ratio(ours.coef_, peer.coef_, coef)
         yield Figure(work, f"`{type(peer).__name__}`", *times, goal, errors)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 BUDGET = 1.0  # seconds, after which a piece of work is not repeated
+TURNS = 4
 
 
 class Figure(NamedTuple):
@@ -34,6 +35,17 @@ def seconds(work, budget=BUDGET):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def in_turns(*works, budget=BUDGET):
+    """The shortest time of each work. They take turns, so that a slow spell hits them alike."""
+    rounds = [[seconds(work, budget / TURNS)[0] for work in works] for _ in range(TURNS)]
+    return np.min(rounds, axis=0).tolist()
+
+
+def fit_times(ours, peer, *data):
+    """Those of two quick fits."""
+    return in_turns(lambda: ours.fit(*data), lambda: peer.fit(*data))
 
 
 def fit_time(model, *data, budget=BUDGET):

@@ -91,7 +91,7 @@ def tomography(n=72):
     image = phantom(n)
     y = noisy(X @ image)
     common = {"L": Gradient((n, n)), "fit_intercept": False}
-    variation = RobustPenaltyRegressor(loss="l2", penalty="l1", positive=True, **common)
+    variation = RobustPenaltyRegressor(loss="l2", penalty="groupl1", positive=True, **common)
     peer, found = seconds(lambda: lsqr(X, y, atol=0, btol=0, conlim=0, iter_lim=100))
     for work, model, goal in (
         ("72² from 45 angles, squared gradient", GeneralFormTikhonov(**common), 14),

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.signal import convolve2d
 from skimage.data import camera
 
-from skreg import GeneralFormTikhonov
+from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
 from skreg.operators import Convolution, Gradient
 
 scene = camera()[70:270, 150:350] / 255
@@ -73,3 +73,15 @@ for name, factor in {"alpha / 30": 1 / 30, "Chosen alpha": 1, "alpha × 100": 10
     other = GeneralFormTikhonov(factor * chosen, L=Gradient(scene.shape), fit_intercept=False)
     pictures[name] = other.fit(X, blurred.ravel()).coef_.reshape(scene.shape)[frame]
 errors_by_alpha = show(pictures)
+
+# %%
+# Keep the edges sharp
+# --------------------
+# A squared penalty leaves ripples beside the edges. Total variation, which is
+# ``penalty="groupl1"`` on the same differences, does not. It takes longer, so we give ``alpha``
+# here. If you leave it out, the estimator chooses it.
+variation = RobustPenaltyRegressor(
+    5e-5, loss="l2", penalty="groupl1", L=Gradient(scene.shape), fit_intercept=False
+)
+crisp = variation.fit(X, blurred.ravel()).coef_.reshape(scene.shape)[frame]
+errors_by_penalty = show({"Original": sharp, "Squares": restored, "Total variation": crisp})

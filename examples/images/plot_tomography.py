@@ -52,13 +52,14 @@ X, y = sparse.vstack(views), sinogram.T.ravel()
 # Reconstruct
 # -----------
 # :class:`~skreg.operators.Gradient` takes the differences between neighbouring pixels, and
-# ``penalty="l1"`` adds up their absolute values. That sum is called total variation, and it
-# favours flat regions with sharp edges. We also know that absorption cannot be negative.
+# ``penalty="groupl1"`` adds up the steepness of the slope at each pixel. That sum is called total
+# variation, and it favours flat regions with sharp edges. We also know that absorption cannot be
+# negative.
 #
 # We give ``alpha`` here to keep the example quick. If you leave it out, the estimator chooses it
 # by trying several values, which takes several times as long.
 model = RobustPenaltyRegressor(
-    alpha=0.5, loss="l2", penalty="l1", L=Gradient((n, n)), positive=True, fit_intercept=False
+    alpha=0.5, loss="l2", penalty="groupl1", L=Gradient((n, n)), positive=True, fit_intercept=False
 )
 model.fit(X, y)
 

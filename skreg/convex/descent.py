@@ -74,12 +74,12 @@ class Descent:
             converged |= is_rough and gap <= enough
             if converged or idle > _PATIENCE or n_iter == max_iter:
                 break
-            count = np.count_nonzero(self.z)
+            count = int(np.count_nonzero(self.z))
             is_near = gap <= TOL.pilot or idle > 1  # or the steps are too slow
             is_rough = count > (_WIDEST_GRAM if is_near and (final or idle > 1) else _MANY)
             if is_rough:
                 self._descend(slope, l1, l2, max(enough, gap * _ROUND_GAIN))
-                idle *= np.count_nonzero(self.z) <= count
+                idle = idle if np.count_nonzero(self.z) <= count else 0
                 continue
             if self._grow(slope, l1):
                 idle = 0

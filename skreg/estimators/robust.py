@@ -36,8 +36,9 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         ``"logistic"``, or an object from :mod:`skreg.penalties`. ``"l2"`` is least squares, and
         the others give large residuals less weight.
     penalty : str, Penalty or tuple of those, default="l2"
-        The function of Lw: any of the losses, or ``"entropy"``. ``"l1"`` with ``L=1`` is total
-        variation, which favours flat stretches with sharp steps between them.
+        The function of Lw: any of the losses, ``"groupl1"`` or ``"entropy"``. ``"l1"`` with
+        ``L=1`` is total variation, which favours flat stretches with sharp steps between them.
+        For a picture, use ``"groupl1"`` with a ``Gradient``.
     L : int, array, sparse matrix, operator or tuple of those, default=0
     {L}
         A tuple gives a sum of penalties.
@@ -84,6 +85,7 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     skreg.GeneralFormTikhonov : A penalty on roughness, or on any Lw.
     skreg.penalties.Huber : Quadratic for small values, and linear for large ones.
     skreg.penalties.L1 : The absolute value.
+    skreg.penalties.GroupL1 : The sum of the norms of groups of entries.
     skreg.sample_solutions : Error bars for any fit.
 
     Notes

@@ -210,8 +210,8 @@ def _with_parts_grouped(penalty: Any, L: Any, layout: Layout) -> Any:
     if not (L is None or np.isscalar(L)):
         L = as_complex(L, "L")
         if len(L.shape) == 2 and is_complex(L):
-            labels = Groups.of(_or_rows(checked.groups, L), L.shape[0]).index
-            return GroupL1(np.tile(labels, 2))
+            groups = Groups.of(_or_rows(checked.groups, L), L.shape[0])
+            return GroupL1(np.tile(groups.index, 2))
         if not is_operator(L):
             L = abs(L) if is_complex(L) else L.real
     (given,) = check_regularizers(L, layout.n_features)

@@ -63,7 +63,8 @@ class Auto(Rule):
     With constraints, or a penalty that is not quadratic, it estimates the error of each fit as
     ‖Xw − y‖²/σ² + 3·dof, where σ² is the noise's variance and dof is the effective degrees of
     freedom. For predictions it takes the least estimate. For the solution it takes the largest α
-    whose estimate is within 2·√dof of the least.
+    whose estimate is within 2·√dof of the least. In denoising a picture, it takes the least of
+    Stein's estimate, which has 2 in the place of 3.
 
     Examples
     --------

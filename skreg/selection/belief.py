@@ -219,9 +219,9 @@ def _reconsider(belief: Belief, nodes: Nodes, suspects: Array, uneven: dict[int,
         explained = other.kept[:, 0] ** 2 @ profile.energy[:, target] / profile.size[target]
         if explained < _MOSTLY_SIGNAL and not colouring.is_anchored:
             continue
-        if _takes_line_for_noise(other, nodes.spectrum, target):
-            continue
         if min(odds[column], over_hump[column] - _MIMICRY) > _COLOURED:
+            if _takes_line_for_noise(other, nodes.spectrum, target):
+                continue
             belief.adopt(target, other)
             belief.outside[target] = colouring.outside[column]
             is_long = nodes.data.shape[0] >= _FEW_ROWS

@@ -134,6 +134,7 @@ class DualSolver(_DenoisingSolver):
     @classmethod
     def step_cost(cls, task: Task) -> float:
         sizes = task.problem.terms[0].groups.sizes
+        assert task.L.entries is not None
         return 3.0 * sizes.max() * len(sizes) + task.L.entries.nnz / 2 + 12 * PRICE.call
 
     @classmethod

@@ -20,6 +20,7 @@ from skreg.convex import admm
 from skreg.direct import ladder, lu
 from skreg.operators import Gradient, derivative
 from skreg.selection import Auto
+from skreg.solvers.bounded import BoundedSolver
 from tests.oracles import gap
 
 SOLVERS = ["banded", "sparse"]
@@ -135,8 +136,12 @@ def test_admm_pays_for_its_inner_steps(rng, monkeypatch):
     X = sparse.eye_array(2500, format="csr")
     L = X[corners.ravel()] - X[np.roll(corners, 1, axis=1).ravel()]
     L = sparse.diags_array(10 ** rng.uniform(-4, 4, L.shape[0])) @ L
-    model = GeneralFormTikhonov(0.2, L=L, positive=True, **PLAIN).fit(X, rng.normal(size=2500))
+    y = rng.normal(size=2500)
+    bounded = GeneralFormTikhonov(0.2, L=L, positive=True, **PLAIN).fit(X, y)
+    monkeypatch.setattr(BoundedSolver, "suits", lambda task: False)
+    model = GeneralFormTikhonov(0.2, L=L, positive=True, **PLAIN).fit(X, y)
     assert model.solver_ == "active-set"
+    assert gap(bounded.coef_, model.coef_) < 0.01
     assert 0 < sum(steps) < 3000  # it was tried, and gave up at about the cost of factoring
 
 

@@ -1,0 +1,12 @@
+"""Convex functions for the residual (losses) and for Lw (penalties)."""
+
+from skreg.penalties.base import Penalty
+from skreg.penalties.entropy import Entropy
+from skreg.penalties.norms import L1, L2, GroupL1, Lp
+from skreg.penalties.thresholded import Fair, Huber, Logistic
+
+__all__ = ["L1", "L2", "Entropy", "Fair", "GroupL1", "Huber", "Logistic", "Lp", "Penalty"]
+
+PENALTIES: dict[str, type[Penalty]] = {
+    kind.__name__.lower(): kind for kind in (L2, L1, GroupL1, Lp, Huber, Fair, Logistic, Entropy)
+}
