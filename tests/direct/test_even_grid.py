@@ -8,7 +8,7 @@ from scipy import sparse
 from skreg import GeneralFormTikhonov
 from skreg.direct.ladder import Ladder
 from skreg.operators import derivative
-from skreg.selection import GCV
+from skreg.selection import GCV, Auto
 from tests.oracles import gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
@@ -41,7 +41,7 @@ def test_the_choice_is_that_of_the_svd(signal, order, rule, rng):
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])
-@pytest.mark.parametrize("rule", ["auto", GCV(shared=True)], ids=["own", "shared"])
+@pytest.mark.parametrize("rule", [Auto("solution"), GCV(shared=True)], ids=["own", "shared"])
 def test_repeated_rows_in_any_order_with_units_a_prior_and_targets(rule, fit_intercept, rng):
     t = np.linspace(0, 7, 150)
     X = 3 * sparse.eye_array(150, format="csr")[rng.permutation(300) % 150]
