@@ -23,7 +23,7 @@ _STILL = 1e-7
 # Rows with this share of α in all slow Newton's method to a gain of its root in each step.
 _FAINT = 1e-4
 # The solutions that are kept for each target, to start the next from.
-_KEPT = 8
+_KEPT = 12
 
 
 class Dual:
@@ -40,45 +40,54 @@ class Dual:
         self.known_duals = np.repeat(self.targets.T[:, None], _KEPT, axis=1)
         self.counts = np.zeros(targets.shape[1], dtype=int)
 
-    def rank(self, alpha: float, final: bool = False) -> int:
+    def rank(self, alpha: float, still: float = _STILL) -> int:
         """How many rows the Hessian needs; beyond them it is α times the identity."""
-        faint = _FAINT * (TOL.rough if final else 1.0)
+        faint = min(still, _FAINT)
         return max(int(np.sum(self.tails > faint * alpha / self.unit**2)), 1)
 
-    def fit(self, targets: Array, alphas: Array, final: bool) -> tuple[Array, Array]:
+    def fit(self, targets: Array, alphas: Array) -> tuple[Array, Array]:
         """Coefficients (k, n) and degrees of freedom (k,), which are NaN where it has failed."""
         coef = np.empty((len(targets), self.rows.shape[1]))
         dof = np.empty(len(targets))
-        each = self.rank(alphas.min(), final) ** 2 + 4 * self.rows.shape[1]
+        each = self.rank(alphas.min()) ** 2 + 4 * self.rows.shape[1]
         with np.errstate(invalid="ignore", over="ignore"):
             for part in batches(len(targets), each):
                 own = alphas[part] / self.unit**2
-                found = np.maximum(self.rows.T @ self._follow(targets[part], own, final), 0)
+                found = np.maximum(self.rows.T @ self._follow(targets[part], own), 0)
                 coef[part] = (found * (self.sizes[targets[part]] / self.unit)).T
-                rank = self.rank(alphas[part].min(), final)
+                rank = self.rank(alphas[part].min())
                 dof[part] = smoother_traces(self._grams(found > 0, rank), own)
         return coef, dof + 0 * coef[:, 0]
 
-    def _follow(self, targets: Array, alphas: Array, final: bool) -> Array:
+    def _follow(self, targets: Array, alphas: Array) -> Array:
         """From the nearest α that each target has been solved at."""
         nearest = np.abs(np.log(self.known_alphas[targets] / alphas[:, None])).argmin(axis=1)
         reached = self.known_alphas[targets, nearest]
         dual = self.known_duals[targets, nearest].T.copy()
         observed = self.targets[:, targets]
-        while (far := np.flatnonzero(reached > _STRIDE * alphas)).size:
-            reached[far] /= _STRIDE
-            dual[:, far] = self._newton(observed[:, far], reached[far], dual[:, far], _ON_THE_WAY)
-        dual = self._newton(observed, alphas, dual, _STILL if final else TOL.rough)
-        place = self.counts[targets] % _KEPT
-        self.known_alphas[targets, place] = alphas
-        self.known_duals[targets, place] = dual.T
-        self.counts[targets] += 1
+        # The stages are multiples of α, at which a search is likely to stop by later.
+        stages = np.ceil(np.log(reached / alphas) / np.log(_STRIDE) - TOL.rough) - 1
+        for stage in range(int(stages.max()), 0, -1):
+            far = np.flatnonzero(stages >= stage)
+            own = alphas[far] * _STRIDE**stage
+            dual[:, far] = self._newton(observed[:, far], own, dual[:, far], _ON_THE_WAY)
+            self._keep(targets[far], own, dual[:, far])
+        dual = self._newton(observed, alphas, dual, _STILL)
+        self._keep(targets, alphas, dual)
         return dual
+
+    def _keep(self, targets: Array, alphas: Array, dual: Array) -> None:
+        is_solved = np.isfinite(dual[0])
+        targets = targets[is_solved]
+        place = self.counts[targets] % _KEPT
+        self.known_alphas[targets, place] = alphas[is_solved]
+        self.known_duals[targets, place] = dual.T[is_solved]
+        self.counts[targets] += 1
 
     def _newton(self, observed: Array, alphas: Array, dual: Array, still: float) -> Array:
         """Each column leaves once a full step would move its w by less than this share."""
         rows = self.rows
-        rank = self.rank(alphas.min() * self.unit**2, still == _STILL)
+        rank = self.rank(alphas.min() * self.unit**2, still)
         found = np.full(dual.shape, np.nan)
         active = np.arange(len(alphas))
         for _ in range(TOL.newton_steps):

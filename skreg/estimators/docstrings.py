@@ -42,11 +42,11 @@ preconditioner : str, operator, array or None, default="auto"
     "limits": """\
 tol : float, default=None
     The relative accuracy at which an iterative solver stops. Direct solvers do not need it. The
-    default is 1e-8 for ``"krylov"``, 1e-3 for ``"admm"`` and ``"primal-dual"``, and 1e-10 for
-    the others. The attribute ``solver_`` says which one ran.
+    default is 1e-8 for ``"krylov"``, 1e-3 for ``"admm"``, ``"primal-dual"``, ``"dual-gradient"``
+    and ``"l-bfgs"``, and 1e-10 for the others. The attribute ``solver_`` says which one ran.
 max_iter : int, default=None
-    The largest number of iterations. The default is 20 000 for ``"krylov"``, 5000 for
-    ``"admm"`` and ``"primal-dual"``, and 200 for the others.""",
+    The largest number of iterations. The default is 20 000 for ``"krylov"`` and ``"l-bfgs"``,
+    5000 for ``"admm"``, ``"primal-dual"`` and ``"dual-gradient"``, and 200 for the others.""",
     "store_covariance": """\
 store_covariance : bool, default=False
     Compute error bars, which ``coef_std_`` and ``predict(X, return_std=True)`` then give. Under
@@ -73,7 +73,7 @@ n_features_in_, feature_names_in_
 solver_ : str
     How the solution was computed, as a value of ``solver`` or ``method``. A robust loss,
     constraints and other penalties give ``"newton"``, ``"active-set"``, ``"interior-point"``,
-    ``"coordinate-descent"``, ``"primal-dual"`` or ``"admm"``.
+    ``"coordinate-descent"``, ``"l-bfgs"``, ``"dual-gradient"``, ``"primal-dual"`` or ``"admm"``.
 effective_dof_ : float
     The effective degrees of freedom: how many parameters the fit has in effect, the intercept
     included. Stronger regularization lowers it.

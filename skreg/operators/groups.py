@@ -30,6 +30,8 @@ class Groups:
             raise ValueError(f"{advice}, which has {length}; got {len(values)} labels.")
         if values.dtype.kind == "i" and 0 <= values.min() <= values.max() < len(values):
             return cls(values)
+        if values.dtype.kind == "U" and not isinstance(labels, np.ndarray):
+            values = np.array(labels, dtype=object)  # or 1 would pass for "1"
         try:
             names, index = np.unique(values, return_inverse=True)
             if np.all(names == names):

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
 from skreg._typing import Array
@@ -16,7 +17,8 @@ from skreg.direct.lu import Singular
 from skreg.direct.pattern import Pattern
 from skreg.direct.spectra import Spectra
 from skreg.direct.tikhonov import DirectProblem, System
-from skreg.operators.regularizer import Regularizer, combine
+from skreg.iterative.matrix_free import intercept_direction
+from skreg.operators.regularizer import Difference, Regularizer, combine, project_out
 from skreg.operators.svd import safe_norm, safe_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
@@ -24,7 +26,7 @@ from skreg.problem.unweighted import is_uneven, unweighted, variance_ratio
 from skreg.selection.base import Rule, Selection
 from skreg.selection.filtered import FilteredFamily, FilteredPath
 from skreg.selection.several import Penalties, SolvedPenalties
-from skreg.settings import PRICE
+from skreg.settings import PRICE, TOL
 from skreg.solvers.base import QuadraticSolver
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
@@ -157,18 +159,30 @@ class SparseSolver(QuadraticSolver):
         return SolvedPenalties(**vars(plain), solve=trials)
 
     def solve_term(self, params: Array) -> Result:
-        if self.request.is_draft and len(params) == 1:  # the spectrum's fit has two digits or more
+        if self.request.is_draft and len(params) == 1:  # the spectrum's fit has three digits
             return replace(filtered(self.family(), params, self.request), spectral=None)
         direct = self.direct
         data = self.problem.data
         targets = direct.targets(data, self.problem.prior)
         coef = np.empty((data.shape[1], len(params)))
         intercept, dof = np.empty((2, len(params)))
+        unpenalized = self._unpenalized_fit(targets)
+        rest = targets - direct.X @ unpenalized
         systems = {}
         for alpha in np.unique(params):
             own = params == alpha
+            if self._is_beyond_spectrum(alpha):
+                spectrum = self.spectrum.select(np.flatnonzero(own))
+                family = FilteredFamily(spectrum, self.problem.filter, data.select(own))
+                fit = filtered(family, params[own], self.request)
+                prior = 0 if self.problem.prior is None else self.problem.prior[:, own]
+                coef[:, own] = fit.coef.T - prior
+                intercept[own] = fit.intercept
+                dof[own] = fit.effective_dof
+                continue
             system = System(direct, alpha)
-            coef[:, own], intercept[own] = system.fit(targets[:, own])
+            coef[:, own], intercept[own] = system.fit(rest[:, own])
+            coef[:, own] += unpenalized[:, own]
             dof[own] = system.dof
             if self.request.store_covariance:
                 systems[alpha] = system
@@ -181,6 +195,29 @@ class SparseSolver(QuadraticSolver):
             return result
         pairs = zip(params, result.noise_std, strict=True)
         return replace(result, covariance=[systems[alpha].covariance(std) for alpha, std in pairs])
+
+    def _unpenalized_fit(self, targets: Array) -> Array:
+        """A level or a trend that L ignores. At a large α, the solve would blur it by rounding."""
+        direct = self.direct
+        n_features = direct.X.shape[1]
+        order = self.L.order if isinstance(self.L, Difference) else int(self.L.ignores_level)
+        first = int(direct.data.fit_intercept)  # which takes the level
+        if order <= first or direct.has_unreached:
+            return np.zeros((n_features, targets.shape[1]))
+        span = legvander(np.linspace(-1, 1, n_features), order - 1)[:, first:]
+        span = span - first * span.mean(axis=0)
+        span = span if direct.order is None else span[direct.order]
+        image = project_out(intercept_direction(direct.data), direct.X @ span)
+        return span @ np.linalg.lstsq(image.T @ image, image.T @ targets, rcond=TOL.accurate)[0]
+
+    def _is_beyond_spectrum(self, alpha: float) -> bool:
+        """Whether a rule keeps only the smoothest cosines, which factoring would hardly resolve."""
+        has_cosines = self.task.rule is not None and self.is_batched
+        return (
+            has_cosines
+            and not self.request.store_covariance
+            and alpha > self.spectrum.values[0] ** 2
+        )
 
     def describe(self, result: Result, selection: Selection) -> Result:
         """Widen the error bars by the correlation that the default rule has found in the noise."""

@@ -140,9 +140,9 @@ class NonNegativeSolver(Solver):
             return np.zeros(len(alphas), dtype=bool)
         is_wide = 2 * len(self.factor.matrix) <= task.n_features
         # The dual's error is about ε‖X‖²/α. Pivoting is better there, if X is not too wide for it.
-        tolerated = TOL.search_gap if final else TOL.rough
+        tolerated = TOL.search_gap if final else TOL.pilot
         is_accurate = alphas / self.dual.unit**2 >= EPS / (1.0 if is_wide else tolerated)
-        rank = self.dual.rank(alphas[is_accurate].min(initial=np.inf), final)
+        rank = self.dual.rank(alphas[is_accurate].min(initial=np.inf))
         cost = _dual_cost(task, rank, max(is_accurate.sum(), 1))
         return is_accurate & (cost < _primal_cost(task))
 
@@ -156,7 +156,7 @@ class NonNegativeSolver(Solver):
         coef = np.empty((len(targets), self.task.n_features))
         dof = np.full(len(targets), np.nan)
         if (own := self._suits_dual(alphas, final)).any():
-            coef[own], dof[own] = self.dual.fit(targets[own], alphas[own], final)
+            coef[own], dof[own] = self.dual.fit(targets[own], alphas[own])
         is_left = np.isnan(dof)
         if is_left.any() and self.problem.factored is None:  # then X is too wide for pivoting
             raise Unsolved

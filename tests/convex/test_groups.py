@@ -161,6 +161,7 @@ def test_it_pickles_tunes_and_samples():
         ([[0, 1], [2]], "groups"),
         ([0, 0, 1, 1, 2, 2, np.nan, 3], "groups"),
         ([0, 0, 1, 1, 2, 2, None, 3], "groups"),
+        ([1, 1, "1", "1", 2, 2, 3, 3], "one type"),
         (4, "groups"),
         ("abababab", "groups"),
     ],

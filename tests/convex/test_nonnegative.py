@@ -118,4 +118,4 @@ def test_a_target_among_hundreds_gets_the_alpha_that_it_gets_alone(rng):
     model = TikhonovRegressor(positive=True, fit_intercept=False)
     together = model.fit(X, Y).alpha_[:20]
     alone = [model.fit(X, y).alpha_ for y in Y.T[:20]]
-    assert np.isclose(together, alone).mean() >= 0.9  # a near tie may fall either way
+    assert_allclose(together, alone)

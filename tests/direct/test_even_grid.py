@@ -69,3 +69,27 @@ def test_a_clean_season_is_not_taken_for_smooth_noise(rng):
     X = sparse.eye_array(n)
     model = GeneralFormTikhonov(L=1).fit(X, signal + 0.003 * rng.normal(size=n))
     assert np.std(model.predict(X) - signal) < 0.004
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("order", [1, 4])
+def test_an_offset_and_a_trend_cost_no_digits(order, fit_intercept, rng):
+    t = np.linspace(0, 1, 5003)
+    y = np.sin(9 * t) + 0.1 * rng.normal(size=len(t))
+    free = 1e9 * (1 + t ** (order - 1))
+    X = sparse.eye_array(len(t))
+    model = GeneralFormTikhonov(L=order, fit_intercept=fit_intercept)
+    plain = model.fit(X, y).predict(X)
+    assert_allclose(model.fit(X, y + free).predict(X) - free, plain, atol=1e-4)
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_channels_without_a_signal_get_their_polynomial(fit_intercept, rng):
+    t = np.linspace(0, 1, 3000)
+    Y = np.column_stack([0 * t, 3 + t**2, np.sin(30 * t)])
+    X = sparse.eye_array(len(t))
+    model = GeneralFormTikhonov(L=3, fit_intercept=fit_intercept)
+    model.fit(X, Y + rng.normal(size=Y.shape) * [0, 0.1, 0.1])
+    assert model.solver_ == "banded"
+    assert_allclose(model.effective_dof_[:2], 3, atol=0.5)
+    assert np.all(np.std(model.predict(X) - Y, axis=0) <= [0, 0.006, 0.02])
