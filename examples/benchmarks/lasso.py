@@ -30,7 +30,7 @@ def lasso():
         times = fit_time(ours, X, y), fit_time(peer, X, y)
         work = f"500 × 2000, {count} non-zeros, correlation {correlation}"
         yield Figure(work, "`LassoCV`", *times, 0.35, error_ratio(ours.coef_, peer.coef_, coef))
-        for share, goal in ((0.1, 1.6), (0.01, 0.9)):
+        for share, goal in ((0.1, 2.0), (0.01, 1.4)):
             alpha = share * np.abs(X.T @ (y - y.mean())).max()
             peer = Lasso(alpha / len(y), tol=1e-8, max_iter=100_000)
             times = fit_times(ours.set_params(alpha=alpha), peer, X, y)

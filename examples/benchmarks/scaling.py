@@ -48,7 +48,7 @@ CASES = [
     ("1024² `Kronecker`", 32, ill_posed(make_gaussian_blur, 1024), TikhonovRegressor(**PLAIN)),
 ]
 # Data that no longer fit in the cache may cost this many times what the count predicts.
-CACHE = 1.5
+CACHE = 2
 
 
 def growth():

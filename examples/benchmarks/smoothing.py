@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
-from timing import Figure, difference, error_ratio, excess, fit_time, peak_bytes, seconds
+from timing import Figure, difference, error_ratio, excess, fit_time, in_turns, peak_bytes, seconds
 
 from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
 
@@ -67,7 +67,7 @@ def long_signal():
         return partial(GeneralFormTikhonov(L=2).fit, X, waves(n, n // 1000)[0])
 
     fits = fit(1_000_000), fit(100_000)
-    times = [seconds(each, budget=3.0)[0] for each in fits]
+    times = in_turns(*fits, budget=4.0)
     yield Figure("a million points", "100 000 points", *times, 12)
     peaks = [peak_bytes(each) / 1e6 for each in fits]
     yield Figure("their memory", "100 000 points", *peaks, 10.5, unit="MB")

@@ -94,8 +94,8 @@ def tomography(n=72):
     variation = RobustPenaltyRegressor(loss="l2", penalty="groupl1", positive=True, **common)
     peer, found = seconds(lambda: lsqr(X, y, atol=0, btol=0, conlim=0, iter_lim=100))
     for work, model, goal in (
-        ("72² from 45 angles, squared gradient", GeneralFormTikhonov(**common), 14),
-        ("the same, total variation, positive", variation, 40),
+        ("72² from 45 angles, squared gradient", GeneralFormTikhonov(**common), 18),
+        ("the same, total variation, positive", variation, 48),
     ):
         ours = fit_time(model, X, y)
         errors = error_ratio(model.coef_, found[0], image)

@@ -12,6 +12,7 @@ from skreg._typing import Array
 
 # Up to this width, LAPACK's width³ steps for a row of the inverse beat a loop in Python.
 _NARROW = 6
+_STRETCH = 4096  # rows of its system, which then stays in the cache
 # Rows for one step of that loop, where its calls cost about as much as its products.
 _BLOCK = 48
 # The plain recurrence loses as many digits as the largest ZᵢᵢHᵢᵢ has; this leaves four or more.
@@ -28,22 +29,28 @@ def inverse_bands(lower: Array, diagonal: Array) -> Array:
         ratios[k, max(n - k, 0) :] = 0
     if width <= _NARROW:
         with np.errstate(over="ignore", invalid="ignore"):
-            bands = _inverse_at_once(ratios, own)
+            bands = _inverse_by_stretches(ratios, own)
             if bands[0].min() > 0 and np.max(bands[0] * diagonal) <= _MOST_SPREAD:
                 return bands
     return _inverse_by_roots(ratios, own)
 
 
-def _inverse_at_once(ratios: Array, own: Array) -> Array:
-    """The recurrence as one banded triangular system in all the entries."""
+def _inverse_by_stretches(ratios: Array, own: Array) -> Array:
+    """The recurrence as a banded triangular system in all the entries of a stretch of rows."""
     width, n = ratios.shape
-    system, known = np.zeros((n, width, (width - 1) ** 2 + 1)), np.zeros((n, width))
-    known[:, 0] = own
-    for k in range(width):
-        for j in range(1, width):
-            system[:, k, min(j, k) * width + abs(j - k) - k] += ratios[j]
-    bands, entries = system.reshape(n * width, -1).T, known.reshape(-1, 1)
-    return lapack.dtbtrs(bands, entries, "L", "T", "U", overwrite_b=1)[0].reshape(n, width).T
+    bands = np.zeros((n + width, width))
+    bands[:n, 0] = own
+    for end in range(n, 0, -_STRETCH):
+        start = max(end - _STRETCH, 0)
+        # The rows just below the stretch are known, and have no terms of their own.
+        system = np.zeros((end - start + width, width, (width - 1) ** 2 + 1))
+        for k in range(width):
+            for j in range(1, width):
+                system[:-width, k, min(j, k) * width + abs(j - k) - k] += ratios[j, start:end]
+        known = bands[start : end + width].reshape(-1, 1)
+        found = lapack.dtbtrs(system.reshape(len(known), -1).T, known, "L", "T", "U")[0]
+        bands[start : end + width] = found.reshape(-1, width)
+    return bands[:n].T
 
 
 def _inverse_by_roots(ratios: Array, own: Array) -> Array:

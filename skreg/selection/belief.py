@@ -37,6 +37,7 @@ _THIN_SHARE, _FEW_ROWS = 0.125, 100
 _THIN_SPARE = 1 / 3  # which matters only if less than this share is beyond X's reach
 # The median of a squared normal number; and a mean square over that which no noise gives.
 _MEDIAN_SQUARE, _OUTLYING = 0.455, 10.0
+_MEDIAN_SAMPLE = 30_000  # components, of which a long spectrum's median is taken
 # A residual with this share in a fiftieth of the frequencies is a pattern, not noise.
 _PATTERN = 0.9
 
@@ -171,8 +172,10 @@ def _keep_lines(belief: Belief, spectrum: Spectrum) -> None:
     counts = is_noise.sum(axis=0)
     if counts.max() < _PLENTY:
         return
-    squares = np.sort(np.where(is_noise, spectrum.beta**2, np.inf), axis=0)
-    typical = np.take_along_axis(squares, counts[None] // 2 - (counts > 0), 0)[0] / _MEDIAN_SQUARE
+    sample = slice(None, None, 2 * (len(is_noise) // (2 * _MEDIAN_SAMPLE)) + 1)
+    squares = np.sort(np.where(is_noise[sample], spectrum.beta[sample] ** 2, np.inf), axis=0)
+    middle = np.maximum(is_noise[sample].sum(axis=0, keepdims=True) // 2 - 1, 0)
+    typical = np.take_along_axis(squares, middle, 0)[0] / _MEDIAN_SQUARE
     means = np.sum(spectrum.beta**2 * is_noise, axis=0) / np.maximum(counts, 1)
     for target in np.flatnonzero(
         (counts >= _PLENTY) & (means > _OUTLYING * typical) & (typical > 0)
