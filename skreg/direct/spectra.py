@@ -16,6 +16,8 @@ from skreg.spectral.spectrum import Spectrum
 
 # Directions that the fits show more faintly than this are rounding errors.
 FAINT = 1e-9
+# Only Tikhonov's filter is used here, and it is so smooth that a rule needs no more bins.
+_BINS = 256
 
 
 class Components(NamedTuple):
@@ -75,6 +77,7 @@ class Spectra(ABC):
             left_residual=residual,
             lengths=lengths,
             density=None if counts is None else (values, counts),
+            n_bins=_BINS,
         )
 
     def _orthonormalized(self, span: Array) -> Array:

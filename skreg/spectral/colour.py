@@ -29,6 +29,7 @@ from skreg.spectral.posterior import (
 from skreg.spectral.rows import free_columns
 from skreg.spectral.spectrum import TIED, Spectrum
 from skreg.spectral.stated import Stated
+from skreg.spectral.whiteness import UNUSUAL
 
 # P = floor + 1/(1 + (sin(ω/2)/corner)^(2·order)). Order 1 is AR(1), and these corners give
 # it coefficients from 0.99 to 0.17. Higher orders are noise that was smoothed or interpolated,
@@ -176,9 +177,9 @@ class Nodes:
         gains = np.einsum("ij,ij->j", vectors, images) / squares
         if len(gains) == self.rank:
             return self.pooled(gains)
-        # A mixture's gain is off by chance. What is within twice that of 1 is not believed.
+        # A mixture's gain is off by chance, with this variance at most.
         chance = 2 * (column_norms(images) ** 2 / squares - gains**2) / self.sizes
-        is_real = (gains - 1) ** 2 > 4 * chance * (1 - 1 / self.sizes)
+        is_real = (gains - 1) ** 2 > UNUSUAL**2 * chance * (1 - 1 / self.sizes)
         return np.where(is_real, gains, 1.0)
 
     def colouring(self, targets: Array, stated: Stated | None) -> Colouring:

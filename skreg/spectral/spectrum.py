@@ -128,6 +128,7 @@ class Spectrum:
     right: Array | None = None  # the basis in standard form, if that is not the basis itself
     lengths: Array | None = None  # squared column norms of an implicit basis
     density: tuple[Array, Array] | None = None  # nodes and counts, if values are few
+    n_bins: int = _LONGEST_PROFILE
 
     @property
     def n_free(self) -> int:
@@ -205,7 +206,7 @@ class Spectrum:
         profile = Profile(
             values, energy, counts, lengths, self.outside, *sizes, np.ones(len(values))
         )
-        return profile.binned(_LONGEST_PROFILE)
+        return profile.binned(self.n_bins)
 
     def _lengths(self) -> Array:
         if self.lengths is not None:

@@ -6,7 +6,7 @@ from skreg._typing import Array
 from skreg.operators.svd import TINY
 
 # In standard deviations of a statistic; white noise passes in all but 0.5 % of draws.
-_UNUSUAL = 3.0
+UNUSUAL = 3.0
 # Sizes that go with the fit this weakly vary by about 7 %, too little to move α.
 _SLIGHT = 0.1
 # Rows are pooled by their fitted value in this many groups, each of at least this size.
@@ -28,7 +28,7 @@ def looks_correlated(residuals: Array, share: Array | float = 0.0) -> Array:
     """
     first = autocorrelation(residuals)
     slope = np.abs(first - autocorrelation(residuals, 2)) / np.sqrt(2)
-    return np.maximum(first, slope) > np.maximum(_UNUSUAL / np.sqrt(len(residuals)), share)
+    return np.maximum(first, slope) > np.maximum(UNUSUAL / np.sqrt(len(residuals)), share)
 
 
 def looks_uneven(residuals: Array, fitted: Array) -> Array:
@@ -39,7 +39,7 @@ def looks_uneven(residuals: Array, fitted: Array) -> Array:
     sizes -= sizes.mean(axis=0)
     levels -= levels.mean(axis=0)
     norms = [np.sqrt(np.einsum("ij,ij->j", each, each)) for each in (sizes, levels)]
-    least = max(_UNUSUAL / np.sqrt(len(residuals)), _SLIGHT)
+    least = max(UNUSUAL / np.sqrt(len(residuals)), _SLIGHT)
     return np.abs(np.einsum("ij,ij->j", sizes, levels)) > least * norms[0] * norms[1] + TINY
 
 
