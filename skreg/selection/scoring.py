@@ -114,8 +114,8 @@ class Scorer:
     def __call__(self, fits: Fits, rows: Data, targets: Array) -> Array:
         """The score of each fit on its target in these rows, weighted like the fit."""
         if self.takes_many and len(targets) > 1:
-            if self.is_checked:
-                return self._together(fits, rows, targets)
+            if self.is_checked:  # too few rows give a single NaN
+                return np.broadcast_to(self._together(fits, rows, targets), targets.shape)
             first = self._score(*fits(0), rows, targets[0])
             try:
                 scores = self._together(fits, rows, targets)

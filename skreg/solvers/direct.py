@@ -212,12 +212,9 @@ class SparseSolver(QuadraticSolver):
 
     def _is_beyond_spectrum(self, alpha: float) -> bool:
         """Whether a rule keeps only the smoothest cosines, which factoring would hardly resolve."""
-        has_cosines = self.task.rule is not None and self.is_batched
-        return (
-            has_cosines
-            and not self.request.store_covariance
-            and alpha > self.spectrum.values[0] ** 2
-        )
+        if self.task.rule is None or self.request.store_covariance or not self.is_batched:
+            return False
+        return bool(alpha > self.spectrum.values[0] ** 2)
 
     def describe(self, result: Result, selection: Selection) -> Result:
         """Widen the error bars by the correlation that the default rule has found in the noise."""

@@ -125,9 +125,8 @@ class NonNegativeSolver(Solver):
         return replace(self.pilot, start=unit * 10**decades)
 
     def solve(self, params: Array) -> Result:
-        return self._fits(params[:, 0], np.arange(len(params)), True).ended(
-            self.names[0], 1, params
-        )
+        fits = self._fits(params[:, 0], np.arange(len(params)), True)
+        return fits.ended(self.names[0], 1, params)
 
     def trials(self, params: Array, targets: Array, with_dof: bool = True) -> Result:
         return self._fits(params[:, 0], targets, False)

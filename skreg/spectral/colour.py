@@ -147,10 +147,8 @@ class Nodes:
         """How the vectors of each node spread over the bands, (n_bands, n_nodes)."""
         spectrum = self.spectrum
         n_rows = self.data.shape[0]
-        if (
-            not isinstance(spectrum.left, LinearOperator)
-            or len(self.starts) * n_rows <= _FEW_ENTRIES
-        ):
+        is_large = len(self.starts) * n_rows > _FEW_ENTRIES
+        if not (is_large and isinstance(spectrum.left, LinearOperator)):
             shares = self.pooled(_band_energy(self.vectors, bands))
             return shares / shares.sum(axis=0)
         # With random signs z, the entries of z·(UᵀFUz) have the mean and the variance of each

@@ -109,6 +109,7 @@ def test_imports_run_one_way():
         "problem",
         "spectral",
         "datasets",
+        "penalties",
         "operators",
     ]
     folders = {path.parent.name for path in Path(skreg.__file__).parent.glob("*/__init__.py")}

@@ -242,3 +242,9 @@ def test_the_calls_of_a_metric_do_not_grow_with_the_targets(rule):
     model = TikhonovRegressor(rule(grid=[0.1, 1, 10, 100], scoring=make_scorer(metric)))
     model.fit(X, Y, sample_weight=np.linspace(1, 2, len(X)))
     assert 0 < len(calls) < 10
+
+
+@pytest.mark.filterwarnings("ignore:R\\^2 score is not well-defined")
+def test_a_late_fold_with_one_row_is_reported():
+    with pytest.raises(ValueError, match="gave NaN on a fold"):
+        TikhonovRegressor(CrossValidation(5, scoring="r2")).fit(*regression(9, 3, n_targets=2))
