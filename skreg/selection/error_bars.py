@@ -28,9 +28,11 @@ def _spread(posterior: Posterior, spectrum: Spectrum, beta: Array, factors: Arra
     profile, weighing = posterior.profile, posterior.weighing
     weights = posterior.cautious_weights[:, 0]
     shares = weights * weighing.error[:, 0]
-    alive = (weights > _NEGLIGIBLE) | (shares > _NEGLIGIBLE * shares.sum())
-    weights, variances = weights[alive], (weights * weighing.variance[:, 0])[alive]
-    kept = spectrum.from_profile(posterior.hypotheses(alive).kept.T)
+    matters = (weights > _NEGLIGIBLE) | (shares > _NEGLIGIBLE * shares.sum())
+    alive = weighing.alive[matters]
+    weights = weights[matters]
+    variances = weights * weighing.variance[matters, 0]
+    kept = spectrum.from_profile(posterior.hypotheses(alive).kept().T)
     gains, unit = spectrum.from_profile(profile.gains), np.sqrt(profile.size[0])
     seen = unit * np.sqrt(gains * (kept @ variances)) / spectrum.values
     # What each hypothesis's solution adds to the fit: the bias, and the doubt about α.

@@ -28,11 +28,12 @@ class Trials:
         self.solve = solve
         self.results: list[Result] = []
         self.starts_at = [0]  # the number of each result's first fit
-        self.numbers: dict[tuple[float, int], int] = {}
+        self.numbers: dict[complex, int] = {}
 
     def prepare(self, params: Array, targets: Array) -> Array:
         """Fit each of these targets at its own parameter, and return the fits' numbers."""
-        keys = list(zip(params.tolist(), targets.tolist(), strict=True))
+        # A pair is one complex number, since thousands of tuples keep the garbage collector busy.
+        keys = (params + 1j * targets).tolist()
         numbers = list(map(self.numbers.get, keys))
         if None in numbers:
             new = [place for place, number in enumerate(numbers) if number is None]

@@ -58,27 +58,35 @@ _FAR_OFF, _NEGLIGIBLE = 3.0, 0.05
 # their squared errors cut to this many times the solution's own square. A white solution
 # within that limit counts this many times more. Set by examples/benchmarks/intervals.py.
 _DOUBT, _LARGEST_ERROR, _WHITE_BENEFIT = 0.3, 6.5, 30.0
-_ENTRIES = 2**15  # of each of the dozen arrays that weigh the hypotheses
+# A hypothesis with these log odds against it cannot move a sum in double precision.
+_RULED_OUT = 20 * DECADE
+_LARGEST_LOG = 340.0  # half that of the largest double
+_ALL = slice(None)
+_ENTRIES = 2**17  # of each of the arrays that weigh the hypotheses
 
 
 class Hypotheses:
     """What each hypothesis implies on some nodes; arrays are (n_hypotheses, n_nodes)."""
 
     def __init__(self, rows: Array, nodes: Profile, unit: float) -> None:
-        shapes = log_shapes(nodes.values / unit, nodes.tied_ranks, nodes.lengths) - np.log(
-            nodes.gains
-        )
-        snr = shapes[rows[:, 0].astype(int)]  # in place from here on, since it is large
-        snr += rows[:, 1:2]
-        np.exp(np.clip(snr, -300, 300, out=snr), out=snr)
-        self.last_snr = snr[:, -1].copy()
-        self.lost = snr + 1
-        np.reciprocal(self.lost, out=self.lost)
-        self.kept = np.multiply(snr, self.lost, out=snr)
+        shapes = log_shapes(nodes.values / unit, nodes.tied_ranks, nodes.lengths)
+        # The signal-to-noise ratio is a shape times a level, and neither may overflow it.
+        self.shapes = np.exp(np.clip(shapes - np.log(nodes.gains), -_LARGEST_LOG, _LARGEST_LOG))
+        self.levels = np.exp(np.clip(rows[:, 1:2], -_LARGEST_LOG, _LARGEST_LOG))
+        self.shape_of = rows[:, 0].astype(int)
+        lost = self.snr()  # in place from here on, since it is large
+        self.last_snr = lost[:, -1].copy()
+        lost += 1
+        self.lost = np.reciprocal(lost, out=lost)
 
-    @cached_property
-    def squared_kept(self) -> Array:
-        return self.kept**2
+    def snr(self, which: Array | slice = _ALL) -> Array:
+        ratios = self.shapes[self.shape_of[which]]
+        ratios *= self.levels[which]
+        return ratios
+
+    def kept(self, which: Array | slice = _ALL) -> Array:
+        """The filter factors, which unlike 1 − ``lost`` are accurate near zero."""
+        return self.snr(which) * self.lost[which]
 
 
 class Prior:
@@ -93,14 +101,13 @@ class Prior:
         self.metric = profile.metric_of(nodes)
         self.count = count = max(nodes.n_observations - nodes.n_free, 1)
         # Arrays of shape (n_hypotheses, 1).
-        self.log_weights = (self.rows[:, 2] + 0.5 * np.log(self.model.lost) @ nodes.counts)[:, None]
+        parts = batches(len(self.rows), len(nodes.counts), _ENTRIES)
+        log_volumes = np.hstack([np.log(self.model.lost[part]) @ nodes.counts for part in parts])
+        self.log_weights = (self.rows[:, 2] + log_volumes / 2)[:, None]
         left_to_noise = nodes.n_spare + self.model.lost @ nodes.counts
         share = left_to_noise / min(_VISIBLE, _VISIBLE_SHARE * count)
         self.log_visible = np.log(np.clip(share, TINY, 1))[:, None]
         self.hidden_gain = self._hidden_gain()
-        # Each hypothesis's squared error per unit of noise variance.
-        self.seen_gain = (self.model.kept @ (nodes.counts * nodes.gains * self.metric))[:, None]
-        self.error_gain = self.seen_gain + self.metric[-1] * self.hidden_gain[:, None]
 
     def _hidden_gain(self) -> Array:
         """The signal in all unseen directions, in noise variances, were it seen like the last."""
@@ -118,13 +125,19 @@ class Prior:
 
 @dataclass(frozen=True)
 class _Weighing:
-    """Arrays are (n_hypotheses, n_targets); squares are shares of the targets' own."""
+    """Of the hypotheses that are not ruled out, (n_alive, n_targets).
 
+    Squares are shares of the targets' own.
+    """
+
+    alive: Array  # (n_alive,), their places in the prior
+    kept: Array  # (n_alive, n_nodes), their filter factors
     weights: Array
     log_unbiased: Array  # without the prior against invisible noise, or the discount for blowing up
     variance: Array  # of the noise
     log_variance: Array
     error: Array  # that even the hypothesis's own solution leaves, in the profile's metric
+    seen_gain: Array  # (n_alive,), the part of it that X can see, over the noise's variance
 
 
 class Posterior:
@@ -141,7 +154,6 @@ class Posterior:
         self.prior = prior
         self.stated = stated
         self.reference = reference
-        self.model = prior.model
 
     @cached_property
     def nodes(self) -> Profile:
@@ -167,11 +179,11 @@ class Posterior:
     @cached_property
     def factors(self) -> tuple[Array, Array]:
         """The posterior mean's filter factors and 1 minus them, (k, n_targets)."""
-        weights, model = self.weighing.weights, self.model
-        if self.nodes is not self.profile:
-            alive = weights.max(axis=1) > 1e-18
-            model, weights = self.hypotheses(alive), weights[alive]
-        return model.kept.T @ weights, model.lost.T @ weights
+        weights = self.weighing.weights
+        if self.nodes is self.profile:
+            return self._mean_kept, self.prior.model.lost[self.weighing.alive].T @ weights
+        model = self.hypotheses(self.weighing.alive)
+        return model.kept().T @ weights, model.lost.T @ weights
 
     def given(self, target: int, gains: Array, outside: float) -> "Posterior":
         """For one target whose noise has these gains, and this share of ``outside`` once white."""
@@ -198,7 +210,7 @@ class Posterior:
     @property
     def relative_error(self) -> Array:
         """The expected error of the posterior mean where X can see it, over that mean's size."""
-        seen = self.prior.seen_gain[:, 0] @ (self.weighing.weights * self.weighing.variance)
+        seen = self.weighing.seen_gain @ (self.weighing.weights * self.weighing.variance)
         seen += self._scatter
         return np.sqrt(seen / np.maximum(self._size, TINY))
 
@@ -208,12 +220,12 @@ class Posterior:
 
     @cached_property
     def _mean_kept(self) -> Array:
-        return self.model.kept.T @ self.weighing.weights
+        return self.weighing.kept.T @ self.weighing.weights
 
     @cached_property
     def _sizes(self) -> Array:
         """Of each hypothesis's solution, squared."""
-        return self.model.squared_kept @ self.squares
+        return self.weighing.kept**2 @ self.squares
 
     @cached_property
     def _scatter(self) -> Array:
@@ -232,9 +244,10 @@ class Posterior:
         weighing, prior = self.weighing, self.prior
         room = _LARGEST_ERROR * (self._size + self.error_variance)
         room = room / np.maximum(weighing.error + self._distances, 1e-200)
-        is_white = (prior.rows[:, :1] == 0) & (room > 1)
+        is_white = (prior.rows[weighing.alive, :1] == 0) & (room > 1)
         weights = weighing.weights * np.where(is_white, _WHITE_BENEFIT, 1.0)
-        doubted = normalized(weighing.log_unbiased + prior.log_visible) * np.minimum(room, 1)
+        doubted = normalized(weighing.log_unbiased + prior.log_visible[weighing.alive])
+        doubted *= np.minimum(room, 1)
         return np.maximum(weights / weights.sum(axis=0), _DOUBT * doubted)
 
     def _mean(self, values: Array) -> Array:
@@ -243,40 +256,61 @@ class Posterior:
     @cached_property
     def _distances(self) -> Array:
         """From each hypothesis's solution to their mean, squared."""
-        cross = self.model.kept @ (2 * self._mean_kept * self.squares)
+        cross = self.weighing.kept @ (2 * self._mean_kept * self.squares)
         return np.maximum(self._sizes - cross + self._size, 0)
+
+    def _log_weights(self) -> tuple[Array, Array, Array]:
+        """Of all hypotheses: with the prior against invisible noise, without it, and σ²."""
+        nodes, prior, size = self.nodes, self.prior, self.profile.size
+        count, log_prior = prior.count, prior.log_weights
+        # The transposes make the long axis, that of the hypotheses, the contiguous one.
+        variance = ((nodes.energy / nodes.gains[:, None] / size / count).T @ prior.model.lost.T).T
+        variance += np.maximum(nodes.outside / size / count, TINY)
+        if self.reference is not None:
+            is_admitted = self.reference.admits(prior.model.kept(), nodes, prior.metric)
+            log_prior = np.where(is_admitted, log_prior, -np.inf)
+        unbiased = np.log(variance)
+        unbiased *= -count / 2
+        unbiased += log_prior
+        if self.stated is None:
+            return unbiased + prior.log_visible, unbiased, variance
+        misfit = count * variance
+        unbiased -= self.stated.log_excess(misfit, count, size)
+        evidence = self.stated.log_evidence(misfit, count, size)
+        log_odds = evidence + count / 2 * np.log(misfit)  # that sigma is about right
+        share = expit(log_odds - prior.log_visible)
+        variance += share * (self.stated.variance(misfit, count, size) - variance)
+        log_weights = unbiased + np.logaddexp(prior.log_visible, log_odds)
+        return log_weights, unbiased + np.logaddexp(0, log_odds), variance
 
     @cached_property
     def weighing(self) -> _Weighing:
-        nodes, prior, size = self.nodes, self.prior, self.profile.size
-        count, log_prior = prior.count, prior.log_weights
-        inside = self.model.lost @ (nodes.energy / nodes.gains[:, None] / size)
-        misfit = np.maximum(inside + nodes.outside / size, TINY)
-        if self.reference is not None:
-            is_admitted = self.reference.admits(self.model.kept, nodes, prior.metric)
-            log_prior = np.where(is_admitted, log_prior, -np.inf)
-        if self.stated is not None:
-            log_prior = log_prior - self.stated.log_excess(misfit, count, size)
-        variance = misfit / count
+        prior = self.prior
+        log_weights, unbiased, variance = self._log_weights()
+        is_ruled_out = unbiased < log_weights.max(axis=0) - _RULED_OUT
+        alive = np.flatnonzero(~is_ruled_out.all(axis=1))
+        log_weights = log_weights[alive]
+        variance = variance[alive]
         log_variance = np.log(variance)
-        unbiased = log_prior - count / 2 * log_variance
-        log_weights = unbiased + prior.log_visible
-        if self.stated is not None:
-            evidence = self.stated.log_evidence(misfit, count, size)
-            log_odds = evidence + count / 2 * np.log(misfit)  # that sigma is about right
-            unbiased = unbiased + np.logaddexp(0, log_odds)
-            log_weights = log_weights + np.logaddexp(0, log_odds - prior.log_visible)
-            share = expit(log_odds - prior.log_visible)
-            variance += share * (self.stated.variance(misfit, count, size) - variance)
-            log_variance = np.log(variance)
-        error = variance * prior.error_gain
+        kept = prior.model.kept(alive)
+        seen_gain = kept @ (prior.nodes.counts * prior.nodes.gains * prior.metric)
+        gain = (seen_gain + prior.metric[-1] * prior.hidden_gain[alive])[:, None]
         weights = normalized(log_weights)
         if prior.is_ill_posed:
             # An unlikely hypothesis that amplifies the noise enormously would rule the mean.
-            excess = log_variance + np.log(np.maximum(prior.error_gain, TINY))
+            excess = log_variance + np.log(np.maximum(gain, TINY))
             excess -= np.einsum("ij,ij->j", weights, excess)
             weights = normalized(log_weights - np.maximum(excess, 0, out=excess))
-        return _Weighing(weights, unbiased, variance, log_variance, error)
+        return _Weighing(
+            alive,
+            kept,
+            weights,
+            unbiased[alive],
+            variance,
+            log_variance,
+            variance * gain,
+            seen_gain,
+        )
 
 
 def is_far_off(distance: Array, error: Array, size: Array, factor: float = _FAR_OFF) -> Array:
