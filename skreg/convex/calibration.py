@@ -17,6 +17,7 @@ from skreg.operators.svd import TINY, safe_norm
 from skreg.problem.pilot import Cleaning, Pilot
 from skreg.problem.problem import Problem, Term, shares_of_largest
 from skreg.problem.result import Table
+from skreg.settings import TOL
 
 # A row that keeps this much of its weight is an inlier, however far out it lies.
 _FULL_WEIGHT = 0.9
@@ -117,6 +118,13 @@ class Calibration:
         """(2 Σ penalty)^½, which for a quadratic penalty is ‖L(w − prior)‖."""
         pairs = zip(self.problem.terms, self._arguments(coef), strict=True)
         return safe_norm(np.sqrt(shares_of_largest(alphas)) * [t.penalty.norm(z) for t, z in pairs])
+
+    def has_vanished(self, solution_norm: float, alphas: Array) -> bool:
+        """Whether a kink holds Lw at zero, so that this norm is only a solver's tolerance."""
+        if self._pilot is None or all(term.penalty.smooth for term in self.problem.terms):
+            return False
+        pilots = self.solution_norm(self.pilot.fit.coef[0], alphas)
+        return solution_norm <= np.sqrt(TOL.visible) * pilots
 
     def residual_norm(self, coef: Array, intercept: float) -> float:
         """The norm over the inliers, scaled up to all rows."""

@@ -223,6 +223,8 @@ def _walk_downhill(start: float, reach: int, needs_dip: bool) -> Generator[float
         elif (yield from is_lower(best - step)):
             best -= step
     found = abs(best) < reach - 0.5
+    if needs_dip:  # a fall that ends where the criterion is undefined, as at Lw = 0, is no dip
+        found &= scores[min((each for each in scores if each > best), default=best)] < np.inf
     return _outcome(start, best if found or not needs_dip else 0.0, found, scores)
 
 

@@ -122,8 +122,11 @@ class ConvexSolver(Solver):
         found = self.minimize(params, loss, final)
         coef, intercept = self.coefficients(found.x)
         dof = found.dof() if with_dof else np.nan
-        norms = calibration.residual_norm(coef, intercept), calibration.solution_norm(coef, params)
-        result = Result.single(coef, intercept, dof, *norms, problem.tally.n_observations)
+        residual = calibration.residual_norm(coef, intercept)
+        size = calibration.solution_norm(coef, params)
+        if not final and calibration.has_vanished(size, params):
+            size = 0.0
+        result = Result.single(coef, intercept, dof, residual, size, problem.tally.n_observations)
         if not final:
             return result
         outliers = Outliers([loss], [problem.penalty])

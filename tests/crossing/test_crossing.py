@@ -68,7 +68,9 @@ def check_choice(case, fitted, warned):
     name = parameter_name(model) + "_"
     chosen, expected = getattr(fitted, name), getattr(dense, name)
     message = f"{name} is {chosen}, but {expected} if dense: {share:.2g} of the noise apart"
-    if fitted.solver_ in ("krylov", "lsqr", *FIRST_ORDER):
+    # An operator can suggest another goal than its entries do, and a search then starts elsewhere.
+    has_other_start = fitted.solver_ == "interior-point" and fitted.goal_ != dense.goal_
+    if fitted.solver_ in ("krylov", "lsqr", *FIRST_ORDER) or has_other_start:
         assert share <= ITERATIVE_SHARE or (warned | dense_warned) & set(DOUBTS), message
     else:
         assert share <= DIRECT_SHARE or np.allclose(chosen, expected, SAME_PARAMETER, 0), message

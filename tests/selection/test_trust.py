@@ -114,6 +114,16 @@ def test_no_corner_under_constraints():
     assert model.score(X, y) > 0.9 * TikhonovRegressor().fit(X, y).score(X, y)
 
 
+@pytest.mark.parametrize("rule", ["lcurve", "reginska"])
+@pytest.mark.parametrize("solver", ["auto", "interior-point"])
+def test_the_fall_to_a_flat_solution_is_no_corner(rule, solver, rng):
+    steps = np.repeat([0.0, 1.0], 100)
+    model = RobustPenaltyRegressor(rule, loss="l2", penalty="l1", L=1, solver=solver)
+    with pytest.warns(SelectionWarning, match="no corner"):
+        model.set_params(fit_intercept=False).fit(np.eye(200), steps + 0.5 * rng.normal(size=200))
+    assert gap(model.coef_, steps) < 0.5
+
+
 def test_a_grid_that_misses_the_corner():
     shaw = make_shaw(64, 0.01, 0)
     with pytest.warns(SelectionWarning, match="no corner within the grid"):
