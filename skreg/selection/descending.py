@@ -31,13 +31,14 @@ def _count(family: SolvedFamily, steps: Array, spread: float, target: int) -> in
     """How many steps it takes until the fit is saturated, far too large, or at rest."""
     n = family.n_observations
     n_coefficients = family.data.shape[1] + family.data.fit_intercept
+    most_dof = _rank(family, target) or n_coefficients
     before = np.inf
     best = np.inf, 0.0
     for count, step in enumerate(steps, 1):
         dof = family.one("effective_dof", step, target)
         residual = family.one("residual_norm", step, target)
         # A step that lowers the squared residual by a hundredth of a variance has converged.
-        is_still = dof > n_coefficients - 1 and before <= residual * (1 + TOL.coarse / (2 * n))
+        is_still = dof > most_dof - 1 and before <= residual * (1 + TOL.coarse / (2 * n))
         # Positive coefficients cannot grow by cancelling, so after a small gain no large one comes.
         is_past_all = family.is_constrained and step < TOL.coarse * steps[0] / spread
         is_still |= is_past_all and before <= residual * (1 + 1 / (2 * n))
@@ -47,3 +48,11 @@ def _count(family: SolvedFamily, steps: Array, spread: float, target: int) -> in
             break
         before = residual
     return count
+
+
+def _rank(family: SolvedFamily, target: int) -> int | None:
+    """That of X with its intercept, if the pilot knows it. Empty and repeated columns lower it."""
+    fit = family.pilot.fit
+    if fit.spectral is None:
+        return None
+    return round(fit.effective_dof[target] + np.sum(1 - fit.spectral.filter_factors[target]))

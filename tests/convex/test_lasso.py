@@ -141,3 +141,10 @@ def test_max_iter_and_verbose(capsys):
 )
 def test_other_problems_go_elsewhere(options):
     assert lasso(1.0, **options).fit(*draw(200, 20)[:2]).solver_ != "coordinate-descent"
+
+
+def test_empty_columns_do_not_prolong_the_path():
+    X, y, _ = draw(200, 20)
+    padded = lasso().fit(np.hstack([X, np.zeros((200, 3))]), y)
+    plain = lasso().fit(X, y)
+    np.testing.assert_allclose(padded.cv_results_["parameter"], plain.cv_results_["parameter"])
