@@ -286,7 +286,7 @@ class Tally:
 class Noise:
     """The noise in some rows, each with an optional weight and standard deviation.
 
-    Solvers see independent noise only: whitening takes the last two fields away.
+    Solvers see independent noise only: whitening takes the last three fields away.
     """
 
     n_rows: int
@@ -296,6 +296,7 @@ class Noise:
     is_stated: bool = True  # whether sigma gives the noise's level, and not just its shape
     new_variance: float | None = None  # as in Tally
     covariance: Matrix | None = None  # sigma is then the root of its diagonal
+    whitener: Matrix | None = None  # of that covariance's correlation, if it is at hand
     target_sigma: Array | None = None  # (n_rows, n_targets), in the place of sigma
 
     @property
@@ -339,7 +340,7 @@ class Noise:
         cut = {name: each[index] for name in names if (each := getattr(self, name)) is not None}
         if self.covariance is not None:
             cut["covariance"] = self.covariance[index][:, index]
-        return replace(self, n_rows=len(self.weights[index]), **cut)
+        return replace(self, n_rows=len(self.weights[index]), whitener=None, **cut)
 
     def target(self, index: int) -> "Noise":
         """The noise of one of the targets."""

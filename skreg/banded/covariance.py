@@ -29,15 +29,17 @@ class BandedCovariance(Covariance):
     def coef_std(self) -> Array:
         return self._spread(self.factor.inverse_bands()[0], -self.constant, self.cross)
 
-    def prediction_std(self, X: Matrix) -> Array:
+    def intercept_std(self, n_observations: float) -> float:
+        return float(self.noise_std * np.sqrt(self.own))
+
+    def _signal_std(self, X: Matrix) -> Array:
         entries = sparse_form(X)
         if entries is not None and (rows := Rows(entries)).width <= len(self.factor.lower):
             forms = rows.quadratic_forms(self.factor.inverse_bands())
         else:
             columns = to_dense(X).T
             forms = np.sum(columns * self.factor.solve(columns), axis=0)
-        signal = self._spread(forms, 1 - times(X, self.constant), times(X, self.cross))
-        return np.hypot(signal, self.baseline_std)
+        return self._spread(forms, 1 - times(X, self.constant), times(X, self.cross))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         errors = self.factor.whiten_back(rng.normal(size=(len(self.constant), count))).T
@@ -66,9 +68,9 @@ class ReorderedCovariance(BandedCovariance):
     def coef_std(self) -> Array:
         return super().coef_std()[np.argsort(self.order)]
 
-    def prediction_std(self, X: Matrix) -> Array:
+    def _signal_std(self, X: Matrix) -> Array:
         entries = sparse_form(X)
-        return super().prediction_std((to_dense(X) if entries is None else entries)[:, self.order])
+        return super()._signal_std((to_dense(X) if entries is None else entries)[:, self.order])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return super().draw(count, rng)[:, np.argsort(self.order)]

@@ -18,7 +18,13 @@ def condition_numbers(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple
 
     ``X`` is the centred, weighted factor, where the spectrum came from a dense one. With a
     penalty matrix, the second number is that of the least regularized target, for them all.
+    Shrinking all coefficients alike can take it below 1, but makes no relative error smaller.
     """
+    before, after = _norm_products(spectrum, kept, X)
+    return max(before, 1.0), np.maximum(after, 1.0)
+
+
+def _norm_products(spectrum: Spectrum, kept: Array, X: Array | None) -> tuple[float, Array]:
     values = spectrum.values
     free = spectrum.free_basis
     tally = spectrum.tally

@@ -12,12 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skreg.exceptions import ArgumentWarning, warn
-
-_REMEDY = (
-    "Pass columns of one Dask DataFrame as they are, such as frame[features] and "
-    "frame[target], or call frame = frame.persist() before you cut them from it."
-)
+from skreg.estimators.identity import Fingerprint
 
 
 class Piece(NamedTuple):
@@ -25,6 +20,7 @@ class Piece(NamedTuple):
 
     rows: Any
     length: int
+    labels: Any = None  # the fingerprint of a frame's partition
 
 
 def is_frame(values: Any) -> bool:
@@ -44,52 +40,22 @@ def cut_together(collections: dict[str, Any]) -> dict[str, list[Piece]]:
     import dask
 
     frames = {name: each for name, each in collections.items() if is_frame(each)}
-    parts, labels = [], []
+    parts = []
+    facts: list[tuple[Any, ...]] = []
     for partition in _partitions(frames):
         name, rows = (dask.delayed(_untag)(partition, place) for place in (0, 1))
         parts.append(rows)
-        labels.append((name, dask.delayed(len)(rows)))
+        facts.append((name, dask.delayed(len)(rows), dask.delayed(Fingerprint.of)(rows)))
     for name in [name for name in collections if name not in frames]:
         array = whole_rows(collections[name])
         blocks = array.to_delayed(optimize_graph=False).ravel()
         for rows, length in zip(blocks, array.chunks[0], strict=True):
             parts.append(rows)
-            labels.append((name, dask.delayed(len)(rows) if np.isnan(length) else length))
+            facts.append((name, dask.delayed(len)(rows) if np.isnan(length) else length))
     pieces: dict[str, list[Piece]] = {name: [] for name in collections}
-    for rows, (name, length) in zip(parts, dask.compute(labels)[0], strict=True):
-        pieces[name].append(Piece(rows, length))
+    for rows, (name, *known) in zip(parts, dask.compute(facts)[0], strict=True):
+        pieces[name].append(Piece(rows, *known))
     return pieces
-
-
-def check_same_order(collections: dict[str, Any], pieces: dict[str, list[Piece]]) -> None:
-    """Warn of arguments that are shuffled apart; those in memory are not in ``pieces``."""
-    alone = {
-        name: len(_shuffles(collections[name])) if name in pieces else 0 for name in collections
-    }
-    shuffled = [name for name, count in alone.items() if count]
-    if not shuffled:
-        return
-    together = set().union(*(_shuffles(pieces[name][0].rows) for name in shuffled))
-    others = [name for name in collections if name not in shuffled]
-    if others or len(together) > max(alone.values()):
-        message = (
-            f"{shuffled[0]} comes from a Dask shuffle, whose order of rows can change each time "
-            f"it runs, and {(shuffled + others)[1]} is not cut from the same run. Unless you "
-            f"sorted by a unique key, their rows may not match, and the fit is wrong. {_REMEDY}"
-        )
-        warn([(message, ArgumentWarning)])
-
-
-def check_same_index(X: Any, *others: Any) -> None:
-    """Refuse pieces of frames that hold the same rows, by their index, in different orders."""
-    for other in others:
-        if hasattr(X, "iloc") and hasattr(other, "iloc") and not X.index.equals(other.index):
-            labels = X.index.value_counts(), other.index.value_counts()
-            if labels[0].to_dict() == labels[1].to_dict():
-                raise ValueError(
-                    "X and y, or another argument, have the same index in different orders, so "
-                    f"their rows do not match. {_REMEDY}"
-                )
 
 
 def recut(pieces: list[Piece], lengths: list[int]) -> Iterator[Any]:
@@ -142,10 +108,3 @@ def _join(parts: list[Any], span: slice) -> Any:
         return operator.getitem(parts[0], span)
     masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
     return (np.ma if masked else np).concatenate(parts)[span]
-
-
-def _shuffles(collection: Any) -> set[str]:
-    """The tasks at which a shuffle waits for rows, which arrive in no fixed order."""
-    keys = (collection.optimize() if is_frame(collection) else collection).__dask_graph__()
-    names = {key[0] if isinstance(key, tuple) else key for key in keys}
-    return {name for name in names if str(name).startswith(("barrier-", "shuffle-barrier-"))}

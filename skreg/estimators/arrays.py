@@ -1,10 +1,10 @@
 """Arrays, frames, sparse matrices and operators as people hold them, made safe."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
 
 from skreg._typing import Array, Matrix
 from skreg.operators.base import as_operator, is_operator
@@ -12,21 +12,36 @@ from skreg.operators.checks import check_adjoint
 from skreg.operators.svd import LARGEST, SMALLEST
 
 
-def as_dask(value: Any) -> Any:
+def as_dask(value: Any, name: str = "X") -> Any:
     """The Dask array or frame that the value is or wraps, as xarray and pint can; else None."""
-    if not hasattr(type(value), "__dask_graph__"):
+    kind = type(value)  # since a Delayed has every attribute
+    if hasattr(kind, "collect_schema") and hasattr(kind, "collect"):
+        raise ValueError(f"{name} is a lazy polars frame. Pass {name}.collect().")
+    if not hasattr(kind, "__dask_graph__"):
         return None
-    if hasattr(type(value), "to_delayed"):
+    if hasattr(kind, "to_delayed") and hasattr(kind, "ndim"):
         return value
-    return as_dask(getattr(value, "magnitude" if hasattr(type(value), "magnitude") else "data", 0))
+    for content in ("magnitude", "data"):
+        if hasattr(kind, content):
+            return as_dask(getattr(value, content), name)
+    raise ValueError(
+        f"{name} is a {kind.__name__}, whose rows are not known until it is computed. Pass "
+        f"{name}.compute(), or make a Dask array of it, as with dask.array.from_delayed."
+    )
+
+
+def in_memory(value: Any, name: str) -> Any:
+    """A small argument, computed if it is lazy."""
+    return value if as_dask(value, name) is None else value.compute()
 
 
 def as_numbers(
-    value: Any, name: str, dtype: Any = np.float64, absent: Array | None = None
+    value: Any, name: str, keeps_single: bool = False, absent: Array | None = None
 ) -> Matrix:
     """An array of any shape, or a CSR matrix; the caller's own where possible.
 
-    In the rows marked ``absent``, missing values become zeros.
+    It is in double precision, unless it ``keeps_single`` precision. In the rows marked
+    ``absent``, missing values become zeros.
     """
     _refuse_non_numbers(value, name)
     value = value.magnitude if hasattr(type(value), "magnitude") else value  # pint's quantities
@@ -38,7 +53,7 @@ def as_numbers(
                 "those rows, or give them a sample_weight of 0."
             )
         value = np.ma.filled(value, 0)
-    numbers = _converted(value, name, dtype)
+    numbers = _converted(value, name, keeps_single)
     if absent is None or numbers.shape[:1] != absent.shape:
         return numbers
     if sparse.issparse(numbers):
@@ -49,7 +64,7 @@ def as_numbers(
     return numbers
 
 
-def _converted(value: Any, name: str, dtype: Any) -> Matrix:
+def _converted(value: Any, name: str, keeps_single: bool) -> Matrix:
     if isinstance(value, np.memmap) and value.dtype.kind in "biuf" and name == "X":
         return value  # converted later, a block at a time
     if hasattr(value, "dtypes") and hasattr(value, "astype"):
@@ -61,31 +76,29 @@ def _converted(value: Any, name: str, dtype: Any) -> Matrix:
         return matrix
     if sparse.issparse(value):
         value = value.toarray()
-    if isinstance(value, np.ndarray):
-        value = np.asarray(value)  # drops numpy.matrix, and an empty mask
-        if value.dtype == np.float64:
-            return value
     try:
-        return check_array(
-            value,
-            dtype=dtype,
-            ensure_2d=False,
-            allow_nd=True,
-            ensure_all_finite=False,
-            ensure_min_samples=0,
-            ensure_min_features=0,
-        )
+        return _floats(value, keeps_single)
     except ValueError as error:
         raise ValueError(
             f"{name} must be a rectangular array of numbers ({error}). Encode text, for "
             "instance with OneHotEncoder, or drop it."
         ) from None
-    except TypeError as error:
-        if "NAType" in str(error) or "NoneType" in str(error):
-            raise ValueError(
-                f"{name} contains NaN or missing values; drop or impute them."
-            ) from None
-        raise
+
+
+# Not scikit-learn's check_array, which changes the warning filters of all threads as it runs.
+def _floats(value: Any, keeps_single: bool) -> Array:
+    """With NaN for any missing value."""
+    if hasattr(value, "iloc") and value.ndim == 2 and len(set(value.dtypes)) > 1:
+        with suppress(TypeError, ValueError):  # columns of mixed types need not become objects
+            return value.to_numpy(np.float64)
+    array = np.asarray(value)  # drops numpy.matrix, and an empty mask
+    if array.dtype == np.float64 or (keeps_single and array.dtype == np.float32):
+        return array
+    try:
+        return array.astype(np.float64)
+    except TypeError:
+        is_missing = np.vectorize(lambda each: type(each).__name__ == "NAType", otypes=[bool])
+        return np.where(is_missing(array), np.nan, array).astype(np.float64)
 
 
 def _without_sparse_columns(frame: Any) -> Any:
@@ -100,13 +113,13 @@ def _without_sparse_columns(frame: Any) -> Any:
 
 
 def _refuse_non_numbers(value: Any, name: str) -> None:
+    as_dask(value, name)  # for its refusals
     if is_operator(value):
         raise ValueError(f"{name} cannot be an operator. Pass its entries as an array.")
     if hasattr(value, "columns") and hasattr(value, "dtypes"):
         dtypes = dict(zip(value.columns, value.dtypes, strict=False))
     else:
-        listed = isinstance(value, list | tuple | complex)
-        dtypes = {None: _dtype_of_list(value) if listed else getattr(value, "dtype", None)}
+        dtypes = {None: value.dtype if hasattr(value, "dtype") else _dtype_as_array(value)}
     for column, dtype in dtypes.items():
         kind = getattr(dtype, "kind", "")
         if kind in ("f", "i", "u", "b"):
@@ -118,7 +131,7 @@ def _refuse_non_numbers(value: Any, name: str) -> None:
                 f"Complex data not supported: {where} is complex. Wrap the estimator in "
                 "skreg.ComplexRegressor."
             )
-        if label.startswith(("date", "time", "duration")):
+        if label.startswith(("date", "time", "duration", "period")):
             raise ValueError(f"{where} holds dates or times; convert them to numbers, or drop it.")
         if label in ("str", "string", "utf8") or label.startswith(("categorical", "enum")):
             raise ValueError(
@@ -127,7 +140,7 @@ def _refuse_non_numbers(value: Any, name: str) -> None:
             )
 
 
-def _dtype_of_list(value: Any) -> Any:
+def _dtype_as_array(value: Any) -> Any:
     try:
         return np.asarray(value).dtype
     except ValueError:  # ragged, which the conversion reports

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skreg._progress import Report, progress
 from skreg._typing import Array, Matrix, PerTarget
@@ -19,10 +19,14 @@ from skreg.estimators.arguments import check_flag
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.attributes import attributes, check_coefficients
 from skreg.estimators.boundary import boundary_doubts
+from skreg.estimators.coefficients import intercept_std
 from skreg.estimators.docstrings import documented
+from skreg.estimators.identity import check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design
 from skreg.estimators.intercept import intercept_doubts
-from skreg.estimators.lazy import computed, header, lazy_data, lazy_map
+from skreg.estimators.lazy import computed, lazy_data, lazy_map
+from skreg.estimators.named import NamedColumnsMixin
+from skreg.estimators.naming import with_targets_in_order
 from skreg.estimators.summary import Summary, summarize
 from skreg.exceptions import warn
 from skreg.noise import VarianceModel
@@ -52,7 +56,7 @@ else:
         pass
 
 
-class LinearEstimator(_Regressor):
+class LinearEstimator(NamedColumnsMixin, _Regressor):
     """A linear model whose subclasses say how it is fitted to validated data."""
 
     # A search's groups are for its own splitter, unless the user asks for them here.
@@ -162,9 +166,11 @@ class LinearEstimator(_Regressor):
         float
             1 − Σ (y − ŷ)² / Σ (y − ȳ)², averaged over the targets.
         """
-        if sample_weight is None and as_dask(X) is None:
-            return super().score(X, y)
         check_is_fitted(self)
+        if sample_weight is None and as_dask(X) is None and as_dask(y, "y") is None:
+            check_rows_in_memory({"X": X, "y": y})
+            self._check_targets(y, reset=False)
+            return super().score(X, y)
         data = self._read(X, y, sample_weight, reset=False)[0]
         pair = partial(_observed_and_predicted, self.coef_, self.intercept_)
         parts = pair(data) if data.in_memory else data.reduce(pair, operator.add)
@@ -178,7 +184,8 @@ class LinearEstimator(_Regressor):
         -------
         dict
             The parameter, rule, route, degrees of freedom, noise level, and condition
-            numbers before and after regularization. It prints as a table.
+            numbers before and after regularization. It prints as a table, which is followed by
+            the coefficients if they have names.
         """
         check_is_fitted(self)
         return summarize(self)
@@ -192,6 +199,14 @@ class LinearEstimator(_Regressor):
             return np.array([each.coef_std() for each in self.covariance_])
         return self.covariance_.coef_std()
 
+    @property
+    def intercept_std_(self) -> PerTarget:
+        """The standard deviation of the intercept. It needs ``store_covariance=True``."""
+        if not hasattr(self, "covariance_"):
+            raise AttributeError("intercept_std_ needs a model fitted with store_covariance=True.")
+        std = intercept_std(self)
+        return std if self.coef_.ndim > 1 else float(std[0])
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -203,10 +218,15 @@ class LinearEstimator(_Regressor):
     def _fit_data(self: Self, data: Data, is_flat: bool) -> Self:
         """Fit validated data, and only then set the attributes and raise the warnings."""
         with progress(getattr(self, "verbose", False), type(self).__name__) as report:
-            result = _with_correlation(check_coefficients(self._solve(data, report)), data)
+            result = self._by_position()._solve(data, report)
+        result = _with_correlation(check_coefficients(result), data)
+        self._keep(result, data)
         vars(self).update(attributes(result, self._names, is_flat))
         warn(result.doubts)
         return self
+
+    def _keep(self, result: Result, data: Data) -> None:
+        """Keep what a later ``partial_fit`` needs."""
 
     def _check_data(
         self, X: Any, y: Any, sample_weight: Any, sigma: Any, groups: Any
@@ -214,6 +234,7 @@ class LinearEstimator(_Regressor):
         data, is_flat = self._read(X, y, sample_weight, sigma, groups)
         if not len(data.Y):
             raise ValueError(NO_WEIGHT)
+        self._follow_labels(X)
         check_adjoint(data.X, "X", self._needs_adjoint)
         warn(intercept_doubts(data) + boundary_doubts(data))
         return data, is_flat
@@ -229,12 +250,13 @@ class LinearEstimator(_Regressor):
     ) -> tuple[Data, bool]:
         """The rows of positive weight, and whether y is 1-D."""
         arguments = {"X": X, "y": y, "sample_weight": sample_weight}
-        arguments |= {"sigma": sigma, "groups": groups}
+        arguments |= {"sigma": with_targets_in_order(sigma, y), "groups": groups}
         if as_dask(X) is None:
             data, is_flat = check_data(self._has_intercept, **computed(arguments))
         else:
             data, is_flat = lazy_data(arguments, self._has_intercept)
         self._check_features(X, data.X, reset)
+        self._check_targets(y, reset)
         return data, is_flat
 
     def _read_again(self, *arguments: Any, **named: Any) -> Data:
@@ -253,17 +275,6 @@ class LinearEstimator(_Regressor):
     @property
     def _has_intercept(self) -> bool:
         return check_flag(self.fit_intercept, "fit_intercept")
-
-    def _check_features(self, X: Any, design: Matrix, reset: bool) -> None:
-        """Record or compare the number and names of the columns."""
-        if (lazy := as_dask(X)) is not None:
-            X = header(lazy)
-        elif not hasattr(X, "columns"):
-            if reset and not hasattr(self, "feature_names_in_"):  # there are no names to look at
-                self.n_features_in_ = design.shape[1]
-                return
-            X = np.empty((0, design.shape[1]))
-        validate_data(self, X, reset=reset, skip_check_array=True)
 
     def _forget(self, keep: tuple[str, ...] = ()) -> None:
         for name in list(vars(self)):

@@ -5,12 +5,14 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_choice
 from skreg.estimators.base import LinearEstimator, _Regressor
 from skreg.estimators.intercept import intercept_doubts
+from skreg.estimators.named import NamedColumnsMixin
+from skreg.estimators.naming import with_targets_in_order
 from skreg.estimators.stacking import (
     Layout,
     as_sigma,
@@ -34,7 +36,7 @@ Self = TypeVar("Self", bound="ComplexRegressor")
 _STACKED = ("components_", "covariance_", "factor_", "inner_", "weights_", "n_features_in_")
 
 
-class ComplexRegressor(_Regressor):
+class ComplexRegressor(NamedColumnsMixin, _Regressor):
     """Fit complex X and y with any of the other estimators.
 
     It splits the data into their real and imaginary parts, fits that real problem, and puts the
@@ -147,8 +149,14 @@ class ComplexRegressor(_Regressor):
                 f"estimator must be a skreg estimator, such as TikhonovRegressor(); got {base!r}."
             )
         complex_coef = check_choice(self.coef, "coef", ("complex", "real")) == "complex"
+        sigma = with_targets_in_order(sigma, y)
+        fitted = type(self)(self.estimator, self.coef)
+        fitted._check_targets(y, reset=True)
+        design, y, weights, groups = check_samples(X, y, sample_weight, sigma, groups)
+        fitted._check_features(X, design, reset=True)
+        fitted._follow_labels(X)
+        base = fitted._by_position()._base
         check_defined(base, complex_coef)
-        design, y, weights, groups = check_samples(X, y, sample_weight, groups)
         given = y, design, as_sigma(sigma, weights)
         complex_rows = any(map(is_complex, given)) or has_complex_arguments(base)
         n_constants = 2 * (complex_rows and base._has_intercept)
@@ -160,9 +168,8 @@ class ComplexRegressor(_Regressor):
             real_part = select_rows(real_form(design, "X", real_input=True), np.arange(len(y)))
             warn(intercept_doubts(Data(real_part, Y.real, True, Noise(len(Y)))))
 
-        fitted = type(self)(self.estimator, self.coef)
-        validate_data(fitted, _header(X, design), skip_check_array=True)
         kept = {name: value for name, value in vars(self).items() if not name.endswith("_")}
+        kept = {name: value for name, value in kept.items() if name not in vars(NamedColumnsMixin)}
         self.__dict__ = kept | vars(fitted) | _attributes(model, layout) | {"_layout": layout}
         self.coef_ = self._complex_coef(model.coef_)
         return self
@@ -186,7 +193,7 @@ class ComplexRegressor(_Regressor):
         """
         check_is_fitted(self)
         design = check_complex_design(X)
-        validate_data(self, _header(X, design), reset=False, skip_check_array=True)
+        self._check_features(X, design, reset=False)
         if is_operator(design):
             product = unstacked(times(real_form(design, "X"), stacked(self.coef_.T)))
         else:
@@ -212,8 +219,9 @@ class ComplexRegressor(_Regressor):
             1 − Σ |y − ŷ|² / Σ |y − ȳ|², averaged over the targets.
         """
         check_is_fitted(self)
-        design, y, weights, _ = check_samples(X, y, sample_weight, None)
-        validate_data(self, _header(X, design), reset=False, skip_check_array=True)
+        self._check_targets(y, reset=False)
+        design, y, weights, _ = check_samples(X, y, sample_weight)
+        self._check_features(X, design, reset=False)
         predicted = self.predict(X if hasattr(X, "columns") else design)
         mean = np.average(y, axis=0, weights=weights)  # each part has its own
         weights = None if weights is None else np.tile(weights, 2)
@@ -243,6 +251,13 @@ class ComplexRegressor(_Regressor):
         std = self.estimator_.coef_std_[..., : self._layout.n_coef]
         return _of_each_part(std, -1, self._layout.complex_coef)
 
+    @property
+    def intercept_std_(self) -> PerTarget:
+        """The same for the intercept."""
+        if not self._layout.n_constants:
+            return self.estimator_.intercept_std_
+        return _of_each_part(self.estimator_.coef_std_[..., -2:], -1, True)[..., 0][()]
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -252,13 +267,19 @@ class ComplexRegressor(_Regressor):
     def _base(self) -> Any:
         return TikhonovRegressor() if self.estimator is None else self.estimator
 
+    @property
+    def _has_intercept(self) -> bool:
+        return self._base._has_intercept
+
     def _real_arguments(
         self, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None, groups: Any = None
     ) -> dict[str, Any]:
         """What ``estimator_.fit`` is given for these arguments of ``fit``."""
         check_is_fitted(self)
-        design, y, weights, groups = check_samples(X, y, sample_weight, groups)
-        validate_data(self, _header(X, design), reset=False, skip_check_array=True)
+        self._check_targets(y, reset=False)
+        sigma = with_targets_in_order(sigma, y)
+        design, y, weights, groups = check_samples(X, y, sample_weight, sigma, groups)
+        self._check_features(X, design, reset=False)
         if not self._layout.complex_rows and (is_complex(y) or is_complex(design)):
             raise ValueError("X or y is complex, but the model was fitted to real data. Fit again.")
         return _stack(self._layout, design, y, weights, sigma, groups)
@@ -278,11 +299,6 @@ def _stack(
         "sigma": real_sigma(sigma, y, weights, layout),
         "groups": layout.repeated(groups),
     }
-
-
-def _header(X: Any, design: Any) -> Any:
-    """What tells scikit-learn the number and names of the columns."""
-    return X if hasattr(X, "columns") else np.empty((0, design.shape[1]))
 
 
 def _attributes(model: Any, layout: Layout) -> dict[str, Any]:

@@ -118,7 +118,7 @@ condition_number_ : float
     It is infinite if X does not have full rank.
 regularized_condition_number_ : float
     The condition number after regularization: the norm of X times the norm of the map from y to
-    ``coef_``.
+    ``coef_``, and at least 1.
 covariance_ : skreg.spectral.Covariance
     The covariance of the coefficients, if ``store_covariance=True``.
 n_iter_ : int

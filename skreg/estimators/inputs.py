@@ -1,6 +1,5 @@
 """From the arguments of ``fit`` and ``predict`` to validated data."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
-from skreg.estimators.noise import checked_sigma, with_sigma_matrix
+from skreg.estimators.sigma import with_checked_sigma, with_sigma_matrix
 from skreg.noise import Noise
 from skreg.operators.base import as_operator, is_operator
 from skreg.spectral.copies import counted
@@ -21,7 +20,7 @@ def check_design(
     """X as a 2-D array in single or double precision, a CSR matrix or an operator."""
     if is_operator(X):
         return as_operator(X, "X")
-    X = as_numbers(X, "X", [np.float64, np.float32], absent)
+    X = as_numbers(X, "X", keeps_single=True, absent=absent)
     _check_design_shape(X.shape, min_rows)
     check_finite(X, "X", check_size)
     return X
@@ -53,8 +52,12 @@ def check_data(
     sigma: Any = None,
     groups: Any = None,
     min_rows: int = 1,
+    first_row: int = 0,
 ) -> tuple[Data, bool]:
-    """The rows of positive weight, which may be none, and whether y is 1-D."""
+    """The rows of positive weight, which may be none, and whether y is 1-D.
+
+    Messages count the rows from ``first_row``.
+    """
     absent = None
     if sample_weight is not None:
         sample_weight = as_numbers(sample_weight, "sample_weight")
@@ -84,7 +87,7 @@ def check_data(
     if weights is not None and not weights.all():
         data = data.take(np.flatnonzero(weights))
     check_finite(data.Y, "y")
-    data = replace(data, noise=checked_sigma(data.noise))
+    data = with_checked_sigma(data, first_row)
     return counted(data) if len(data.Y) else data, y.ndim == 1
 
 

@@ -1,30 +1,28 @@
 """Dask collections as input. Dask is imported only once one has arrived."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array
-from skreg.estimators.alignment import (
-    Piece,
-    check_same_index,
-    check_same_order,
-    cut_together,
-    is_frame,
-    recut,
-    whole_rows,
-)
+from skreg.estimators.alignment import Piece, cut_together, is_frame, recut, whole_rows
 from skreg.estimators.arrays import as_dask
+from skreg.estimators.history import row_orders
+from skreg.estimators.identity import Fingerprint, RowOrder, check_rows, check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design, check_shapes
 from skreg.loops.noise_models import NEEDS_ROWS
 from skreg.noise import Noise
 from skreg.spectral.data import Data, shape_only
 from skreg.spectral.distributed import Chunk, DistributedData
 
+ARGUMENTS = ("X", "y", "sample_weight", "sigma", "groups")
+
 
 def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, bool]:
     """Lazy training data whose chunks are checked on the workers, and whether y is 1-D."""
+    arguments = _with_numbers_computed(arguments)
     pieces = _cut(arguments)
     shapes = {
         name: (sum(piece.length for piece in parts), *_trailing_shape(arguments[name]))
@@ -36,14 +34,15 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
     lengths = [piece.length for piece in pieces["X"]]
     columns = [
         recut(pieces[name], lengths) if name in pieces else [arguments[name]] * len(lengths)
-        for name in Chunk._fields[1:]
+        for name in ARGUMENTS
     ]
+    starts = np.cumsum([0, *lengths[:-1]]).tolist()
     data = DistributedData(
         shape_only(shapes["X"]),
         shape_only((*shapes["y"], 1)[:2]),
         fit_intercept,
         Noise(shapes["X"][0]),
-        chunks=[Chunk(*parts) for parts in zip(lengths, *columns, strict=True)],
+        chunks=[Chunk(*parts) for parts in zip(lengths, starts, *columns, strict=True)],
         prepare=partial(_chunk_data, fit_intercept),
     )
     return data, len(shapes["y"]) == 1
@@ -51,16 +50,20 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
 
 def computed(arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a fit in memory, with any lazy ones computed in one go."""
-    lazy = [name for name, value in arguments.items() if as_dask(value) is not None]
-    if not lazy:
+    if all(as_dask(value, name) is None for name, value in arguments.items()):
+        check_rows_in_memory(arguments)
         return arguments
     import dask
 
-    pieces = _cut(arguments)
+    arguments = _with_numbers_computed(arguments)
     whole = {
-        name: next(recut(pieces[name], [sum(p.length for p in pieces[name])])) for name in lazy
+        name: next(recut(parts, [sum(piece.length for piece in parts)]))
+        for name, parts in _cut(arguments).items()
+        if as_dask(arguments[name]) is not None
     }
-    return arguments | dask.compute(whole)[0]
+    arguments = arguments | dask.compute(whole)[0]
+    check_rows_in_memory(arguments, was_lazy=bool(whole))
+    return arguments
 
 
 def lazy_map(function: Any, X: Any, like: Array) -> Any:
@@ -86,31 +89,39 @@ def header(X: Any) -> Any:
     return pandas.DataFrame(columns=X.columns)
 
 
+def _with_numbers_computed(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A lazy number, such as the standard deviation of a column, has no rows to cut."""
+    lazy = {name: as_dask(value, name) for name, value in arguments.items() if name != "X"}
+    numbers = {name: each for name, each in lazy.items() if each is not None and not each.ndim}
+    return arguments | {name: each.compute() for name, each in numbers.items()}
+
+
 def _cut(arguments: dict[str, Any]) -> dict[str, list[Piece]]:
     """The pieces of each argument that has rows, which None and a number have not."""
-    given = {
-        name: value if (lazy := as_dask(value)) is None else lazy
-        for name, value in arguments.items()
-        if not (value is None or np.isscalar(value))
-    }
-    lazy_ones = {name: value for name, value in given.items() if as_dask(value) is not None}
-    for name, value in lazy_ones.items():
-        if not value.ndim:
-            raise ValueError(f"{name} must have one row for each sample; got a 0-D Dask array.")
-    pieces = cut_together(lazy_ones)
-    check_same_order(given, pieces)
-    for name in given.keys() - pieces.keys():
-        values = given[name]
+    lazy = {name: each for name, value in arguments.items() if (each := as_dask(value)) is not None}
+    if "X" in lazy:
+        header(lazy["X"])
+    pieces = cut_together(lazy)
+    orders = row_orders(lazy, pieces)
+    for name, values in arguments.items():
+        labels = Fingerprint.of(values)  # a lazy xarray has its labels in memory
+        if name in lazy:
+            orders[name] = replace(orders[name], labels=orders[name].labels or labels)
+            continue
         if not (hasattr(values, "iloc") or isinstance(values, np.ndarray) or name == "X"):
             values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
-        pieces[name] = [Piece(values, (np.shape(values) or (0,))[0])]
+        if np.shape(values):
+            pieces[name] = [Piece(values, np.shape(values)[0])]
+            orders[name] = RowOrder(labels)
+    check_rows({name: orders[name] for name in arguments if name in orders})
     return pieces
 
 
-def _chunk_data(fit_intercept: bool, *arguments: Any) -> Data | None:
+def _chunk_data(fit_intercept: bool, first_row: int, *chunk: Any) -> Data | None:
     """One chunk's rows of positive weight, or None if there are none."""
-    check_same_index(*arguments)
-    data = check_data(fit_intercept, *arguments, min_rows=0)[0]  # type: ignore[misc]
+    arguments = dict(zip(ARGUMENTS, chunk, strict=True))
+    check_rows_in_memory(arguments, was_lazy=True)  # a shuffle runs anew in every pass
+    data = check_data(fit_intercept, **arguments, min_rows=0, first_row=first_row)[0]
     return data if len(data.Y) else None
 
 

@@ -77,6 +77,7 @@ def regularization_path(
 
     model = clone(estimator).set_params(**({"threshold": None} if "threshold" in own else {}))
     data, is_flat = model._check_data(X, y, sample_weight, sigma, None)
+    model = model._by_position()
     steps = [model.set_params(**{name: value})._pose(data)[1] for value in values]
     problem = model._pose_with_goal(data)[0]
     request = model._request(np.min(steps, axis=0), data.shape[1], silent)

@@ -81,13 +81,11 @@ class RegularizedEstimator(LinearEstimator):
         goal = None if problem.data.goal == "auto" else problem.data.goal
         if not self._models_noise(data):
             result = self._fit_posed(problem, request)
-            if result.factor is not None and not problem.is_robust:
-                self._keep(result.factor, data)
-            return replace(result, goal=goal)
+            return replace(result, goal=goal, factor=None if problem.is_robust else result.factor)
         with collected_warnings() as doubts:  # or each round would repeat them
             found = [fit_part(part, self._fit_posed) for part in self._parts(problem, request)]
         result = joined(found, problem)
-        return replace(result, doubts=doubts + result.doubts, goal=goal)
+        return replace(result, doubts=doubts + result.doubts, goal=goal, factor=None)
 
     def _parts(self, problem: Problem, request: Request) -> list[Part]:
         return parts(problem, request, check_noise(self.noise), self._fit_posed)
@@ -99,9 +97,6 @@ class RegularizedEstimator(LinearEstimator):
         if problem.is_robust or self._always_reports_outliers:
             return with_outliers(result, problem)
         return replace(result, outliers=None)
-
-    def _keep(self, factor: Factor, data: Data) -> None:
-        """Keep what a later ``partial_fit`` needs."""
 
 
 class StreamingEstimator(RegularizedEstimator):
@@ -148,6 +143,7 @@ class StreamingEstimator(RegularizedEstimator):
             factor = qr_factor(data)
             if earlier is not None:
                 factor, is_flat = merge(earlier, factor), self.coef_.ndim == 1
+            self._follow_labels(X)
             self._forget(keep=("n_features_in_", "feature_names_in_"))
             return self._fit_data(PastData.of(factor), is_flat)
 
@@ -170,10 +166,11 @@ class StreamingEstimator(RegularizedEstimator):
             )
         return self.factor_
 
-    def _keep(self, factor: Factor, data: Data) -> None:
+    def _keep(self, result: Result, data: Data) -> None:
         # A factor as large as the data would be a copy of it.
-        if not data.has_rows or data.shape[0] >= 2 * data.shape[1]:
-            factor = compress(factor)
+        is_small = not data.has_rows or data.shape[0] >= 2 * data.shape[1]
+        if result.factor is not None and is_small:
+            factor = compress(result.factor)
             # Copied, since a short chunk's rows can be the caller's own buffer.
             matrix, targets = np.copy(factor.matrix), np.copy(factor.targets)
             self.factor_ = replace(factor, matrix=matrix, targets=targets)

@@ -120,7 +120,7 @@ def sample_solutions(
     seeds = iter(_seeds(random_state, len(counts) * len(coefs)))
     batches = Parallel(n_jobs)(
         delayed(sampler.draw)(count, np.random.default_rng(next(seeds)))
-        for sampler in _samplers(fitted, data, seen)
+        for sampler in _samplers(fitted._by_position(), data, seen)
         for count in counts
     )
     warn([doubt for _, doubts in batches for doubt in doubts])

@@ -32,7 +32,8 @@ class PenaltyOfLMixin:
         def is_diagonal(L: Any) -> bool:
             return L is None or (L == 0 if np.isscalar(L) else len(np.shape(L)) == 1)
 
-        terms = self.L if isinstance(self.L, tuple) else (self.L,)
+        L = self._by_position().L  # type: ignore[attr-defined]
+        terms = L if isinstance(L, tuple) else (L,)
         return getattr(self, "prior", None) is None and any(map(is_diagonal, terms))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:

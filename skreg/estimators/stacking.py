@@ -8,6 +8,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_dask, as_numbers
+from skreg.estimators.identity import check_rows_in_memory
 from skreg.estimators.inputs import check_design, check_shapes
 from skreg.operators.base import as_operator, is_operator
 from skreg.operators.real_form import assemble, is_complex, real_form, stacked, unstacked
@@ -66,7 +67,7 @@ class Layout:
 
 def as_complex(value: Any, name: str, absent: Array | None = None) -> Any:
     """A real or complex array, CSR matrix or operator, checked part by part."""
-    if as_dask(value) is not None:
+    if as_dask(value, name) is not None:
         raise ValueError(f"ComplexRegressor takes no Dask input. Pass {name}.compute().")
     if is_operator(value):
         return value
@@ -95,8 +96,13 @@ def check_complex_design(X: Any) -> Any:
     return X
 
 
-def check_samples(X: Any, y: Any, sample_weight: Any, groups: Any) -> tuple[Any, Array, Any, Any]:
+def check_samples(
+    X: Any, y: Any, sample_weight: Any, sigma: Any = None, groups: Any = None
+) -> tuple[Any, Array, Any, Any]:
     """These arguments as arrays whose shapes go together. The real fit checks their values."""
+    check_rows_in_memory(
+        {"X": X, "y": y, "sample_weight": sample_weight, "sigma": sigma, "groups": groups}
+    )
     weights = None if sample_weight is None else as_real(sample_weight, "sample_weight")
     absent = weights == 0 if weights is not None and weights.ndim == 1 else None
     X = as_complex(X, "X", absent)

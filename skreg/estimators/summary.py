@@ -1,27 +1,52 @@
 """A fitted model in a few lines."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from skreg._typing import Array
 from skreg.selection import Auto
+
+# A longer table of coefficients shows only its first and last rows, half of these each.
+_MOST_ROWS = 20
 
 
 class Summary(dict[str, Any]):
     """A dictionary that prints as a table, in a terminal and in a notebook."""
 
+    coefficients: Sequence[Sequence[str]] = ()  # rows of text, the first of them the headings
+
     def __repr__(self) -> str:
         width = max(map(len, self))
-        return "\n".join(f"{name:<{width}}  {_format(value)}" for name, value in self.items())
+        lines = [f"{name:<{width}}  {_format(value)}" for name, value in self.items()]
+        if self.coefficients:
+            widths = [max(map(len, column)) for column in zip(*self.coefficients, strict=True)]
+            lines.append("")
+            for row in self.coefficients:
+                cells = zip(row, self._alignments, widths, strict=True)
+                padded = [
+                    text.ljust(size) if side == "left" else text.rjust(size)
+                    for text, side, size in cells
+                ]
+                lines.append("  ".join(padded))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align: left">{1}</{0}>'
-        rows = (
-            cell.format("th", name) + cell.format("td", escape(_format(value)))
-            for name, value in self.items()
-        )
-        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+        facts = [_cell("th", name) + _cell("td", _format(value)) for name, value in self.items()]
+        coefficients = [
+            "".join(map(_cell, ["td" if place else "th"] * len(row), row, self._alignments))
+            for place, row in enumerate(self.coefficients)
+        ]
+        # The classes keep a notebook from reading what is between dollar signs as mathematics.
+        table = '<table class="tex2jax_ignore mathjax_ignore">{}</table>'
+        parts = ["".join(f"<tr>{row}</tr>" for row in rows) for rows in (facts, coefficients)]
+        return "".join(table.format(part) for part in parts if part)
+
+    @property
+    def _alignments(self) -> list[str]:
+        return ["left" if each in ("target", "name") else "right" for each in self.coefficients[0]]
 
 
 def summarize(model: Any) -> Summary:
@@ -41,10 +66,36 @@ def summarize(model: Any) -> Summary:
     summary["degrees of freedom"] = getattr(source, "effective_dof_", None)
     summary["noise level"] = getattr(source, "noise_std_", None)
     summary["residual correlation"] = getattr(model, "residual_correlation_", None)
-    summary["condition number before"], summary["condition number after"] = _conditioning(source)
+    before, after = _conditioning(source)
+    summary["condition number before"] = before
+    # Stored models can have one below 1.
+    summary["condition number after"] = None if after is None else np.maximum(after, 1.0)
     if hasattr(model, "outliers_"):
         summary["outliers"] = np.sum(model.outliers_, axis=-1)
+    if model._feature_labels:
+        summary.coefficients = _shortened(model.coef_table())
     return summary
+
+
+def _shortened(table: dict[str, Array]) -> list[list[str]]:
+    """The headings, and the rows as text."""
+
+    def row(place: int) -> list[str]:
+        values = [column[place] for column in table.values()]
+        return [
+            format(each, ".4g") if isinstance(each, np.inexact) else str(each) for each in values
+        ]
+
+    count = len(table["coef"])
+    if count <= _MOST_ROWS:
+        return [list(table), *map(row, range(count))]
+    half = _MOST_ROWS // 2
+    gap = [f"… {count - _MOST_ROWS} more" if name == "name" else "…" for name in table]
+    return [list(table), *map(row, range(half)), gap, *map(row, range(-half, 0))]
+
+
+def _cell(tag: str, text: str, side: str = "left") -> str:
+    return f'<{tag} style="text-align: {side}">{escape(text)}</{tag}>'
 
 
 def _conditioning(model: Any) -> tuple[Any, Any]:

@@ -100,7 +100,8 @@ def independent(data: Data, model: Model | None, fitted: Array | None = None) ->
     noise = data.noise
     if noise.covariance is not None:
         correlation = correlation_of(noise.covariance)
-        return whitened(data, correlation_whitener(correlation), correlation)
+        whitener = correlation_whitener(correlation) if noise.whitener is None else noise.whitener
+        return whitened(data, whitener, correlation)
     if isinstance(model, AR):
         return whitened(data, ar_whitener(model.coef_, data), ar_correlation(model.coef_, data))
     if model is None:

@@ -5,7 +5,7 @@ are flattened row-major.
 """
 
 from skreg.operators.block import block
-from skreg.operators.columns import on_columns
+from skreg.operators.columns import OnColumns, on_columns
 from skreg.operators.convolution import Convolution
 from skreg.operators.cosine import cosine_basis
 from skreg.operators.daubechies import daubechies_basis
@@ -22,6 +22,7 @@ __all__ = [
     "Factorized",
     "Gradient",
     "Kronecker",
+    "OnColumns",
     "block",
     "cosine_basis",
     "daubechies_basis",

@@ -1,6 +1,7 @@
 """Helpers that treat arrays, sparse matrices and operators alike."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -23,12 +24,16 @@ def linear_map(
     """An operator from functions that act on the columns of a 2-D array."""
     return LinearOperator(
         shape,
-        matvec=lambda vector: forward(vector.reshape(-1, 1)),
-        rmatvec=adjoint and (lambda vector: adjoint(vector.reshape(-1, 1))),
+        matvec=partial(_on_vector, forward),
+        rmatvec=adjoint and partial(_on_vector, adjoint),
         matmat=forward,
         rmatmat=adjoint,
         dtype=np.float64,
     )
+
+
+def _on_vector(function: Callable[[Array], Array], vector: Array) -> Array:
+    return function(vector.reshape(-1, 1))
 
 
 def times(matrix: Matrix, columns: Array) -> Array:

@@ -1,11 +1,14 @@
 """A penalty on some of the columns."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
-from skreg._typing import Array, Matrix
+from skreg._typing import Array
+from skreg.labels import labels_of, warn_if_named
 from skreg.operators.base import Operator, is_operator
 from skreg.operators.block import block
 from skreg.operators.checks import check_matrix, check_order, check_real, is_positive_integer
@@ -13,7 +16,36 @@ from skreg.operators.gradient import Gradient
 from skreg.operators.regularizer import as_regularizer
 
 
-def on_columns(L: Any, columns: Any, n_features: int) -> Matrix:
+class OnColumns(BaseEstimator):
+    """A penalty on some of the columns, which are looked up when the estimator is fitted.
+
+    :func:`on_columns` returns one, and explains the arguments. Pass it as ``L``. A search can
+    tune its arguments, as ``L__columns`` and ``L__L``.
+
+    Parameters
+    ----------
+    L : int, array-like, sparse matrix or operator
+    columns : names, positions, mask, slice or callable
+    n_features : int, default=None
+
+    See Also
+    --------
+    skreg.operators.on_columns : Penalizes only some of the coefficients.
+
+    Examples
+    --------
+    >>> from skreg.operators import on_columns
+    >>> on_columns(0, ["age", "height"])
+    OnColumns(L=0, columns=['age', 'height'])
+    """
+
+    def __init__(self, L: Any, columns: Any, n_features: int | None = None) -> None:
+        self.L = L
+        self.columns = columns
+        self.n_features = n_features
+
+
+def on_columns(L: Any, columns: Any, n_features: int | None = None) -> Any:
     """Apply a penalty to some coefficients, and leave the others free.
 
     The product with w is ``L @ w[columns]``. A tuple of such penalties gives each
@@ -24,15 +56,20 @@ def on_columns(L: Any, columns: Any, n_features: int) -> Matrix:
     L : int, array-like, sparse matrix or operator
         A difference order, a 1-D array of weights, or a matrix with one column for
         each of `columns`.
-    columns : slice, array-like of int, or boolean mask
-        The coefficients to penalize, in the order in which `L` sees them.
-    n_features : int
-        The number of columns of X.
+    columns : names, positions, mask, slice or callable
+        The coefficients to penalize, in the order in which `L` sees them. As in
+        ``ColumnTransformer``, whole numbers are positions, a slice of names includes its end,
+        and a callable such as ``make_column_selector`` is given X. Names need a DataFrame as X.
+        If the names are whole numbers, pass them as a ``pandas.Index``.
+    n_features : int, default=None
+        The number of columns of X. Without it, the columns are looked up in each ``fit``, so
+        their number may differ from one fit to the next.
 
     Returns
     -------
-    L : scipy.sparse.csr_array or operator of shape (n_rows, n_features)
-        It is an operator only if `L` is one whose entries are not known.
+    L : OnColumns, scipy.sparse.csr_array or operator
+        With `n_features`, and no names or callable, it is a matrix of shape (n_rows,
+        n_features). That is an operator only if `L` is one whose entries are not known.
 
     See Also
     --------
@@ -46,7 +83,12 @@ def on_columns(L: Any, columns: Any, n_features: int) -> Matrix:
     array([[ 0., -1.,  1.,  0.,  0.],
            [ 0.,  0., -1.,  1.,  0.]])
     """
-    index = _check_columns(columns, n_features)
+    if n_features is None or callable(columns) or has_names(columns):
+        return OnColumns(L, columns, n_features)
+    for name, value in (("L", L), ("columns", columns)):
+        remedy = "Leave n_features out, to have them matched to the columns of X."
+        warn_if_named(labels_of(value), name, "on_columns has not seen X", remedy)
+    index = check_columns(columns, n_features)
     count = len(index)
     picks = sparse.csr_array((np.ones(count), (np.arange(count), index)), (count, n_features))
     if np.isscalar(L):
@@ -61,7 +103,17 @@ def on_columns(L: Any, columns: Any, n_features: int) -> Matrix:
     return L @ block([[picks]]) if isinstance(L, Operator) else sparse.csr_array(L) @ picks
 
 
-def _check_columns(columns: Any, n_features: int) -> Array:
+def has_names(columns: Any) -> bool:
+    """Whether a choice of columns is by name, and not by position or by a mask."""
+    if isinstance(columns, slice):
+        columns = [end for end in (columns.start, columns.stop) if end is not None]
+    if isinstance(columns, str) or not np.iterable(columns):
+        return isinstance(columns, str)
+    return not all(isinstance(each, Integral | np.bool_) for each in columns)
+
+
+def check_columns(columns: Any, n_features: int) -> Array:
+    """The positions of the columns that are not chosen by name."""
     if not is_positive_integer(n_features):
         raise ValueError(f"n_features must be a positive integer; got {n_features!r}.")
     remedy = f"columns must be a slice, positions or a mask within the {n_features} features"

@@ -53,7 +53,7 @@ class Rows:
         """The problem that the fit, or the one that it refined, solved for this target."""
         data = self.data if base is self.fit else self.data.target(self.fit.target)
         data = with_goal(data, getattr(base.model, "goal_", "auto"))
-        problem = base.model._pose(data)[0].targets()[base.target]
+        problem = base.model._by_position()._pose(data)[0].targets()[base.target]
         if not data.in_memory:
             return problem
         data = independent(problem.data, base.get("noise_"), _predicted(base, problem.data)[:, 0])

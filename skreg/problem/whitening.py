@@ -89,38 +89,32 @@ def ar_correlation(coef: Array, data: Data) -> Matrix:
     rows = data.rows - data.rows[0]
     length = rows[-1] + 1
     lags = _autocorrelations(coef, length)[:length] if len(coef) else np.eye(1, length)[0]
-
-    def apply(columns: Array) -> Array:
-        spread = np.zeros((length, columns.shape[1]))
-        spread[rows] = columns
-        return linalg.matmul_toeplitz(lags, spread)[rows]
-
+    apply = partial(_toeplitz_product, lags, rows)
     return linear_map((len(rows), len(rows)), apply, apply)
 
 
+def _toeplitz_product(lags: Array, rows: Array, columns: Array) -> Array:
+    spread = np.zeros((len(lags), columns.shape[1]))
+    spread[rows] = columns
+    return linalg.matmul_toeplitz(lags, spread)[rows]
+
+
 def correlation_whitener(correlation: Matrix) -> Matrix:
-    """The inverse Cholesky factor of a correlation matrix."""
+    """The inverse Cholesky factor of a correlation matrix; a LinAlgError if it is singular."""
+    factored = _sparse_whitener if sparse.issparse(correlation) else _dense_whitener
     try:
-        factored = _sparse_whitener if sparse.issparse(correlation) else _dense_whitener
         whitener, pivots = factored(correlation)
-    except (linalg.LinAlgError, RuntimeError):
-        pivots = np.zeros(1)
+    except RuntimeError as error:  # as SuperLU reports it
+        raise linalg.LinAlgError(str(error)) from None
     if not pivots.min() > correlation.shape[0] * EPS:
-        raise ValueError(
-            "sigma must be positive definite, as a covariance. If it is singular or nearly so, "
-            "add a small variance to its diagonal."
-        )
+        raise linalg.LinAlgError("The correlation matrix is singular.")
     return whitener
 
 
 def _dense_whitener(correlation: Array) -> tuple[Matrix, Array]:
     lower = linalg.cholesky(correlation, lower=True)
-    whitener = linear_map(
-        lower.shape,
-        lambda rows: linalg.solve_triangular(lower, rows, lower=True, check_finite=False),
-        lambda rows: linalg.solve_triangular(lower, rows, "T", lower=True, check_finite=False),
-    )
-    return whitener, np.diag(lower) ** 2
+    solve = partial(linalg.solve_triangular, lower, lower=True, check_finite=False)
+    return linear_map(lower.shape, solve, partial(solve, trans="T")), np.diag(lower) ** 2
 
 
 def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
@@ -130,18 +124,30 @@ def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
     ordering = "NATURAL" if envelope <= PRICE.dense_entries else "MMD_AT_PLUS_A"
     factors = splu(matrix, ordering, 0.0, options={"SymmetricMode": True})
     pivots = factors.U.diagonal()
-    order = factors.perm_c
-    if not np.array_equal(factors.perm_r, order) or pivots.min() <= 0:
+    if not np.array_equal(factors.perm_r, factors.perm_c) or pivots.min() <= 0:
         raise linalg.LinAlgError
-    lower = splu(factors.L, "NATURAL", 0.0, options={"SymmetricMode": True})
-    roots = np.sqrt(pivots)[:, None]
-    back = np.argsort(order)
-    whitener = linear_map(
-        matrix.shape,
-        lambda rows: (lower.solve(rows[back]) / roots)[order],
-        lambda rows: lower.solve(rows[back] / roots, "T")[order],
-    )
-    return whitener, pivots
+    root = _SparseRoot(factors.L, np.sqrt(pivots)[:, None], factors.perm_c.copy())
+    return linear_map(matrix.shape, root.solve, root.solve_transposed), pivots
+
+
+class _SparseRoot:
+    """A sparse Cholesky factor in a given order of the rows. Unlike SuperLU, it can be pickled."""
+
+    def __init__(self, lower: Matrix, roots: Array, order: Array) -> None:
+        self.lower = lower
+        self.roots = roots
+        self.order = order
+        self.back = np.argsort(order)
+        self.factors = splu(lower, "NATURAL", 0.0, options={"SymmetricMode": True})
+
+    def __reduce__(self) -> tuple[type, tuple[Matrix, Array, Array]]:
+        return type(self), (self.lower, self.roots, self.order)
+
+    def solve(self, rows: Array) -> Array:
+        return (self.factors.solve(rows[self.back]) / self.roots)[self.order]
+
+    def solve_transposed(self, rows: Array) -> Array:
+        return self.factors.solve(rows[self.back] / self.roots, "T")[self.order]
 
 
 def ar_whitener(coef: Array, data: Data) -> Matrix:

@@ -1,6 +1,6 @@
 """The posterior covariance of a filtered solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,9 @@ class Covariance:
         The point at which a prediction does not depend on the coefficients.
     baseline_std : float
         The standard deviation of a new observation at that point.
+    level_std : float or None
+        The same for the fitted value there, without the noise. Models stored before 0.3.0 have
+        None.
 
     See Also
     --------
@@ -57,6 +60,7 @@ class Covariance:
     other_std: float
     x_mean: Array
     baseline_std: float
+    level_std: float | None = field(default=None, kw_only=True)
 
     def toarray(self) -> Array:
         """The covariance matrix, of shape (n_features, n_features)."""
@@ -70,9 +74,14 @@ class Covariance:
 
     def prediction_std(self, X: Matrix) -> Array:
         """The standard deviations of new observations at X, of shape (n_samples,)."""
-        centered = to_dense(X) - self.x_mean
-        signal = self._std(centered @ self.directions, column_norms(centered.T) ** 2)
-        return np.hypot(signal, self.baseline_std)
+        return np.hypot(self._signal_std(X), self.baseline_std)
+
+    def intercept_std(self, n_observations: float) -> float:
+        """The standard deviation of the fitted value at X = 0, after a fit to so many rows."""
+        level = self.level_std
+        if level is None:  # with independent noise, the variance of a mean is 1/n of a row's
+            level = self.baseline_std / np.sqrt(n_observations + 1)
+        return float(np.hypot(self._signal_std(np.zeros((1, len(self.x_mean))))[0], level))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Normal errors with this covariance, of shape (count, n_features)."""
@@ -82,6 +91,11 @@ class Covariance:
                 self.other_std * project_out(self.directions, rng.normal(size=errors.T.shape)).T
             )
         return errors
+
+    def _signal_std(self, X: Matrix) -> Array:
+        """What the errors of the coefficients add to ``baseline_std``."""
+        centered = to_dense(X) - self.x_mean
+        return self._std(centered @ self.directions, column_norms(centered.T) ** 2)
 
     def _std(self, along: Array, squared_norms: Array) -> Array:
         other = np.sqrt(np.maximum(squared_norms - column_norms(along.T) ** 2, 0))
@@ -100,9 +114,9 @@ class ShiftedCovariance(Covariance):
     def coef_std(self) -> Array:
         return np.hypot(super().coef_std(), safe_norms(self.shifts.T))
 
-    def prediction_std(self, X: Matrix) -> Array:
+    def _signal_std(self, X: Matrix) -> Array:
         moves = times(X, self.shifts) - self.x_mean @ self.shifts
-        return np.hypot(super().prediction_std(X), safe_norms(moves.T))
+        return np.hypot(super()._signal_std(X), safe_norms(moves.T))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         moves = rng.normal(size=(count, self.shifts.shape[1])) @ self.shifts.T
@@ -151,12 +165,12 @@ def spread_covariance(spectrum: Spectrum, spreads: list[Spread]) -> list[Covaria
     def covariance(spread: Spread) -> Covariance:
         rest = np.repeat([spread.free, spread.unseen], [free.shape[1], unseen.shape[1]])
         other = float(spread.unseen * (has_unseen and regularizer.is_identity))
-        level = spread.free * spectrum.centered / np.sqrt(tally.precision)
+        level = float(spread.free * spectrum.centered / np.sqrt(tally.precision))
         new = float(np.hypot(spread.noise * np.sqrt(tally.new_variance), level))
         parts = directions, np.append(spread.seen, rest), other, spectrum.x_mean, new
         if spread.shifts is None:
-            return Covariance(*parts)
-        return ShiftedCovariance(*parts, basis @ spread.shifts)
+            return Covariance(*parts, level_std=level)
+        return ShiftedCovariance(*parts, basis @ spread.shifts, level_std=level)
 
     return list(map(covariance, spreads))
 

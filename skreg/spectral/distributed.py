@@ -15,9 +15,10 @@ _FAN_IN = 4
 
 
 class Chunk(NamedTuple):
-    """The same rows of each argument of ``fit``; all but ``n_rows`` may be lazy."""
+    """The same rows of each argument of ``fit``; the arguments may be lazy."""
 
     n_rows: int
+    first_row: int  # its number among the caller's rows
     X: Any
     y: Any
     sample_weight: Any
