@@ -1,23 +1,21 @@
-"""min ‖Az − b‖²/2 + l1·‖z‖₁ + l2·‖z‖²/2, by coordinate descent on a working set.
+"""min ‖Az − b‖²/2 + l1·‖z‖₁ + l2·‖z‖²/2, by descent on a working set of coordinates.
 
-Descent finds the signs, an active-set method the values, and a duality gap on all the
-columns says whether the set must grow. With many non-zeros, quasi-Newton steps at fixed signs
+Proximal gradient steps find the signs, an active-set method the values, and a duality gap on all
+the columns says whether the set must grow. With many non-zeros, quasi-Newton steps at fixed signs
 come first, since they need no Gram matrix.
 """
 
-import warnings
 from functools import partial
 from itertools import islice
 
 import numpy as np
 from scipy.linalg import blas
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import enet_path
 
 from skreg._progress import Report
 from skreg._typing import Array
 from skreg.convex.design import Design
 from skreg.convex.quasi_newton import steps_in_box
+from skreg.operators.svd import TINY
 from skreg.problem.result import Iterate
 from skreg.settings import TOL
 
@@ -30,8 +28,10 @@ _MANY = 400
 # A round of quasi-Newton steps aims at this share of the gap, and takes at most so many.
 _ROUND_GAIN = 0.01
 _ROUND_STEPS = 1000
-# Descent only has to find the signs; where it needs more sweeps, pivots are quicker.
-_SWEEPS = 200
+# Proximal steps only have to find the signs, and pivots finish. A pivot costs more steps the
+# larger the set is. On the lasso's benchmark, kernels and tables, one step for every four
+# columns was faster than one for every column or two.
+_COLUMNS_PER_STEP = 4
 # Pivots in one round: enough to shed the surplus non-zeros that a crawling descent leaves.
 _PIVOTS = 100
 # On the diagonal, it lets dependent columns be factored; the step then removes one of them.
@@ -149,15 +149,11 @@ class Descent:
                 break
 
     def _improve(self, slope: Array, l1: float, l2: float) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the gap is the judge
-            z = self.z[self.members]
-            gram = self.gram
-            if l2:
-                gram = gram + l2 * np.eye(len(z))
-            # From the true slope, so that each round corrects the Gram matrix's rounding.
-            moment = slope[self.members] + gram @ z
-            z = _sweep(gram, moment, z, l1, self.positive)
+        z = self.z[self.members]
+        gram = self.gram + l2 * np.eye(len(z)) if l2 else self.gram
+        # From the true slope, so that each round corrects the Gram matrix's rounding.
+        moment = slope[self.members] + gram @ z
+        z = _shrink(gram, moment, z, l1, self.positive)
         self.z[self.members] = _pivot(gram, moment, z, l1, self.positive)
 
     def _dof(self, active: Array, l2: float, is_rough: bool) -> float:
@@ -188,21 +184,35 @@ def _root(gram: Array) -> Array | None:
         return None
 
 
-def _sweep(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> Array:
-    """Coordinate descent. Given the Gram matrix, it reads only the norm of b, which is one."""
-    return enet_path(
-        np.zeros((1, len(z))),
-        np.ones(1),
-        l1_ratio=1.0,
-        alphas=[l1],
-        precompute=np.ascontiguousarray(gram),
-        Xy=moment,
-        coef_init=z,
-        positive=positive,
-        check_input=False,
-        tol=TOL.visible,
-        max_iter=_SWEEPS,
-    )[1][:, 0]
+# scikit-learn's descent warns when it is cut short, and no thread can silence that for itself.
+def _shrink(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> Array:
+    """Accelerated proximal gradient steps, which restart where the momentum leads uphill."""
+    diagonal = np.maximum(gram.diagonal(), TINY)
+    curvature = 1.0  # the largest that was met, relative to the diagonal
+    slope = moment - gram @ z
+    ahead = z
+    slope_ahead = slope
+    n_steps = 0
+    for _ in range(len(z) // _COLUMNS_PER_STEP):
+        stiffness = curvature * diagonal
+        force = stiffness * ahead + slope_ahead
+        new = (force - np.clip(force, -np.inf if positive else -l1, l1)) / stiffness
+        new_slope = moment - gram @ new
+        move = new - ahead
+        imbalance = stiffness * move
+        if np.abs(imbalance).max() <= TOL.rough * l1:
+            return new
+        excess = move @ (slope_ahead - new_slope) / (move @ imbalance)
+        if excess > 1 + TOL.visible:  # the step was too long to be sure of a gain
+            curvature *= max(excess, np.sqrt(2))
+            continue
+        n_steps = 0 if imbalance @ (new - z) < 0 else n_steps + 1
+        momentum = n_steps / (n_steps + 3)
+        ahead = new + momentum * (new - z)
+        slope_ahead = new_slope + momentum * (new_slope - slope)
+        z = new
+        slope = new_slope
+    return z
 
 
 def _pivot(gram: Array, moment: Array, z: Array, l1: float, positive: bool) -> Array:

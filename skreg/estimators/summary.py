@@ -39,10 +39,10 @@ class Summary(dict[str, Any]):
             "".join(map(_cell, ["td" if place else "th"] * len(row), row, self._alignments))
             for place, row in enumerate(self.coefficients)
         ]
-        # The classes keep a notebook from reading what is between dollar signs as mathematics.
-        table = '<table class="tex2jax_ignore mathjax_ignore">{}</table>'
         parts = ["".join(f"<tr>{row}</tr>" for row in rows) for rows in (facts, coefficients)]
-        return "".join(table.format(part) for part in parts if part)
+        tables = "".join(f"<table>{part}</table>" for part in parts if part)
+        # The classes keep a notebook from reading what is between dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{tables}</div>'
 
     @property
     def _alignments(self) -> list[str]:

@@ -1,12 +1,14 @@
 """Derivatives on an uneven grid."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skreg._typing import Array, Matrix
+from skreg.dates import as_times, seconds
 from skreg.operators.checks import check_order, check_real
 from skreg.operators.svd import EPS
 from skreg.settings import TOL
@@ -14,9 +16,7 @@ from skreg.settings import TOL
 _ENDS = ("free", "zero", "periodic")
 
 
-def derivative(
-    points: ArrayLike, order: int, ends: str = "free", *, period: float | None = None
-) -> Matrix:
+def derivative(points: ArrayLike, order: int, ends: str = "free", *, period: Any = None) -> Matrix:
     """A derivative on an unevenly spaced grid, for use as `L`.
 
     It is scaled so that ‖Lw‖² approximates the integral of the squared derivative. The same α
@@ -25,7 +25,9 @@ def derivative(
     Parameters
     ----------
     points : array-like of shape (n,)
-        The positions t of the coefficients, strictly increasing.
+        The positions t of the coefficients, strictly increasing. Dates and durations are
+        measured in seconds, whatever their resolution or time zone. A period, such as a month,
+        stands for its start.
     order : int
         Which derivative, from 0 to n − 1.
     ends : {"free", "zero", "periodic"}, default="free"
@@ -33,7 +35,7 @@ def derivative(
         "zero", the curve is zero at ⌈order/2⌉ more points beyond each end, spaced like
         the last two. With "periodic", the first point follows the last, so do not
         give both ends of the period.
-    period : float, default=None
+    period : float or duration, default=None
         The length of the period, for ``ends="periodic"``. By default, the step from
         the last point to the first is the mean of the two steps beside it.
 
@@ -101,21 +103,27 @@ def derivative(
 
 
 def _check_points(points: ArrayLike) -> Array:
-    t = check_real(points, "points")
+    times = as_times(points)
+    if times is not None and np.isnat(times).any():
+        raise ValueError("points has missing dates (NaT). Drop them, with their columns of X.")
+    t = check_real(points if times is None else seconds(times), "points")
     if t.ndim != 1 or len(t) < 2:
         raise ValueError(f"points must be 1-D, with at least two entries; got shape {t.shape}.")
     if (wrong := np.flatnonzero(np.diff(t) <= 0)).size:
         i = wrong[0]
+        before, after = (f"{t[k]:g}" if times is None else times[k] for k in (i, i + 1))
         raise ValueError(
-            f"points must be strictly increasing, but points[{i + 1}] = {t[i + 1]:g} follows "
-            f"{t[i]:g}. Sort them, with the columns of X, and merge repeated ones."
+            f"points must be strictly increasing, but points[{i + 1}] = {after} follows "
+            f"{before}. Sort them, with the columns of X, and merge repeated ones."
         )
     return t
 
 
-def _closing_step(t: Array, period: float | None) -> float:
+def _closing_step(t: Array, period: Any) -> float:
     if period is None:
         return float((t[1] - t[0]) + (t[-1] - t[-2])) / 2
+    if (duration := as_times([period])) is not None and duration.dtype.kind == "m":
+        period = float(seconds(duration)[0])
     span = float(t[-1] - t[0])
     if not (isinstance(period, Real) and span < float(period) < np.inf):
         raise ValueError(

@@ -1,10 +1,12 @@
 """Where the entries of a vector are drawn: at their indices, on a grid, or under names."""
 
+from datetime import tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skreg._typing import Array
+from skreg.dates import as_times, seconds, time_zone
 
 # More names than this cannot be read side by side.
 _MOST_NAMES = 40
@@ -20,29 +22,43 @@ class Axis(NamedTuple):
     places: Array
     names: Array | None = None
     title: str | None = None  # None for indices and names
+    zone: tzinfo | None = None  # in which dates are written
 
     @classmethod
     def of(cls, x: Any, count: int) -> "Axis":
         if x is None:
             return cls(np.arange(count))
-        places, title = np.asarray(x), getattr(x, "name", None)
+        name = getattr(x, "name", None)
+        title = _as_text(name) if isinstance(name, str) and name else None
+        if (times := as_times(x)) is not None:
+            if times.dtype.kind == "m":
+                return cls(seconds(times), title=f"{title or 'time'} (s)")
+            return cls(times, title=title or "date", zone=time_zone(x))
+        places = np.asarray(x)
         if places.dtype.kind in "OU" and all(isinstance(each, str) for each in places):
             if (numbers := _as_grid(places)) is None:
                 return cls(np.arange(count), places)
             places = numbers
-        return cls(places, title=title if isinstance(title, str) else "$x$")
+        return cls(places, title=title or "$x$")
 
     def label(self, ax: Any, entry: str) -> None:
         """Set the x axis' scale, ticks and label."""
         ax.set_xlabel(self.title or entry)
         if self.names is not None:
             step = -(-len(self.names) // _MOST_NAMES)
-            names = [name.replace("$", r"\$") for name in self.names[::step]]
+            names = list(map(_as_text, self.names[::step]))
             is_long = len(names) * max(map(len, names)) > _LINE_LENGTH
             turned = {"rotation": 90, "fontsize": "small"} if is_long else {}
             ax.set_xticks(self.places[::step], names, **turned)
         elif self.title is None:
             ax.locator_params(axis="x", integer=True)
+        elif self.places.dtype.kind == "M":
+            from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+            locator = AutoDateLocator(self.zone)
+            ax.xaxis.set(
+                major_locator=locator, major_formatter=ConciseDateFormatter(locator, self.zone)
+            )
         elif _is_geometric(self.places):
             ax.set_xscale("log")
 
@@ -70,6 +86,11 @@ def check_shape(shape: Any, name: str, count: int) -> tuple[int, int]:
     ):
         raise ValueError(f"{name} must be (height, width) with {count} pixels; got {shape!r}.")
     return int(sides[0]), int(sides[1])
+
+
+def _as_text(name: str) -> str:
+    """Matplotlib reads what is between dollar signs as mathematics."""
+    return name.replace("$", r"\$")
 
 
 def _as_grid(names: Array) -> Array | None:

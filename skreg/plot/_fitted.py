@@ -10,7 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from skreg._typing import Array
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.complex import ComplexRegressor
+from skreg.estimators.naming import FEATURES
 from skreg.estimators.refined import RefinedRegressor
+from skreg.labels import in_order
 from skreg.selection.base import Rule
 from skreg.selection.names import RULES
 
@@ -76,6 +78,12 @@ class FittedTarget:
             except AttributeError:  # a part of a composite step has no names
                 return None
         return names
+
+    def by_feature(self, values: Any, name: str) -> Any:
+        """Values with an entry for each feature, in the model's order if both have labels."""
+        names = self.feature_names
+        labels = self.outer._feature_labels if names is None else list(names)
+        return values if labels is None else in_order(values, labels, name, FEATURES)
 
     @property
     def label(self) -> str:

@@ -84,7 +84,11 @@ def diagnose(
         data_shape = shape
     residuals = ResidualDisplay._from_rows(rows, data_shape, data_x, "data_")
 
-    figure = pyplot().figure(**({"figsize": (11, 8.5), "layout": "constrained"} | kwargs))
+    plt = pyplot()
+    from skreg.plot._figure import ReturnedFigure
+
+    defaults = {"figsize": (11, 8.5), "layout": "constrained", "FigureClass": ReturnedFigure}
+    figure = plt.figure(**(defaults | kwargs))
     grid = figure.add_gridspec(3, 2, height_ratios=(2, 0.9, 2.7))
     first, upper, lower, third, last = map(
         figure.add_subplot, (grid[:2, 0], grid[0, 1], grid[1, 1], grid[2, 0], grid[2, 1])

@@ -117,10 +117,12 @@ class SolutionDisplay(Display):
         label: str = "estimate",
     ) -> "SolutionDisplay":
         coef = fit.coef
-        x = check_axis(fit.feature_names if x is None else x, "x", coef.size, "features")
-        truth = check_axis(truth, "truth", coef.size, "features")
+        x = check_axis(
+            fit.feature_names if x is None else fit.by_feature(x, "x"), "x", coef.size, "features"
+        )
+        truth = check_axis(fit.by_feature(truth, "truth"), "truth", coef.size, "features")
         if samples is not None:
-            samples = _check_samples(samples, fit.outer.coef_.shape)
+            samples = _check_samples(fit.by_feature(samples, "samples"), fit.outer.coef_.shape)
             samples = samples[:, fit.target] if samples.ndim == 3 else samples
         if shape is not None:
             coef = coef.reshape(check_shape(shape, "shape", coef.size))

@@ -9,7 +9,8 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 from skreg._typing import Array
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score, Split
-from skreg.selection.scoring import HeldOutRule, LinearFit, ScorerLoss
+from skreg.selection.scorer import LinearFit
+from skreg.selection.scoring import HeldOutRule, ScorerLoss
 from skreg.spectral.data import Data
 
 
@@ -33,7 +34,9 @@ class CrossValidation(HeldOutRule):
         A scikit-learn scorer, whose mean over the folds is maximized, as in ``GridSearchCV``.
         Each target gets its own score. Metrics with the option ``multioutput`` score all the
         targets in one call, and any other scorer is called for one at a time. It sees all the
-        held-out rows, even those that a robust fit treats as outliers.
+        held-out rows, even those that a robust fit treats as outliers. Parameters at which the
+        score fails are ruled out, with a warning. The scorer gets the weights of the fit if it
+        takes ``sample_weight``, unless metadata routing says otherwise.
 
     See Also
     --------
@@ -91,14 +94,10 @@ class CrossValidation(HeldOutRule):
 
         def losses(params: Array, targets: Array) -> Array:
             folds = zip(refits(params, targets), tests, strict=True)
-            means = np.mean([scores(*fit, rows, targets) for fit, rows in folds], axis=0)
-            if np.isnan(means).any():
-                raise ValueError(
-                    f"scoring={self.scoring!r} gave NaN on a fold. Use larger folds, or LOOCV."
-                )
-            return -means
+            return -np.mean([scores(*fit, rows, targets) for fit, rows in folds], axis=0)
 
-        return ScorerLoss(losses, max(family.data.shape[1], *(len(test) for _, test in splits)))
+        n_rows = max(family.data.shape[1], *(len(test) for _, test in splits))
+        return ScorerLoss(scorer, losses, n_rows)
 
     def _splits(self, data: Data) -> list[Split]:
         n_rows = data.shape[0]

@@ -15,7 +15,8 @@ from skreg.problem.result import Validation
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.scoring import HeldOutRule, Predictions, Scorer, ScorerLoss, check_plain_rows
+from skreg.selection.scorer import Predictions, Scorer
+from skreg.selection.scoring import HeldOutRule, ScorerLoss, check_plain_rows
 from skreg.spectral.data import Data
 from skreg.spectral.rows import RowGeometry
 
@@ -99,8 +100,9 @@ class LOOCV(HeldOutRule):
         residuals = _Residuals(family)
         if self.scoring is None:
             return residuals.mean_square
-        losses = partial(_losses, self._scorer(family.data), residuals)
-        return ScorerLoss(losses, max(family.data.shape[0] // _REUSED, 1))
+        scorer = self._scorer(family.data)
+        losses = partial(_losses, scorer, residuals)
+        return ScorerLoss(scorer, losses, max(family.data.shape[0] // _REUSED, 1))
 
     def _validation(
         self, family: Family, score: Score, params: Array, reached: Array
@@ -161,8 +163,6 @@ def _losses(scorer: Scorer, residuals: _Residuals, params: Array, targets: Array
     losses = np.full(len(params), np.inf)
     data = residuals.family.data
     losses[is_finite] = -scorer(lambda k: (Predictions(), finite[:, k]), data, targets[is_finite])
-    if np.isnan(losses).any():
-        raise ValueError("scoring gave NaN for the left-out predictions. Choose another scorer.")
     return losses
 
 

@@ -210,7 +210,8 @@ def _walk_downhill(start: float, reach: int, needs_dip: bool) -> Generator[float
     for direction in (1, -1):
         ahead = 1
         # Looking two decades ahead steps over the kinks that active sets leave.
-        while ahead <= 2 and abs(best + direction * ahead) <= reach:
+        # From a start without a score, the first fit that has one may be anywhere.
+        while (ahead <= 2 or scores[best] == np.inf) and abs(best + direction * ahead) <= reach:
             if (yield from is_lower(best + direction * ahead)):
                 best += direction * ahead
                 ahead = 0
