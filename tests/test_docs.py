@@ -51,8 +51,8 @@ def test_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace, checks = {"__name__": "__main__"}, 0
     for code, shown in examples(page):
-        if "import dask" in code:
-            pytest.importorskip("dask")
+        for extra in re.findall(r"(?:import|from) (dask|statsmodels)", code):
+            pytest.importorskip(extra)
         exec(compile(code, str(page), "exec"), namespace)
         pytest.importorskip("matplotlib.pyplot").close("all")
         printed = capsys.readouterr().out

@@ -55,3 +55,20 @@ def test_notebook(path, tmp_path, monkeypatch):
     kinds = {kind for output in outputs for kind in output.get("data", {})}
     assert {"image/png", "text/html"} <= kinds
     assert not [output for output in outputs if "Warning" in output.get("text", "")]
+
+
+def test_diagnose_shows_its_figure_once(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    cells = [
+        "import skreg, skreg.plot\n"
+        "X, y = [[0, 1], [1, 3], [2, 2], [4, 1]], [1, 2, 4, 3]\n"
+        "model = skreg.TikhonovRegressor(1.0).fit(X, y)\n"
+        "skreg.plot.diagnose(model, X, y, dpi=20)",
+        "figure = skreg.plot.diagnose(model, X, y, dpi=20)",
+        "figure",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    nbclient.NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
+    for cell in notebook.cells:
+        assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1

@@ -19,7 +19,7 @@ def as_dask(value: Any, name: str = "X") -> Any:
         raise ValueError(f"{name} is a lazy polars frame. Pass {name}.collect().")
     if not hasattr(kind, "__dask_graph__"):
         return None
-    if hasattr(kind, "to_delayed") and hasattr(kind, "ndim"):
+    if hasattr(kind, "to_dask_array") or hasattr(kind, "rechunk"):
         return value
     for content in ("magnitude", "data"):
         if hasattr(kind, content):

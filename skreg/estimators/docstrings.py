@@ -11,14 +11,16 @@ alpha : float ≥ 0, array of shape (n_targets,), str or Rule, default="auto"
     "L": """\
     What is penalized. 0 penalizes the size of the coefficients, 1 the differences between
     neighbours, and 2 their second differences. A 1-D array gives each feature its own weight.
-    Any matrix or operator with n_features columns is accepted too.""",
+    Any matrix or operator with n_features columns is accepted too. The labels of a Series, a
+    dict or a DataFrame are matched to the columns of X.""",
     "prior": """\
 prior : float or array shaped like ``coef_``, default=None
     A first guess of the coefficients. The penalty draws them towards it, instead of towards
-    zero.""",
+    zero. Any labels are matched to the columns of X.""",
     "positive": """\
 positive : bool or boolean array of shape (n_features,), default=False
-    Keep all the coefficients, or the marked ones, at or above zero.""",
+    Keep all the coefficients, or the marked ones, at or above zero. Any labels are matched to
+    the columns of X.""",
     "fit_intercept": """\
 fit_intercept : bool, default=True
     Fit an intercept, which is never penalized. Pass False if X is a physical model, such as a
@@ -49,10 +51,10 @@ max_iter : int, default=None
     5000 for ``"admm"``, ``"primal-dual"`` and ``"dual-gradient"``, and 200 for the others.""",
     "store_covariance": """\
 store_covariance : bool, default=False
-    Compute error bars, which ``coef_std_`` and ``predict(X, return_std=True)`` then give. Under
-    the default rule they include the bias that regularization causes;
-    :class:`skreg.spectral.Covariance` has the details. Fits with constraints have none: use
-    :func:`skreg.sample_solutions` for those.""",
+    Compute error bars, which ``coef_table()``, ``coef_std_``, ``intercept_std_`` and
+    ``predict(X, return_std=True)`` then give. Under the default rule they include the bias that
+    regularization causes; :class:`skreg.spectral.Covariance` has the details. Fits with
+    constraints have none: use :func:`skreg.sample_solutions` for those.""",
     "verbose": """\
 verbose : bool, default=False
     Show progress: a bar if tqdm is installed, and plain lines if not.""",

@@ -20,14 +20,29 @@ def row_orders(collections: dict[str, Any], pieces: dict[str, list[Piece]]) -> d
         shuffle = None
         if counts[name]:
             shuffle = "common" if counts[name] == len(common) else name
-        if is_frame(collection):
-            labels = Fingerprint.joined(piece.labels for piece in pieces[name])
-            sorts = None if shuffle else _sorts(collection)
-            orders[name] = RowOrder(labels, True, shuffle, _persisted(collection), sorts)
-        else:
-            was_frame = any("frompandas" in _task(key) for key in collection.__dask_graph__())
-            orders[name] = RowOrder(None, True, shuffle, sorts=None if was_frame else frozenset())
+        build = _of_frame if is_frame(collection) else _of_array
+        orders[name] = build(collection, pieces[name], shuffle)
     return orders
+
+
+def _of_frame(frame: Any, pieces: list[Piece], shuffle: str | None) -> RowOrder:
+    labels = Fingerprint.joined(piece.labels for piece in pieces)
+    # After set_index on a unique key there is only one order. Others may be sorted by chance.
+    is_sorted = frame.known_divisions and labels.identifies_rows and labels.is_rising
+    return RowOrder(
+        labels,
+        is_lazy=True,
+        shuffle=shuffle,
+        can_change=shuffle is not None and not is_sorted,
+        persisted=_persisted(frame),
+        sorts=None if shuffle else _sorts(frame),
+    )
+
+
+def _of_array(array: Any, pieces: list[Piece], shuffle: str | None) -> RowOrder:
+    was_frame = any("frompandas" in _task(key) for key in array.__dask_graph__())
+    sorts: frozenset[int] | None = None if was_frame else frozenset()
+    return RowOrder(None, is_lazy=True, shuffle=shuffle, can_change=bool(shuffle), sorts=sorts)
 
 
 def _shuffles(collection: Any) -> set[str]:

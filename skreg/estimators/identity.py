@@ -82,15 +82,9 @@ class RowOrder:
     labels: Fingerprint | None
     is_lazy: bool = False
     shuffle: str | None = None  # the run of shuffles that it is cut from
+    can_change: bool = False  # from one run to the next
     persisted: frozenset[str] = frozenset()  # sources that may have been shuffled before
     sorts: frozenset[int] | None = frozenset()  # the orders that from_pandas undid, if known
-
-    @property
-    def can_change(self) -> bool:
-        """Whether the rows may come in another order each time that they are computed."""
-        labels = self.labels
-        is_sorted = labels is not None and labels.identifies_rows and labels.is_rising
-        return self.shuffle is not None and not is_sorted
 
 
 def check_rows_in_memory(arguments: dict[str, Any], was_lazy: bool = False) -> None:

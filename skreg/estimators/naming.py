@@ -68,7 +68,7 @@ def with_arguments(holder: Any, arguments: dict[str, Any]) -> Any:
 
 def with_targets_in_order(sigma: Any, y: Any) -> Any:
     """A ``sigma`` shaped like y, with its columns in the order of y's."""
-    if len(getattr(sigma, "shape", ())) != 2 or as_dask(sigma, "sigma") is not None:
+    if as_dask(sigma, "sigma") is not None or len(getattr(sigma, "shape", ())) != 2:
         return sigma
     targets = column_labels(y)
     is_like_y = targets is not None and sigma.shape[1] == len(targets)

@@ -45,7 +45,8 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     {prior}
     {positive}
     bounds : (low, high), default=None
-        Limits on the coefficients; each is None, a number or one for each feature.
+        Limits on the coefficients; each is None, a number or one for each feature. Any
+        labels are matched to the columns of X.
     constraints : scipy.optimize.LinearConstraint or list of them, default=None
         Linear equalities and inequalities on the coefficients.
     {fit_intercept}

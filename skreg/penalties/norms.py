@@ -131,6 +131,7 @@ class GroupL1(Penalty):
         A label, such as a number or a string, for each entry of Lw. By default the differences
         of a ``Gradient`` at one pixel are a group, and for any other L each entry is its own.
         Under ``ComplexRegressor``, the two parts of an entry are always in the same group.
+        For a diagonal L, a Series or a dict is matched to the columns of X.
 
     See Also
     --------

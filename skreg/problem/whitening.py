@@ -16,7 +16,7 @@ from skreg._typing import Array, Matrix
 from skreg.noise import Noise
 from skreg.operators.adapters import compressed_columns, linear_map, scale_rows, times
 from skreg.operators.entries import sparse_form
-from skreg.operators.svd import EPS
+from skreg.operators.svd import EPS, safe_norm
 from skreg.settings import PRICE
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data, Whitening
 from skreg.spectral.kernels import entries
@@ -103,21 +103,26 @@ def correlation_whitener(correlation: Matrix) -> Matrix:
     """The inverse Cholesky factor of a correlation matrix; a LinAlgError if it is singular."""
     factored = _sparse_whitener if sparse.issparse(correlation) else _dense_whitener
     try:
-        whitener, pivots = factored(correlation)
+        whitener = factored(correlation)
     except RuntimeError as error:  # as SuperLU reports it
         raise linalg.LinAlgError(str(error)) from None
-    if not pivots.min() > correlation.shape[0] * EPS:
+    # Rounding often leaves a singular matrix with fair pivots. Inverse iteration is not misled.
+    n_rows = correlation.shape[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        weakest = whitener.T @ (whitener @ np.random.default_rng(0).standard_normal(n_rows))
+        least_eigenvalue = (safe_norm(weakest) / safe_norm(whitener @ weakest)) ** 2
+    if not least_eigenvalue > n_rows * EPS:
         raise linalg.LinAlgError("The correlation matrix is singular.")
     return whitener
 
 
-def _dense_whitener(correlation: Array) -> tuple[Matrix, Array]:
+def _dense_whitener(correlation: Array) -> Matrix:
     lower = linalg.cholesky(correlation, lower=True)
     solve = partial(linalg.solve_triangular, lower, lower=True, check_finite=False)
-    return linear_map(lower.shape, solve, partial(solve, trans="T")), np.diag(lower) ** 2
+    return linear_map(lower.shape, solve, partial(solve, trans="T"))
 
 
-def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
+def _sparse_whitener(correlation: Matrix) -> Matrix:
     """Without pivoting, the LU factors of a symmetric matrix are L and DLᵀ."""
     matrix = compressed_columns(correlation).sorted_indices()
     envelope = np.sum(np.arange(matrix.shape[0]) - matrix.indices[matrix.indptr[:-1]])
@@ -127,7 +132,7 @@ def _sparse_whitener(correlation: Matrix) -> tuple[Matrix, Array]:
     if not np.array_equal(factors.perm_r, factors.perm_c) or pivots.min() <= 0:
         raise linalg.LinAlgError
     root = _SparseRoot(factors.L, np.sqrt(pivots)[:, None], factors.perm_c.copy())
-    return linear_map(matrix.shape, root.solve, root.solve_transposed), pivots
+    return linear_map(matrix.shape, root.solve, root.solve_transposed)
 
 
 class _SparseRoot:

@@ -108,7 +108,8 @@ class CrossValidation(HeldOutRule):
             if data.groups is not None:
                 return list(GroupKFold(count).split(data.groups, groups=data.groups))
             if self.cv is None:
-                return list(PredefinedSplit(np.arange(n_rows) % count).split())
+                is_tested = np.arange(n_rows) % count == np.arange(count)[:, None]
+                return [(np.flatnonzero(~fold), np.flatnonzero(fold)) for fold in is_tested]
             return list(KFold(count).split(np.empty((n_rows, 0))))
         splitter = check_cv(self.cv)
         if hasattr(self.cv, "split") and not isinstance(self.cv, PredefinedSplit):

@@ -1,4 +1,4 @@
-"""ℓ1 and elastic-net penalties on plain coefficients, by coordinate descent."""
+"""ℓ1 and elastic-net penalties on plain coefficients, by descent on a set of coordinates."""
 
 from functools import cached_property
 

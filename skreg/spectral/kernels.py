@@ -41,7 +41,7 @@ def is_kernel(data: Data, may_be_basis: Callable[[], bool] = bool) -> bool:
     if min(len(rows), n_features) < _LINES:
         return False
     is_tall = len(rows) >= 2 * n_features
-    if _is_convolution(X, rows, is_tall):
+    if _is_convolution(X, rows, is_tall, data.fit_intercept):
         return True
     if is_tall and may_be_basis():
         return False
@@ -76,10 +76,11 @@ def _columns(X: Matrix, places: Array) -> Array:
     return times(X, units)
 
 
-def _is_convolution(X: Matrix, rows: Array, is_tall: bool) -> bool:
+def _is_convolution(X: Matrix, rows: Array, is_tall: bool, has_intercept: bool) -> bool:
     """Whether most columns repeat the one before them a row later.
 
     In a tall X they must also start from zero, which those of a table of lagged values do not.
+    Beside an intercept they must overlap too, which the indicators of a panel's dates do not.
     """
     places = _spaced(X.shape[1] - 1)
     if is_tall and isinstance(X, np.ndarray) and np.mean(X[rows[0], places + 1] == 0) < 0.5:
@@ -88,6 +89,8 @@ def _is_convolution(X: Matrix, rows: Array, is_tall: bool) -> bool:
     columns = _near_entries(X[:, both], rows) if sparse.issparse(X) else _columns(X, both)[rows]
     earlier, later = np.hsplit(columns, 2)
     is_delayed = 2 * safe_norms(later[1:] - earlier[:-1]) < safe_norms(later - earlier)
+    if is_tall and has_intercept:
+        is_delayed &= np.any((earlier != 0) & (later != 0), axis=0)
     return bool(np.mean(is_delayed & ((later[0] == 0) | (not is_tall))) > 0.5)
 
 

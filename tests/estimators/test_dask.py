@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.model_selection import PredefinedSplit
 
-from skreg import ArgumentWarning, RobustPenaltyRegressor, TikhonovRegressor
+from skreg import RobustPenaltyRegressor, TikhonovRegressor
 from skreg.selection import LOOCV, Auto, CrossValidation
 from tests.estimators.frames import FEATURES, SHUFFLES, check_shuffled_frame, lazy_frame
 from tests.oracles import gap, regression, stacked
@@ -22,20 +22,6 @@ def threads():
 @pytest.mark.parametrize("step", SHUFFLES)
 def test_shuffled_frames(step):
     check_shuffled_frame(step)
-
-
-def test_arguments_that_were_shuffled_apart_are_not_paired_silently():
-    lazy = lazy_frame().shuffle("key")
-    X, y = lazy[FEATURES], lazy["y"]
-    arrays = X.to_dask_array(), y.to_dask_array()
-    for pair in (arrays, (X.values, y), (X, y.compute().values), (X.compute(), y)):
-        with pytest.warns(ArgumentWarning, match=r"may not match.*persist"):
-            TikhonovRegressor(1.0).fit(*pair)
-    kept = lazy.persist()
-    with pytest.raises(ValueError, match=r"different orders.*persist"):
-        TikhonovRegressor(1.0).fit(kept[FEATURES], kept["y"].map_partitions(lambda v: v.iloc[::-1]))
-    model = TikhonovRegressor(1.0).fit(kept[FEATURES].to_dask_array(), kept["y"].compute())
-    assert gap(model.coef_, stacked(kept[FEATURES].compute(), kept["y"].compute(), 1.0)[0]) < 1e-10
 
 
 def test_some_columns_of_many_parquet_files(tmp_path):

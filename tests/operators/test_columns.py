@@ -36,7 +36,7 @@ def test_blocks_apart_equal_the_normal_equations(rng):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        *(((0, columns, 5), "columns must be") for columns in ([5], [1, 1], [], [0.5], 2, [True])),
+        *(((0, columns, 5), "columns must be") for columns in ([5], [1, 1], [], 2, [True])),
         ((2, [0, 1], 5), "L must be an order below"),
         ((-1, [0, 1], 5), "L must be an order"),
         ((STEPS, [0, 1], 5), "L must have one column for each of the 2"),

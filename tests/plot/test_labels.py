@@ -146,3 +146,17 @@ def test_diagnose_refuses_before_it_opens_a_figure(problem, model):
     with pytest.raises(ValueError, match="data_shape must"):
         plot.diagnose(model, problem.X, problem.y, data_shape=(5, 5))
     assert not plt.get_fignums()
+
+
+def test_names_are_text_and_labelled_values_follow_them():
+    pd = pytest.importorskip("pandas")
+    names = [r"$\nonsense$", "cost in $ and $_", "<script>"]
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=names)
+    model = TikhonovRegressor(1.0).fit(X, X.sum(axis=1))
+    truth = pd.Series([1.0, 2.0, 3.0], names)
+    display = plot.SolutionDisplay.from_estimator(model, truth=truth[::-1])
+    display.figure_.canvas.draw()
+    assert list(display.truth) == [1, 2, 3]
+    display = plot.SolutionDisplay.from_estimator(model, x=truth.rename(names[0]))
+    display.figure_.canvas.draw()
+    assert display.ax_.get_xlabel() == r"\$\nonsense\$"

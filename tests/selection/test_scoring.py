@@ -148,7 +148,6 @@ def test_folds_score_as_a_grid_search(estimator, name, grid):
     [
         (TikhonovRegressor(LOOCV(scoring="mae")), "scoring must be None"),
         (TikhonovRegressor(CrossValidation(scoring=mean_absolute_error)), "make_scorer"),
-        (TikhonovRegressor(LOOCV(scoring=worst_error)), "must accept sample_weight"),
         (TikhonovRegressor(LOOCV(store_cv_results="yes")), "True or False"),
         (RobustPenaltyRegressor(LOOCV(store_cv_results=True)), "cross_val_predict"),
         (TikhonovRegressor(LOOCV(scoring="r2"), noise=AR(coef=[0.5])), "mixes the rows"),

@@ -1,0 +1,150 @@
+"""The rows of the arguments are paired rightly, or the fit says that they may not be."""
+
+import numpy as np
+import pytest
+
+from skreg import ArgumentWarning, ComplexRegressor, TikhonovRegressor
+from tests.estimators.frames import FEATURES, SHUFFLES, lazy_frame
+from tests.oracles import gap, regression, stacked
+
+dask, pd = pytest.importorskip("dask"), pytest.importorskip("pandas")
+da, dd = pytest.importorskip("dask.array"), pytest.importorskip("dask.dataframe")
+
+COLUMNS = {"X": FEATURES, "y": "y", "sample_weight": "weight", "sigma": "sigma", "groups": "site"}
+pytestmark = pytest.mark.filterwarnings("ignore:groups has no effect")
+
+
+@pytest.fixture(autouse=True)
+def threads():
+    with dask.config.set(scheduler="threads"):
+        yield
+
+
+def check_right(rows, X, y):
+    coef = TikhonovRegressor(1.0).fit(X, y).coef_
+    assert gap(coef, stacked(rows[FEATURES], rows["y"], 1.0)[0]) < 1e-10
+
+
+@pytest.mark.parametrize("lazy", COLUMNS)
+@pytest.mark.parametrize("n_partitions", [1, 4])
+@pytest.mark.parametrize("labels", ["numbers", "text", "dates"])
+def test_one_argument_that_dask_has_sorted_is_refused(lazy, n_partitions, labels):
+    rows = lazy_frame(120).compute()
+    dates = pd.date_range("2020", periods=120, tz="Europe/Paris")
+    rows.index = {"numbers": rows.index, "text": dates.astype(str), "dates": dates}[labels]
+    rows = rows.sample(frac=1, random_state=0)
+    given = {name: rows[column] for name, column in COLUMNS.items()}
+    expected = TikhonovRegressor(1.0).fit(**given).coef_
+    with pytest.raises(ValueError, match=rf"{lazy}.*different orders.*sort=False"):
+        TikhonovRegressor(1.0).fit(**given | {lazy: dd.from_pandas(given[lazy], n_partitions)})
+    given[lazy] = dd.from_pandas(given[lazy], n_partitions, sort=False)
+    assert gap(TikhonovRegressor(1.0).fit(**given).coef_, expected) < 1e-10
+
+
+def test_an_array_beside_a_sorted_frame_is_doubted():
+    rows = lazy_frame(120).compute().sample(frac=1, random_state=0)
+    lazy = dd.from_pandas(rows, 3)
+    for y in (rows["y"].to_numpy(), da.from_array(rows["y"].to_numpy()), list(rows["y"])):
+        with pytest.warns(ArgumentWarning, match="reordered on its way into Dask"):
+            TikhonovRegressor(1.0).fit(lazy[FEATURES], y)
+    for y in (lazy["y"].values, dd.from_pandas(rows["y"], 5), rows["y"].sort_index()):
+        check_right(rows, lazy[FEATURES], y)
+
+
+@pytest.mark.parametrize("step", ["set_index", "merge"])
+def test_columns_that_were_persisted_apart_need_an_index(step):
+    lazy = SHUFFLES[step](lazy_frame())
+    X, y = lazy[FEATURES], lazy["y"]
+    for pair in (
+        (X.persist(), y.persist()),
+        (X.persist(), y.compute()),
+        (X.compute(), y.persist()),
+    ):
+        with pytest.raises(ValueError, match=r"frame = frame.persist\(\)"):
+            TikhonovRegressor(1.0).fit(*pair)
+    kept = lazy.persist()
+    rows = kept.compute()
+    check_right(rows, kept[FEATURES], kept["y"])
+    check_right(rows, kept[FEATURES].to_dask_array(), rows["y"])
+    check_right(rows, kept[FEATURES], rows["y"].to_numpy())
+
+
+@pytest.mark.parametrize("step", ["set_index", "merge", "shuffle"])
+def test_an_array_is_not_paired_with_a_shuffle(step):
+    lazy = SHUFFLES[step](lazy_frame())
+    X, y = lazy[FEATURES], lazy["y"]
+    arrays = X.to_dask_array(), y.to_dask_array()
+    for pair in (arrays, (X.values, y), (X, y.compute().values), (X.compute().values, y)):
+        with pytest.raises(ValueError, match=r"may not match.*persist"):
+            TikhonovRegressor(1.0).fit(*pair)
+
+
+def test_rows_whose_order_is_certain_are_fitted(tmp_path):
+    lazy = lazy_frame()
+    rows = lazy.compute()
+    check_right(rows, lazy[FEATURES].persist(), lazy["y"].persist())
+    by_value, ordered = lazy.sort_values("sigma"), rows.sort_values("sigma")
+    check_right(rows, by_value[FEATURES], ordered["y"])
+    check_right(rows, lazy.set_index("sigma")[FEATURES], ordered["y"].to_numpy())
+    with_ties = rows.set_index("key").sort_index()
+    check_right(rows, dd.from_pandas(with_ties[FEATURES], 4), with_ties["y"])
+    lazy.to_csv(tmp_path / "*.csv", index=False)
+    read = dd.read_csv(tmp_path / "*.csv")
+    check_right(rows, read[FEATURES].persist(), read["y"].persist())
+    check_right(rows, read[FEATURES], rows["y"])
+
+
+def test_a_partition_in_another_order_is_refused():
+    kept = lazy_frame().persist()
+    with pytest.raises(ValueError, match="different orders"):
+        TikhonovRegressor(1.0).fit(kept[FEATURES], kept["y"].map_partitions(lambda v: v.iloc[::-1]))
+
+
+@pytest.mark.parametrize("name", ["y", "sample_weight", "sigma", "groups"])
+@pytest.mark.parametrize(
+    "model", [TikhonovRegressor(1.0), ComplexRegressor(TikhonovRegressor(1.0))]
+)
+def test_in_memory_another_order_is_doubted(model, name):
+    rows = lazy_frame(60).compute()
+    given = {key: rows[column] for key, column in COLUMNS.items()}
+    with pytest.warns(ArgumentWarning, match=f"{name}.*paired by position") as caught:
+        model.fit(**given | {name: given[name][::-1]})
+    assert "X and" in str(caught[0].message)
+    with pytest.warns(ArgumentWarning, match="paired by position"):
+        model.score(given["X"], given["y"][::-1])
+    model.fit(given["X"][:-1], given["y"][1:])  # a lag, whose labels are not meant to agree
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_delayed_argument_is_refused(name, is_lazy):
+    X, y = regression()
+    given = {"X": da.from_array(X, 20) if is_lazy else X, "y": y}
+    with pytest.raises(ValueError, match=f"{name} is a Delayed.*from_delayed"):
+        TikhonovRegressor(1.0).fit(**given | {name: dask.delayed(X if name == "X" else y)})
+
+
+@pytest.mark.parametrize("name", ["sigma", "sample_weight"])
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_number_without_axes(name, is_lazy):
+    X, y = regression()
+    expected = stacked(X, y, 4.0 if name == "sigma" else 0.5)[0]
+    for number in (np.array(2.0), da.full(3, 2.0).mean(), dd.from_pandas(pd.Series([2.0])).mean()):
+        model = TikhonovRegressor(1.0).fit(
+            da.from_array(X, 20) if is_lazy else X, y, **{name: number}
+        )
+        assert gap(model.coef_, expected) < 1e-10
+
+
+def test_on_a_cluster_rechunking_is_no_shuffle():
+    distributed = pytest.importorskip("distributed")
+    X, y = regression()
+    with (
+        dask.config.set(scheduler=None),
+        distributed.Client(processes=False, n_workers=1, dashboard_address=None),
+    ):
+        rechunked = da.from_array(X, (60, 1)).rechunk((10, 8), method="p2p")
+        assert gap(TikhonovRegressor(1.0).fit(rechunked, y).coef_, stacked(X, y, 1.0)[0]) < 1e-10
+        shuffled = lazy_frame().shuffle("key", shuffle_method="p2p")
+        with pytest.raises(ValueError, match="Dask shuffle"):
+            TikhonovRegressor(1.0).fit(shuffled[FEATURES], np.zeros(900))
