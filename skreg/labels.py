@@ -13,6 +13,10 @@ import numpy as np
 
 from skreg.exceptions import ArgumentWarning, warn
 
+Labels = list[Any] | None
+
+FEATURES = "the columns of X"
+TARGETS = "the columns of y"
 _MOST_LISTED = 10  # in a message, which then still fits on a few lines
 _NEEDS_NAMES = (
     "Pass a DataFrame, which a pipeline does after set_output(transform='pandas'). If the order "
@@ -29,7 +33,7 @@ def index_of(values: Any, axis: int = 0) -> Any:
     return None
 
 
-def labels_of(values: Any, axis: int = -1) -> list[Any] | None:
+def labels_of(values: Any, axis: int = -1) -> Labels:
     """The labels along the first or the last axis, or None if there are none."""
     if isinstance(values, Mapping) and not hasattr(values, "shape"):
         return list(values)
@@ -42,7 +46,24 @@ def labels_of(values: Any, axis: int = -1) -> list[Any] | None:
     return None
 
 
-def in_order(values: Any, wanted: list[Any] | None, name: str, of: str, axis: int = -1) -> Any:
+def column_labels(table: Any) -> Labels:
+    """Those of X or y, if it is a table that has any."""
+    if isinstance(table, np.ndarray) or not hasattr(type(table), "shape"):
+        return None
+    is_table = hasattr(type(table), "columns") or hasattr(type(table), "indexes")
+    return labels_of(table) if is_table and len(table.shape) == 2 else None
+
+
+def check_column_order(labels: Labels, fitted: Labels, name: str) -> None:
+    """Refuse the columns of the fit in another order. scikit-learn compares only X's strings."""
+    if labels and fitted and labels != fitted and set(labels) == set(fitted):
+        raise ValueError(
+            f"{name} has the columns that fit was given, but in another order. Put them in the "
+            "same order."
+        )
+
+
+def in_order(values: Any, wanted: Labels, name: str, of: str, axis: int = -1) -> Any:
     """The values in the order of the ``wanted`` labels, without their own labels on that axis.
 
     ``of`` says in messages what the wanted labels belong to. Values without labels stay as
@@ -63,7 +84,7 @@ def in_order(values: Any, wanted: list[Any] | None, name: str, of: str, axis: in
     return np.take(np.asarray(values), order, axis)
 
 
-def warn_if_named(labels: list[Any] | None, name: str, reason: str, remedy: str) -> None:
+def warn_if_named(labels: Labels, name: str, reason: str, remedy: str) -> None:
     """Warn that labels go unused, unless they are rising numbers, which only confirm the order."""
     if labels is None:
         return

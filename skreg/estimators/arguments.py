@@ -1,8 +1,9 @@
 """From the constructors' arguments to a validated setup."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from numbers import Integral, Real
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -124,6 +125,19 @@ def check_terms(
     return tuple(Term(matrix, with_groups(function, matrix)) for matrix, function in pairs)
 
 
+def with_each_penalty(change: Callable[[Any, Any], Any], penalty: Any, L: Any) -> Any:
+    """The argument ``penalty``, with ``change(penalty, L)`` applied to each of those pairs."""
+    given = penalty if isinstance(penalty, tuple) else (penalty,)
+    matrices = L if isinstance(L, tuple) else (L,) * len(given)
+    given *= 1 if isinstance(penalty, tuple) else len(matrices)
+    if len(given) != len(matrices):  # check_terms reports that
+        return penalty
+    found = tuple(map(change, given, matrices))
+    if all(map(is_, found, given)):
+        return penalty
+    return found if isinstance(penalty, tuple) or isinstance(L, tuple) else found[0]
+
+
 def check_regularizers(L: Any, n_features: int, several: bool = True) -> list[Regularizer]:
     """One regularizer for each penalty term; None is the identity."""
     if not isinstance(L, tuple):
@@ -234,7 +248,7 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
         pass
     raise ValueError(
         f"bounds must be a pair (low, high), each None, a number or {n_features} numbers, "
-        f"without NaN; got {bounds!r}."
+        f"without NaN. Among numbers, infinity means no limit. Got {bounds!r}."
     )
 
 

@@ -25,8 +25,7 @@ from skreg.estimators.identity import check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design
 from skreg.estimators.intercept import intercept_doubts
 from skreg.estimators.lazy import computed, lazy_data, lazy_map
-from skreg.estimators.named import NamedColumnsMixin
-from skreg.estimators.naming import with_targets_in_order
+from skreg.estimators.named_columns import NamedColumnsMixin
 from skreg.estimators.summary import Summary, summarize
 from skreg.exceptions import warn
 from skreg.noise import VarianceModel
@@ -250,7 +249,7 @@ class LinearEstimator(NamedColumnsMixin, _Regressor):
     ) -> tuple[Data, bool]:
         """The rows of positive weight, and whether y is 1-D."""
         arguments = {"X": X, "y": y, "sample_weight": sample_weight}
-        arguments |= {"sigma": with_targets_in_order(sigma, y), "groups": groups}
+        arguments |= {"sigma": sigma, "groups": groups}
         if as_dask(X) is None:
             data, is_flat = check_data(self._has_intercept, **computed(arguments))
         else:

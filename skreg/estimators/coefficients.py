@@ -26,15 +26,10 @@ def coefficient_table(model: Any) -> dict[str, Array]:
     std = _with_intercept(model, model.intercept_std_, coef_std)
     reach = stdtrit(residual_dof(model), _UPPER_TAIL)[:, None] * std
     if np.iscomplexobj(coef):  # an interval for each part that is fitted
-        imaginary = _with_intercept(
-            model, np.ones(len(coef)), np.iscomplexobj(model.coef_) + 0 * coef_std
-        )
-        reach = reach * (1 + 1j * imaginary)
-    return table | {
-        "std": std.ravel(),
-        "low": (coef - reach).ravel(),
-        "high": (coef + reach).ravel(),
-    }
+        n_complex = len(names) if np.iscomplexobj(model.coef_) else 1  # or the intercept alone
+        reach = reach + 1j * reach * (np.arange(len(names)) < n_complex)
+    errors = {"std": std, "low": coef - reach, "high": coef + reach}
+    return table | {name: column.ravel() for name, column in errors.items()}
 
 
 def intercept_std(model: Any) -> Array:
@@ -56,10 +51,8 @@ def residual_dof(model: Any) -> Array:
 
 
 def _with_intercept(model: Any, intercept: Any, coef: Array) -> Array:
-    coef = np.atleast_2d(coef)
-    return (
-        np.column_stack([np.atleast_1d(intercept), coef]) if model._has_intercept else coef.copy()
-    )
+    first = [np.reshape(intercept, (-1, 1))] if model._has_intercept else []
+    return np.hstack([*first, np.atleast_2d(coef)])
 
 
 def _column(labels: list[Any]) -> Array:

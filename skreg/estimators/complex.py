@@ -1,5 +1,6 @@
 """Complex data, through any of the real estimators."""
 
+from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,8 +12,8 @@ from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_choice
 from skreg.estimators.base import LinearEstimator, _Regressor
 from skreg.estimators.intercept import intercept_doubts
-from skreg.estimators.named import NamedColumnsMixin
-from skreg.estimators.naming import with_targets_in_order
+from skreg.estimators.named_columns import NamedColumnsMixin
+from skreg.estimators.sigma import with_targets_in_order
 from skreg.estimators.stacking import (
     Layout,
     as_sigma,
@@ -150,7 +151,8 @@ class ComplexRegressor(NamedColumnsMixin, _Regressor):
             )
         complex_coef = check_choice(self.coef, "coef", ("complex", "real")) == "complex"
         sigma = with_targets_in_order(sigma, y)
-        fitted = type(self)(self.estimator, self.coef)
+        fitted = copy(self)  # which takes the place of self once all has gone well
+        fitted.__dict__ = {name: each for name, each in vars(self).items() if name[-1] != "_"}
         fitted._check_targets(y, reset=True)
         design, y, weights, groups = check_samples(X, y, sample_weight, sigma, groups)
         fitted._check_features(X, design, reset=True)
@@ -168,9 +170,7 @@ class ComplexRegressor(NamedColumnsMixin, _Regressor):
             real_part = select_rows(real_form(design, "X", real_input=True), np.arange(len(y)))
             warn(intercept_doubts(Data(real_part, Y.real, True, Noise(len(Y)))))
 
-        kept = {name: value for name, value in vars(self).items() if not name.endswith("_")}
-        kept = {name: value for name, value in kept.items() if name not in vars(NamedColumnsMixin)}
-        self.__dict__ = kept | vars(fitted) | _attributes(model, layout) | {"_layout": layout}
+        self.__dict__ = vars(fitted) | _attributes(model, layout) | {"_layout": layout}
         self.coef_ = self._complex_coef(model.coef_)
         return self
 

@@ -20,29 +20,26 @@ def row_orders(collections: dict[str, Any], pieces: dict[str, list[Piece]]) -> d
         shuffle = None
         if counts[name]:
             shuffle = "common" if counts[name] == len(common) else name
-        build = _of_frame if is_frame(collection) else _of_array
-        orders[name] = build(collection, pieces[name], shuffle)
+        if is_frame(collection):
+            orders[name] = _of_frame(collection, pieces[name], shuffle)
+        else:
+            was_frame = any("frompandas" in _task(key) for key in collection.__dask_graph__())
+            orders[name] = RowOrder(
+                None, shuffle, sorts=None if was_frame and not shuffle else frozenset()
+            )
     return orders
 
 
 def _of_frame(frame: Any, pieces: list[Piece], shuffle: str | None) -> RowOrder:
-    labels = Fingerprint.joined(piece.labels for piece in pieces)
-    # After set_index on a unique key there is only one order. Others may be sorted by chance.
-    is_sorted = frame.known_divisions and labels.identifies_rows and labels.is_rising
+    keys = [key for step in _steps(frame, "FromGraph") for key in step.operand("keys")[:1]]
+    persisted = frozenset(map(_task, keys))
     return RowOrder(
-        labels,
-        is_lazy=True,
-        shuffle=shuffle,
-        can_change=shuffle is not None and not is_sorted,
-        persisted=_persisted(frame),
-        sorts=None if shuffle else _sorts(frame),
+        Fingerprint.joined([piece.labels for piece in pieces]),
+        shuffle,
+        persisted,
+        may_hide_shuffle=not all(name.startswith(_SOURCES) for name in persisted),
+        sorts=frozenset() if shuffle else _sorts(frame),
     )
-
-
-def _of_array(array: Any, pieces: list[Piece], shuffle: str | None) -> RowOrder:
-    was_frame = any("frompandas" in _task(key) for key in array.__dask_graph__())
-    sorts: frozenset[int] | None = None if was_frame else frozenset()
-    return RowOrder(None, is_lazy=True, shuffle=shuffle, can_change=bool(shuffle), sorts=sorts)
 
 
 def _shuffles(collection: Any) -> set[str]:
@@ -57,11 +54,6 @@ def _shuffles(collection: Any) -> set[str]:
         for key in barriers
         if not any("rechunk-transfer" in _task(each) for each in get_dependencies(graph, key))
     }
-
-
-def _persisted(frame: Any) -> frozenset[str]:
-    names = [_task(key) for step in _steps(frame, "FromGraph") for key in step.operand("keys")[:1]]
-    return frozenset(name for name in names if not name.startswith(_SOURCES))
 
 
 def _sorts(frame: Any) -> frozenset[int]:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
-from skreg.estimators.sigma import with_checked_sigma, with_sigma_matrix
+from skreg.estimators.sigma import with_checked_sigma, with_sigma_matrix, with_targets_in_order
 from skreg.noise import Noise
 from skreg.operators.base import as_operator, is_operator
 from skreg.spectral.copies import counted
@@ -58,6 +58,7 @@ def check_data(
 
     Messages count the rows from ``first_row``.
     """
+    sigma = with_targets_in_order(sigma, y)
     absent = None
     if sample_weight is not None:
         sample_weight = as_numbers(sample_weight, "sample_weight")

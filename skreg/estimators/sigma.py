@@ -6,13 +6,14 @@ only where both readings give the same fit.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import check_finite
-from skreg.labels import listed
+from skreg.labels import TARGETS, column_labels, in_order, listed
 from skreg.noise import Noise
 from skreg.operators.adapters import to_dense
 from skreg.problem.whitening import correlation_of, correlation_whitener
@@ -21,6 +22,14 @@ from skreg.spectral.data import Data
 
 _COUNTS = "For counts, leave sigma out and pass noise='poisson', which allows empty bins."
 _NOT_DEFINITE = "sigma must be positive definite, as a covariance"
+
+
+def with_targets_in_order(sigma: Any, y: Any) -> Any:
+    """A ``sigma`` shaped like y, with its columns in the order of y's."""
+    labels = column_labels(sigma)
+    targets = labels and column_labels(y)
+    is_like_y = labels and targets and len(labels) == len(targets)
+    return in_order(sigma, targets, "sigma", TARGETS) if is_like_y else sigma
 
 
 def with_sigma_matrix(noise: Noise, sigma: Matrix, y_shape: tuple[int, ...]) -> Noise:

@@ -1,6 +1,7 @@
 """An estimator whose arguments speak of complex data, as one for the stacked real problem."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from skreg.estimators.arguments import (
     check_prior,
     check_regularizers,
     check_terms,
+    with_each_penalty,
 )
 from skreg.estimators.general_form import GeneralFormTikhonov
 from skreg.estimators.groups import entry_labels
@@ -141,7 +143,8 @@ def translated(estimator: Any, layout: Layout, Y: Array, is_inner: bool = False)
     if "L" in params and not (is_inner and _is_identity(params["L"])):
         changes["L"] = _penalty_matrices(params["L"], layout)
         if "penalty" in params:
-            changes["penalty"] = _penalties(params["penalty"], params["L"], layout)
+            grouped = partial(_with_parts_grouped, layout=layout)
+            changes["penalty"] = with_each_penalty(grouped, params["penalty"], params["L"])
     if params.get("prior") is not None:
         changes["prior"] = _prior(params["prior"], layout, Y.shape[1])
     if not isinstance(params.get("preconditioner"), str | None):
@@ -188,18 +191,6 @@ def _penalty_matrix(L: Any, layout: Layout) -> Any:
     if isinstance(matrix, Gradient):
         return PartGradients(matrix, n_parts, layout.n_constants)
     return _widened(real_form(matrix, "L") if layout.complex_coef else matrix, layout)
-
-
-def _penalties(penalty: Any, L: Any, layout: Layout) -> Any:
-    """A single one of either goes with all of the other."""
-    given = penalty if isinstance(penalty, tuple) else (penalty,)
-    matrices = L if isinstance(L, tuple) else (L,) * len(given)
-    given *= 1 if isinstance(penalty, tuple) else len(matrices)
-    is_grouped = any(check_penalty(each, "penalty").is_grouped for each in given)
-    if not is_grouped or len(given) != len(matrices):  # the estimator reports that
-        return penalty
-    found = tuple(_with_parts_grouped(*pair, layout) for pair in zip(given, matrices, strict=True))
-    return found if isinstance(penalty, tuple) or isinstance(L, tuple) else found[0]
 
 
 def _with_parts_grouped(penalty: Any, L: Any, layout: Layout) -> Any:

@@ -116,13 +116,16 @@ def check_columns(columns: Any, n_features: int) -> Array:
     """The positions of the columns that are not chosen by name."""
     if not is_positive_integer(n_features):
         raise ValueError(f"n_features must be a positive integer; got {n_features!r}.")
-    remedy = f"columns must be a slice, positions or a mask within the {n_features} features"
     try:
         index = np.arange(n_features)[
             columns if isinstance(columns, slice) else np.asarray(columns)
         ]
-    except (IndexError, TypeError, ValueError) as error:
-        raise ValueError(f"{remedy}: {error}") from error
+    except (IndexError, TypeError, ValueError):
+        index = np.zeros(0, dtype=int)
     if index.ndim != 1 or not 0 < len(index) == len(np.unique(index)):
-        raise ValueError(f"{remedy}, with at least one and none twice; got {columns!r}.")
+        raise ValueError(
+            f"columns must be names, or a slice, positions or a mask within the {n_features} "
+            f"features, with at least one and none twice; got {columns!r}. Pass names that are "
+            "whole numbers as a pandas.Index."
+        )
     return index

@@ -10,9 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from skreg._typing import Array
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.complex import ComplexRegressor
-from skreg.estimators.naming import FEATURES
 from skreg.estimators.refined import RefinedRegressor
-from skreg.labels import in_order
+from skreg.labels import FEATURES, in_order
 from skreg.selection.base import Rule
 from skreg.selection.names import RULES
 

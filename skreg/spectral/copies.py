@@ -13,6 +13,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.operators.adapters import times
 from skreg.operators.svd import EPS
+from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
 
@@ -33,7 +34,7 @@ def counted(data: Data) -> Data:
     pairs, first, label = np.unique(x_label * n_rows + y_label, True, True)
     weights = data.noise.weights
     totals, n_values = np.bincount(x_label, weights), np.bincount(pairs // n_rows)
-    is_discrete = 2 * (y_label.max() + 1) <= len(pairs)
+    is_discrete = 2 * (y_label.max() + 1) <= len(pairs) or all(map(_fills_a_grid, data.Y.T))
     if is_discrete and totals[n_values > 1].sum() > _MIXED_SHARE * totals[totals > 1].sum():
         counts = weights if np.all(weights == np.round(weights)) else np.ones(n_rows)
         return replace(data, noise=replace(data.noise, counts=counts))
@@ -55,6 +56,12 @@ def without_copies(spectrum: Spectrum, data: Data) -> tuple[Spectrum, Data]:
         left, residual = gains * spectrum.left[rows], gains * spectrum.left_residual[rows]
         return replace(spectrum, left=left, left_residual=residual), replace(distinct, noise=noise)
     return replace(spectrum, left=None, left_residual=None), replace(distinct, noise=noise)
+
+
+def _fills_a_grid(y: Array) -> bool:
+    """Whether most values lie one step from the next, as counts and rounded numbers do."""
+    steps = np.diff(np.unique(y))
+    return bool(steps.size and np.median(steps) <= (1 + TOL.rough) * steps.min())
 
 
 def _labels(keys: Array) -> Array:

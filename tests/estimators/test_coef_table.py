@@ -36,6 +36,20 @@ def test_least_squares_equals_statsmodels(kind, intercept, n_rows, rng):
     assert model.intercept_std_ == (table["std"]["intercept"] if intercept else 0)
 
 
+@pytest.mark.parametrize("n_rows", [100, 300, 900])
+@pytest.mark.parametrize("kind", ["counts", "heights", "coins"])
+def test_rows_that_are_equal_by_chance_are_observations(kind, n_rows, rng):
+    sm = pytest.importorskip("statsmodels.api")
+    x = rng.integers(0, 2, n_rows)
+    y = {
+        "counts": rng.poisson(2 + x),
+        "heights": np.round(rng.normal(1.65 + 0.13 * x, 0.07), 2),
+        "coins": rng.integers(0, 2, n_rows) + x,
+    }[kind]
+    table = TikhonovRegressor(0, store_covariance=True).fit(x[:, None], y).coef_table()
+    assert gap(table["high"], sm.OLS(y, sm.add_constant(x)).fit().conf_int()[:, 1]) < 1e-8
+
+
 @pytest.mark.parametrize("solver", ["svd", "banded"])
 @pytest.mark.parametrize("order", [0, 1])
 def test_the_intercept_has_its_posterior_error(solver, order, rng):

@@ -157,6 +157,8 @@ def test_what_has_no_names_goes_by_position():
         ({"positive": {"a": True}}, "positive.*Missing: 'f', 'e'"),
         ({"bounds": (None, pd.Series(1.0, range(1, 7)))}, "bounds.*Unknown: 1, 2"),
         ({"L": on_columns(0, ["a", "z"])}, "not among the columns of X: 'z'"),
+        ({"L": on_columns(1, {"a", "b"})}, "a set has none"),
+        ({"L": on_columns(0, [400, 410])}, "pandas.Index"),
         ({"L": on_columns(0, ["a", "a"])}, "none twice"),
         ({"L": on_columns(0, make_column_selector("z"))}, "picks none.*'b', 'a'"),
         ({"L": on_columns(0, ["a"], 5)}, "n_features=5, but X has 6"),

@@ -44,11 +44,15 @@ def test_one_argument_that_dask_has_sorted_is_refused(lazy, n_partitions, labels
 def test_an_array_beside_a_sorted_frame_is_doubted():
     rows = lazy_frame(120).compute().sample(frac=1, random_state=0)
     lazy = dd.from_pandas(rows, 3)
-    for y in (rows["y"].to_numpy(), da.from_array(rows["y"].to_numpy()), list(rows["y"])):
+    X, y = lazy[FEATURES], rows["y"]
+    others = y.to_numpy(), da.from_array(y.to_numpy()), list(y), y.reset_index(drop=True)
+    for pair in (*((X, other) for other in others), (X.values, y)):
         with pytest.warns(ArgumentWarning, match="reordered on its way into Dask"):
-            TikhonovRegressor(1.0).fit(lazy[FEATURES], y)
-    for y in (lazy["y"].values, dd.from_pandas(rows["y"], 5), rows["y"].sort_index()):
-        check_right(rows, lazy[FEATURES], y)
+            TikhonovRegressor(1.0).fit(*pair)
+    for other in (lazy["y"], lazy["y"].values, dd.from_pandas(y, 5)):
+        check_right(rows, X, other)
+    some = rows[:100]
+    check_right(some, dd.from_pandas(some[FEATURES], 3), some["y"].sort_index())
 
 
 @pytest.mark.parametrize("step", ["set_index", "merge"])
@@ -85,13 +89,36 @@ def test_rows_whose_order_is_certain_are_fitted(tmp_path):
     check_right(rows, lazy[FEATURES].persist(), lazy["y"].persist())
     by_value, ordered = lazy.sort_values("sigma"), rows.sort_values("sigma")
     check_right(rows, by_value[FEATURES], ordered["y"])
-    check_right(rows, lazy.set_index("sigma")[FEATURES], ordered["y"].to_numpy())
+    check_right(rows, lazy.set_index("sigma")[FEATURES], ordered.set_index("sigma")["y"])
+    n_sites = lazy["site"].drop_duplicates(split_out=2).count()  # a shuffle that moves no row
+    check_right(rows, lazy[FEATURES], lazy["y"] + 0 * n_sites)
+    renumbered = rows.set_axis(2 * rows.index)
+    check_right(rows, dd.from_pandas(renumbered[FEATURES], 4), rows["y"])
     with_ties = rows.set_index("key").sort_index()
     check_right(rows, dd.from_pandas(with_ties[FEATURES], 4), with_ties["y"])
     lazy.to_csv(tmp_path / "*.csv", index=False)
     read = dd.read_csv(tmp_path / "*.csv")
     check_right(rows, read[FEATURES].persist(), read["y"].persist())
     check_right(rows, read[FEATURES], rows["y"])
+    kept = read.persist()
+    zeros = TikhonovRegressor(1.0).fit(rows[FEATURES], 0 * rows["y"]).predict(kept[FEATURES])
+    check_right(rows, kept[FEATURES], kept["y"] - zeros)
+
+
+def test_a_new_index_on_one_argument_is_refused(rng):
+    rows = lazy_frame(120).compute().assign(key=rng.permutation(120))
+    lazy = dd.from_pandas(rows, 4)
+    for y in (rows["y"], rows["y"].to_numpy(), lazy["y"]):
+        with pytest.raises(ValueError, match="Dask shuffle"):
+            TikhonovRegressor(1.0).fit(lazy.set_index("key")[FEATURES], y)
+
+
+def test_other_rows_are_refused():
+    lazy = dd.from_pandas(lazy_frame(120).compute().assign(row=range(120)), 4)
+    X, y = lazy[lazy["row"] != 5][FEATURES], lazy[lazy["row"] != 70]["y"]
+    for pair in ((X, y), (X, y.compute()), (X.compute(), y)):
+        with pytest.raises(ValueError, match="different labels"):
+            TikhonovRegressor(1.0).fit(*pair)
 
 
 def test_a_partition_in_another_order_is_refused():

@@ -8,15 +8,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.coefficients import coefficient_table
+from skreg.estimators.column_choice import Columns
 from skreg.estimators.lazy import header
-from skreg.estimators.naming import (
-    Columns,
-    Labels,
-    check_column_order,
-    column_labels,
-    positional_arguments,
-    with_arguments,
-)
+from skreg.estimators.positional import positional_arguments, with_arguments
+from skreg.labels import Labels, check_column_order, column_labels
 
 Self = TypeVar("Self", bound="NamedColumnsMixin")
 
@@ -46,7 +41,9 @@ class NamedColumnsMixin:
         -----
         The 95 % interval from ``low`` to ``high`` is coef ± t·std, where t is the quantile of
         Student's distribution with n_samples − ``effective_dof_`` degrees of freedom. At α = 0
-        that is the interval of ordinary or weighted least squares.
+        that is the interval of ordinary or weighted least squares, except that copies of a row
+        count once. If no degree of freedom is left, the noise level is the default rule's guess,
+        and t is 1.96.
 
         Examples
         --------

@@ -1,0 +1,115 @@
+"""An estimator's arguments that speak of columns by name, as ones that go by position."""
+
+from collections.abc import Mapping
+from copy import copy
+from functools import partial
+from operator import is_
+from typing import Any
+
+import numpy as np
+
+from skreg.estimators.arguments import with_each_penalty
+from skreg.estimators.arrays import in_memory
+from skreg.estimators.column_choice import Columns, chosen_columns
+from skreg.labels import FEATURES, TARGETS, in_order, index_of, labels_of
+from skreg.operators.checks import check_real
+from skreg.operators.columns import OnColumns, on_columns
+from skreg.operators.groups import Groups
+from skreg.penalties import GroupL1
+
+_PICKED = "the columns that on_columns picks"
+_PER_TARGET = ("alpha", "n_components", "n_iter", "noise_norm", "noise_std")
+_HOLDERS = ("alpha", "n_components", "n_iter", "estimator", "inner")  # of arguments of their own
+_PLAIN = (str, int, float, np.ndarray, type(None))
+
+
+def positional_arguments(holder: Any, columns: Columns) -> dict[str, Any]:
+    """Those arguments of an estimator or a rule that change once their labels are followed."""
+    given = {
+        name: value
+        for name, value in getattr(holder, "__dict__", {}).items()
+        if not isinstance(value, _PLAIN)
+    }
+    found = {}
+    for name, value in given.items():
+        if name in _HOLDERS and hasattr(value, "get_params"):
+            found[name] = with_arguments(value, positional_arguments(value, columns))
+        elif name in _PER_TARGET and (columns.targets or isinstance(value, Mapping)):
+            found[name] = in_order(value, columns.targets, name, TARGETS, 0)
+        elif name in ("L", "prior", "positive", "bounds"):
+            found[name] = _per_feature(value, name, columns)
+        elif name == "preconditioner":
+            found[name] = _preconditioner(value, columns)
+        elif name == "penalty":
+            found[name] = with_each_penalty(
+                partial(_grouped, columns), value, getattr(holder, "L", 0)
+            )
+    return {name: value for name, value in found.items() if value is not given[name]}
+
+
+def with_arguments(holder: Any, arguments: dict[str, Any]) -> Any:
+    """A shallow copy with these arguments, or the object itself if there are none."""
+    if not arguments:
+        return holder
+    changed = copy(holder)
+    vars(changed).update(arguments)
+    return changed
+
+
+def _per_feature(value: Any, name: str, columns: Columns) -> Any:
+    if isinstance(value, _PLAIN):
+        return value
+    if isinstance(value, tuple | list):
+        parts = [_per_feature(each, name, columns) for each in value]
+        if all(map(is_, parts, value)):
+            return value
+        return parts if isinstance(value, list) else tuple(parts)
+    if isinstance(value, OnColumns) and name == "L":
+        return _on_columns(value, columns)
+    value = in_order(in_memory(value, name), columns.features, name, FEATURES)
+    if name == "prior" and columns.targets and np.ndim(value) == 2:
+        return in_order(value, columns.targets, name, TARGETS, 0)
+    return value
+
+
+def _preconditioner(value: Any, columns: Columns) -> Any:
+    if index_of(value) is None:
+        return value
+    if labels_of(value, 0) == labels_of(value, -1):
+        value = in_order(value, columns.features, "preconditioner", FEATURES)
+    return in_order(value, columns.features, "preconditioner", FEATURES, 0)
+
+
+def _on_columns(penalty: OnColumns, columns: Columns) -> Any:
+    chosen, labels = chosen_columns(penalty, columns)
+    L = in_order(penalty.L, labels, "L", _PICKED)
+    matrix = on_columns(np.asarray(L) if hasattr(L, "iloc") else L, chosen, columns.count)
+    if not _is_diagonal(L):
+        return matrix
+    weights = np.zeros(columns.count)  # which the solvers handle faster than any matrix
+    weights[chosen] = 1.0 if np.isscalar(L) else check_real(L, "L")
+    return weights
+
+
+def _is_diagonal(L: Any) -> bool:
+    if L is None or np.isscalar(L):
+        return not L
+    return isinstance(L, Mapping) or len(np.shape(L)) == 1
+
+
+def _grouped(columns: Columns, penalty: Any, L: Any) -> Any:
+    """The groups of a ``GroupL1`` follow the rows of L, which for a diagonal are features."""
+    if not isinstance(penalty, GroupL1) or (groups := penalty.groups) is None:
+        return penalty
+    if isinstance(L, OnColumns) and _is_diagonal(L.L):
+        chosen, labels = chosen_columns(L, columns)
+        groups = in_order(groups, labels, "groups", _PICKED)
+        numbers = np.zeros(columns.count, dtype=int)  # the others have no weight
+        numbers[chosen] = Groups.of(groups, len(chosen)).index
+        return GroupL1(numbers)
+    if _is_diagonal(L):
+        groups = in_order(groups, columns.features, "groups", FEATURES)
+    else:
+        rows = labels_of(L.L if isinstance(L, OnColumns) else L, 0)
+        groups = in_order(groups, rows, "groups", "the rows of L")
+    return penalty if groups is penalty.groups else GroupL1(groups)
