@@ -26,6 +26,8 @@ _NEEDS_NAMES = (
 
 def index_of(values: Any, axis: int = 0) -> Any:
     """The pandas index along an axis of a pandas or xarray object, or else None."""
+    if values is None or isinstance(values, np.ndarray):
+        return None
     if hasattr(type(values), "iloc") and not hasattr(type(values), "dask"):
         return values.axes[axis]
     if hasattr(type(values), "indexes") and values.ndim:

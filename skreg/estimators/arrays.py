@@ -14,6 +14,8 @@ from skreg.operators.svd import LARGEST, SMALLEST
 
 def as_dask(value: Any, name: str = "X") -> Any:
     """The Dask array or frame that the value is or wraps, as xarray and pint can; else None."""
+    if value is None or isinstance(value, np.ndarray):
+        return None
     kind = type(value)  # since a Delayed has every attribute
     if hasattr(kind, "collect_schema") and hasattr(kind, "collect"):
         raise ValueError(f"{name} is a lazy polars frame. Pass {name}.collect().")

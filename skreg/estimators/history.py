@@ -24,9 +24,8 @@ def row_orders(collections: dict[str, Any], pieces: dict[str, list[Piece]]) -> d
             orders[name] = _of_frame(collection, pieces[name], shuffle)
         else:
             was_frame = any("frompandas" in _task(key) for key in collection.__dask_graph__())
-            orders[name] = RowOrder(
-                None, shuffle, sorts=None if was_frame and not shuffle else frozenset()
-            )
+            sorts: frozenset[int] | None = None if was_frame and not shuffle else frozenset()
+            orders[name] = RowOrder(None, shuffle, sorts=sorts)
     return orders
 
 

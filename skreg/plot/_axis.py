@@ -55,7 +55,7 @@ class Axis(NamedTuple):
         elif self.places.dtype.kind == "M":
             from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-            locator = AutoDateLocator(self.zone)
+            locator = AutoDateLocator(self.zone, minticks=3, maxticks=7)  # as fit half a figure
             ax.xaxis.set(
                 major_locator=locator, major_formatter=ConciseDateFormatter(locator, self.zone)
             )
