@@ -44,6 +44,12 @@ class OnColumns(BaseEstimator):
         self.columns = columns
         self.n_features = n_features
 
+    def __float__(self) -> float:
+        raise TypeError(  # which is what NumPy passes on, where a matrix was expected
+            "on_columns gives a matrix only for positions and n_features. Otherwise it can only "
+            "be an estimator's L, or an entry of a tuple that is."
+        )
+
 
 def on_columns(L: Any, columns: Any, n_features: int | None = None) -> Any:
     """Apply a penalty to some coefficients, and leave the others free.

@@ -40,6 +40,7 @@ def test_blocks_apart_equal_the_normal_equations(rng):
         ((2, [0, 1], 5), "L must be an order below"),
         ((-1, [0, 1], 5), "L must be an order"),
         ((STEPS, [0, 1], 5), "L must have one column for each of the 2"),
+        ((on_columns(0, [0]), [0, 1], 5), "only for positions and n_features"),
         ((0, [0], 2.0), "n_features must be"),
     ],
 )
