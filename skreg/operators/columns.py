@@ -25,8 +25,11 @@ class OnColumns(BaseEstimator):
     Parameters
     ----------
     L : int, array-like, sparse matrix or operator
+        The penalty on the chosen columns.
     columns : names, positions, mask, slice or callable
+        The coefficients to penalize, in the order in which `L` sees them.
     n_features : int, default=None
+        The number of columns that X must have, if that is known.
 
     See Also
     --------
