@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skreg.estimators.identity import Fingerprint
+from skreg.estimators.fingerprint import Fingerprint
 
 
 class Piece(NamedTuple):
@@ -26,6 +26,11 @@ class Piece(NamedTuple):
 def is_frame(values: Any) -> bool:
     """Whether a Dask collection is a DataFrame or a Series, and not an array."""
     return hasattr(values, "to_dask_array")
+
+
+def is_index(values: Any) -> bool:
+    """Whether a Dask frame, or a partition of one, is an index and not a column."""
+    return hasattr(type(values), "to_series")
 
 
 def whole_rows(array: Any) -> Any:
@@ -92,6 +97,7 @@ def _partitions(frames: dict[str, Any]) -> list[Any]:
 def _tag(rows: Any, name: str) -> Any:
     import pandas
 
+    rows = rows.to_series() if is_index(rows) else rows
     return pandas.Series([(name, rows)], dtype=object)
 
 

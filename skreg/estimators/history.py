@@ -2,57 +2,82 @@
 
 from typing import Any
 
-from skreg.estimators.alignment import Piece, is_frame
-from skreg.estimators.identity import Fingerprint, RowOrder
+from skreg.estimators.alignment import Piece, is_frame, is_index
+from skreg.estimators.fingerprint import Fingerprint
+from skreg.estimators.identity import RowOrder
 
-# Dask names a persisted frame after the first step of its last chain of steps. If that step
-# made the rows, no shuffle came before it.
-_SOURCES = ("read", "frompandas")
-
-
-def row_orders(collections: dict[str, Any], pieces: dict[str, list[Piece]]) -> dict[str, RowOrder]:
-    """For collections that were cut together, into these pieces."""
-    counts = {name: len(_shuffles(each)) for name, each in collections.items()}
-    # If each went through all the shuffles of the common graph, they share them.
-    common = set().union(*(_shuffles(pieces[name][0].rows) for name in counts if counts[name]))
-    orders = {}
-    for name, collection in collections.items():
-        shuffle = None
-        if counts[name]:
-            shuffle = "common" if counts[name] == len(common) else name
-        if is_frame(collection):
-            orders[name] = _of_frame(collection, pieces[name], shuffle)
-        else:
-            was_frame = any("frompandas" in _task(key) for key in collection.__dask_graph__())
-            sorts: frozenset[int] | None = None if was_frame and not shuffle else frozenset()
-            orders[name] = RowOrder(None, shuffle, sorts=sorts)
-    return orders
+_REORDERING_STEPS = ("SetIndex", "SortValues", "RearrangeByColumn", "DropDuplicates", "Sample")
+_REORDERING_TASKS = ("taskshuffle", "simpleshuffle", "broadcastjoin")
 
 
-def _of_frame(frame: Any, pieces: list[Piece], shuffle: str | None) -> RowOrder:
-    keys = [key for step in _steps(frame, "FromGraph") for key in step.operand("keys")[:1]]
-    persisted = frozenset(map(_task, keys))
+def row_order(collection: Any, pieces: list[Piece]) -> RowOrder:
+    """Of a collection that was cut into these pieces, together with the other arguments."""
+    shuffles = _shuffles(pieces)
+    if is_frame(collection):
+        return _of_frame(collection, pieces, shuffles)
+    return _of_array(collection, shuffles)
+
+
+def _of_array(array: Any, shuffles: frozenset[str]) -> RowOrder:
+    from dask.core import istask
+
+    graph = array.__dask_graph__()
+    tasks = set(map(_task, graph))
+    from_frames = {_task(key): key for key in graph if "values-" in _task(key)}
+    is_reordered: bool | None = any(task.startswith(_REORDERING_TASKS) for task in tasks)
+    if from_frames and not is_reordered:
+        is_reordered = None  # the frame's steps have been fused
+    may_be_sorted = not shuffles and any("frompandas" in task for task in tasks)
     return RowOrder(
-        Fingerprint.joined([piece.labels for piece in pieces]),
-        shuffle,
-        persisted,
-        may_hide_shuffle=not all(name.startswith(_SOURCES) for name in persisted),
-        sorts=frozenset() if shuffle else _sorts(frame),
+        None,
+        shuffles,
+        is_reordered,
+        sorts=None if may_be_sorted else frozenset(),
+        persisted=frozenset(name for name, key in from_frames.items() if not istask(graph[key])),
     )
 
 
-def _shuffles(collection: Any) -> set[str]:
-    """The tasks at which a shuffle waits for rows, which arrive in no fixed order."""
-    from dask.core import get_dependencies
+def _of_frame(frame: Any, pieces: list[Piece], shuffles: frozenset[str]) -> RowOrder:
+    keys = [key for step in _steps(frame, "FromGraph") for key in step.operand("keys")[:1]]
+    return RowOrder(
+        Fingerprint.joined([piece.labels for piece in pieces]),
+        shuffles,
+        is_reordered=hasattr(type(frame), "expr") and _reorders(frame.expr),
+        sorts=frozenset() if shuffles else _sorts(frame),
+        persisted=frozenset(map(_task, keys)),
+        is_index=is_index(frame),
+    )
 
-    graph = (collection.optimize() if is_frame(collection) else collection).__dask_graph__()
+
+def _shuffles(pieces: list[Piece]) -> frozenset[str]:
+    """The tasks before these pieces at which a shuffle waits for rows, in no fixed order."""
+    from dask.highlevelgraph import HighLevelGraph
+    from dask.optimization import cull
+
+    rows = [piece.rows for piece in pieces]
+    graph = HighLevelGraph.merge(*(each.__dask_graph__() for each in rows))
     barriers = [key for key in graph if _task(key).startswith(("barrier-", "shuffle-barrier-"))]
+    # The graph also holds the tasks of the other frames.
+    needs = cull(dict(graph), [each.key for each in rows])[1] if barriers else {}
     # Rechunking waits at such a barrier too, but then puts each entry in its place.
-    return {
+    return frozenset(
         _task(key)
         for key in barriers
-        if not any("rechunk-transfer" in _task(each) for each in get_dependencies(graph, key))
-    }
+        if key in needs and not any("rechunk-transfer" in _task(each) for each in needs[key])
+    )
+
+
+def _reorders(step: Any) -> bool:
+    """Whether this step of a frame moves rows, or one before it that the rows come from."""
+    while sources := [each for each in step.dependencies() if each.ndim]:
+        kind = type(step).__name__
+        is_join = kind == "Merge" and all(each.npartitions > 1 for each in sources)
+        if is_join or kind in _REORDERING_STEPS:
+            return True
+        if kind == "Concat":
+            return any(map(_reorders, sources))
+        step = sources[0]  # any others are only looked up
+    return False
 
 
 def _sorts(frame: Any) -> frozenset[int]:

@@ -9,8 +9,9 @@ import numpy as np
 from skreg._typing import Array
 from skreg.estimators.alignment import Piece, cut_together, is_frame, recut, whole_rows
 from skreg.estimators.arrays import as_dask
-from skreg.estimators.history import row_orders
-from skreg.estimators.identity import Fingerprint, RowOrder, check_rows, check_rows_in_memory
+from skreg.estimators.fingerprint import Fingerprint
+from skreg.estimators.history import row_order
+from skreg.estimators.identity import RowOrder, check_rows, check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design, check_shapes
 from skreg.loops.noise_models import NEEDS_ROWS
 from skreg.noise import Noise
@@ -102,7 +103,7 @@ def _cut(arguments: dict[str, Any]) -> dict[str, list[Piece]]:
     if "X" in lazy:
         header(lazy["X"])
     pieces = cut_together(lazy)
-    orders = row_orders(lazy, pieces)
+    orders = {name: row_order(each, pieces[name]) for name, each in lazy.items()}
     for name, values in arguments.items():
         labels = Fingerprint.of(values)  # a lazy xarray has its labels in memory
         if name in lazy:

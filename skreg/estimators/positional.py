@@ -36,8 +36,10 @@ def positional_arguments(holder: Any, columns: Columns) -> dict[str, Any]:
             found[name] = with_arguments(value, positional_arguments(value, columns))
         elif name in _PER_TARGET and (columns.targets or isinstance(value, Mapping)):
             found[name] = in_order(value, columns.targets, name, TARGETS, 0)
-        elif name in ("L", "prior", "positive", "bounds"):
+        elif name in ("L", "prior", "positive"):
             found[name] = _per_feature(value, name, columns)
+        elif name == "bounds":
+            found[name] = _bounds(value, columns)
         elif name == "preconditioner":
             found[name] = _preconditioner(value, columns)
         elif name == "penalty":
@@ -69,6 +71,19 @@ def _per_feature(value: Any, name: str, columns: Columns) -> Any:
     value = in_order(in_memory(value, name), columns.features, name, FEATURES)
     if name == "prior" and columns.targets and np.ndim(value) == 2:
         return in_order(value, columns.targets, name, TARGETS, 0)
+    return value
+
+
+def _bounds(value: Any, columns: Columns) -> Any:
+    """Each side can have labels, but the pair itself does not run along the features."""
+    if (labels := labels_of(value)) is None:
+        return _per_feature(value, "bounds", columns)
+    features = columns.features or ()
+    if np.ndim(value) != 1 or any(isinstance(each, str) and each in features for each in labels):
+        raise ValueError(
+            "bounds must be a pair (low, high). To give limits by name, label each side, as in "
+            "bounds=({'a': 0, 'b': 3}, {'a': 1, 'b': 9})."
+        )
     return value
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array, Matrix
+from skreg.labels import labels_of, warn_if_named
 from skreg.operators.base import Operator, as_operator, describe
 from skreg.operators.checks import check_matrix
 
@@ -52,10 +53,7 @@ class Block(Operator):
                 "[[A, B]] or [[A], [B]]; use None for a block of zeros."
             )
         self.rows = [
-            [
-                None if entry is None else check_matrix(entry, f"rows[{i}][{j}]")
-                for j, entry in enumerate(row)
-            ]
+            [_check_block(entry, f"rows[{i}][{j}]") for j, entry in enumerate(row)]
             for i, row in enumerate(rows)
         ]
         self._row_slices = _slices(self.rows, axis=0)
@@ -91,6 +89,15 @@ class Block(Operator):
             for row in self.rows
         )
         return f"block([[{'], ['.join(rows)}]])"
+
+
+def _check_block(entry: Any, name: str) -> Matrix | None:
+    if entry is None:
+        return None
+    matrix = check_matrix(entry, name)
+    remedy = "If the order is right, pass an array. For a penalty by name, use on_columns."
+    warn_if_named(labels_of(entry), name, "a block operator has none", remedy)
+    return matrix
 
 
 def _is_list(value: object) -> bool:

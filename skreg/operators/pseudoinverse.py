@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from skreg._typing import Array, Matrix
+from skreg.labels import FEATURES, column_labels, in_order
 from skreg.operators.adapters import times, typical_scales
 from skreg.operators.base import Operator
 from skreg.operators.checks import check_adjoint, check_matrix
@@ -80,6 +81,7 @@ def weighted_pseudoinverse(L: Matrix, X: Matrix) -> Matrix:
     >>> weighted_pseudoinverse(1, np.diag([1.0, 3.0])) @ [1.0]
     array([-0.9,  0.1])
     """
+    L = in_order(L, column_labels(X), "L", FEATURES)
     X = check_matrix(X, "X")
     if not (isinstance(L, int) and L >= 0):
         L = check_matrix(np.diag(L) if np.ndim(L) == 1 else L, "L")

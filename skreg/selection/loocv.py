@@ -38,7 +38,8 @@ class LOOCV(HeldOutRule):
     {search}
     scoring : str or callable, default=None
         A scikit-learn scorer to maximize instead. It scores all the leave-one-out predictions
-        of each target, and is called as in :class:`CrossValidation`.
+        of each target. They come from many fits, so its estimator has ``predict`` and no
+        ``coef_``. Otherwise it is called as in :class:`CrossValidation`.
     store_cv_results : bool, default=False
         Keep the leave-one-out predictions. The estimator then has ``loo_predictions_``, of
         shape (n_samples,), for the chosen parameter. With a ``grid`` it also has

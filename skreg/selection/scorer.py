@@ -70,7 +70,7 @@ class Scorer:
         if not has_choice:
             raise ValueError(
                 "scoring failed at every value of the parameter that was tried. Choose another "
-                f"scorer, or larger folds. The first failure was {reason}"
+                f"scorer, or other folds. The first failure was {reason}"
             ) from self.failure
         message = (
             "scoring failed at some values of the parameter, so those were ruled out. The first "

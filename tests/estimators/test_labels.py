@@ -25,7 +25,7 @@ from skreg import (
     regularization_path,
     sample_solutions,
 )
-from skreg.operators import on_columns
+from skreg.operators import block, on_columns, weighted_pseudoinverse
 from skreg.penalties import GroupL1
 from skreg.selection import Discrepancy
 from tests.oracles import differences, gap, regression, stacked
@@ -252,3 +252,26 @@ def test_pandas_stays_optional():
         assert derivative([0, 1, 3], 1).shape == (2, 3)
     """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("holder", [dict, pd.DataFrame, pd.Series])
+def test_bounds_by_feature_are_not_read_as_the_pair(holder):
+    X, y = table()
+    with pytest.raises(ValueError, match=r"bounds must be a pair.*label each side"):
+        RobustPenaltyRegressor(1.0, bounds=holder({"a": (0, 1), "b": (3, 9)})).fit(X[["a", "b"]], y)
+
+
+def test_a_series_of_two_limits_is_the_pair():
+    X, y = table()
+    limits = pd.Series({"low": 0.0, "high": 0.1})
+    fits = [RobustPenaltyRegressor(1.0, bounds=each).fit(X, y) for each in (limits, (0, 0.1))]
+    assert gap(fits[0].coef_, fits[1].coef_) < 1e-10
+
+
+def test_operators_follow_labels_or_say_that_they_do_not():
+    X = table()[0]
+    L = pd.DataFrame(STEPS, columns=NAMES)[list("cafbed")]
+    expected = weighted_pseudoinverse(STEPS, X.to_numpy()) @ np.eye(5)
+    assert gap(weighted_pseudoinverse(L, X) @ np.eye(5), expected) < 1e-10
+    with pytest.warns(ArgumentWarning, match="taken in order"):
+        block([[L]])

@@ -92,14 +92,20 @@ def test_rows_whose_order_is_certain_are_fitted(tmp_path):
     check_right(rows, lazy.set_index("sigma")[FEATURES], ordered.set_index("sigma")["y"])
     n_sites = lazy["site"].drop_duplicates(split_out=2).count()  # a shuffle that moves no row
     check_right(rows, lazy[FEATURES], lazy["y"] + 0 * n_sites)
-    renumbered = rows.set_axis(2 * rows.index)
-    check_right(rows, dd.from_pandas(renumbered[FEATURES], 4), rows["y"])
+    negative = rows.set_axis(rows.index - 500)
+    narrow = negative["y"].set_axis(negative.index.astype("int32"))
+    check_right(rows, dd.from_pandas(negative[FEATURES], 4), narrow)
     with_ties = rows.set_index("key").sort_index()
     check_right(rows, dd.from_pandas(with_ties[FEATURES], 4), with_ties["y"])
     lazy.to_csv(tmp_path / "*.csv", index=False)
     read = dd.read_csv(tmp_path / "*.csv")
     check_right(rows, read[FEATURES].persist(), read["y"].persist())
     check_right(rows, read[FEATURES], rows["y"])
+    check_right(rows, read[FEATURES], read["y"].compute())
+    check_right(rows, read[FEATURES].values.persist(), read["y"].values.persist())
+    sites = pd.DataFrame({"site": range(7), "area": range(7)})
+    looked_up = read.merge(dd.from_pandas(sites, 1).sort_values("area"), how="left")
+    check_right(rows, looked_up[FEATURES], rows["y"].to_numpy())
     kept = read.persist()
     zeros = TikhonovRegressor(1.0).fit(rows[FEATURES], 0 * rows["y"]).predict(kept[FEATURES])
     check_right(rows, kept[FEATURES], kept["y"] - zeros)
@@ -111,6 +117,71 @@ def test_a_new_index_on_one_argument_is_refused(rng):
     for y in (rows["y"], rows["y"].to_numpy(), lazy["y"]):
         with pytest.raises(ValueError, match="Dask shuffle"):
             TikhonovRegressor(1.0).fit(lazy.set_index("key")[FEATURES], y)
+
+
+REPEATABLE = {
+    "set_index": lambda lazy: lazy.set_index("sigma", shuffle_method="tasks"),
+    "shuffle": lambda lazy: lazy.shuffle("key", shuffle_method="tasks"),
+    "one partition": lambda lazy: lazy.repartition(npartitions=1).sort_values("sigma"),
+    "sample": lambda lazy: lazy.sample(frac=1, random_state=0),
+    "merge": lambda lazy: lazy.merge(
+        dd.from_pandas(pd.DataFrame({"site": range(7)}), 3), shuffle_method="tasks"
+    ),
+}
+
+
+@pytest.mark.parametrize("step", REPEATABLE)
+def test_a_repeatable_reordering_of_one_argument_is_noticed(step):
+    lazy = lazy_frame()
+    rows = lazy.compute()
+    moved = REPEATABLE[step](lazy)
+    with pytest.warns(ArgumentWarning, match="only one of them"):
+        TikhonovRegressor(1.0).fit(moved[FEATURES], rows["y"].to_numpy())
+    if step != "merge":  # whose new index is as good as any default one
+        with pytest.raises(ValueError, match=r"different orders|indexes differ"):
+            TikhonovRegressor(1.0).fit(moved[FEATURES], rows["y"])
+    check_right(rows, moved[FEATURES], moved["y"])
+    check_right(rows, moved[FEATURES].values, moved["y"].values)
+
+
+def test_a_persisted_shuffle_is_noticed_without_tied_labels():
+    lazy = lazy_frame()
+    with pytest.raises(ValueError, match=r"indexes differ.*persisted without"):
+        TikhonovRegressor(1.0).fit(lazy.set_index("sigma").persist()[FEATURES], lazy["y"])
+    renumbered = lazy.set_index("key").repartition(npartitions=1).reset_index()
+    X, y = renumbered[FEATURES], renumbered["y"]
+    with pytest.raises(ValueError, match="one by one"):
+        TikhonovRegressor(1.0).fit(X.persist(), y.persist())
+    for pair in ((X.persist(), y.compute()), (X.values.persist(), y.values.persist())):
+        with pytest.warns(ArgumentWarning, match="persisted without the other"):
+            TikhonovRegressor(1.0).fit(*pair)
+
+
+def test_indexes_that_cannot_be_compared_are_doubted():
+    rows = lazy_frame(120).compute()
+    dates = pd.date_range("2020", periods=120)
+    for index, other in ((dates, dates.to_period()), (rows.index, rows.index + 40)):
+        X = dd.from_pandas(rows[FEATURES].set_axis(index), 4)
+        with pytest.warns(ArgumentWarning, match="indexes differ"):
+            TikhonovRegressor(1.0).fit(X, rows["y"].set_axis(other))
+
+
+def test_nanoseconds_tell_rows_apart():
+    rows = lazy_frame(120).compute().set_axis(pd.date_range("2020", periods=120, freq="ns"))
+    with pytest.raises(ValueError, match="different orders"):
+        TikhonovRegressor(1.0).fit(dd.from_pandas(rows[FEATURES], 4), rows["y"][::-1])
+
+
+def test_the_index_of_a_shuffled_frame_serves_as_groups_or_as_a_column():
+    lazy = lazy_frame().set_index("site")
+    rows = lazy.compute()
+    fits = [
+        TikhonovRegressor("cv").fit(each[FEATURES], each["y"], groups=each.index)
+        for each in (lazy, rows)
+    ]
+    assert fits[0].alpha_ == pytest.approx(fits[1].alpha_, rel=1e-5)
+    lazy, rows = (each.assign(a=each.index) for each in (lazy, rows))
+    check_right(rows, lazy[FEATURES], lazy["y"])
 
 
 def test_other_rows_are_refused():
@@ -168,7 +239,7 @@ def test_on_a_cluster_rechunking_is_no_shuffle():
     X, y = regression()
     with (
         dask.config.set(scheduler=None),
-        distributed.Client(processes=False, n_workers=1, dashboard_address=None),
+        distributed.Client(processes=False, n_workers=1, dashboard_address="127.0.0.1:0"),
     ):
         rechunked = da.from_array(X, (60, 1)).rechunk((10, 8), method="p2p")
         assert gap(TikhonovRegressor(1.0).fit(rechunked, y).coef_, stacked(X, y, 1.0)[0]) < 1e-10
