@@ -46,7 +46,7 @@ def test_polars_dates():
 def test_clocks_that_change_and_steps_of_nanoseconds():
     nights = [datetime(2024, 3, day, tzinfo=ZoneInfo("Europe/Paris")) for day in (30, 31)]
     nights.append(nights[-1] + timedelta(days=1))
-    fine = np.datetime64("2024-01-01", "ns") + np.array([0, 3, 4])
+    fine = np.datetime64("2024-01-01", "ns") + np.array([0, 3, 4], "timedelta64[ns]")
     for points, steps in ((nights, [86400, 82800]), (fine, [3e-9, 1e-9])):
         assert gap(derivative(points, 1).diagonal() ** -2, np.array(steps)) < 1e-12
 
@@ -68,7 +68,7 @@ def test_bad_dates():
 def test_alpha_converts_as_the_migration_page_says(order, rng):
     days = np.sort(rng.choice(400, 90, replace=False))
     y = np.sin(days / 40) + 0.1 * rng.normal(size=90)
-    dates = np.datetime64("2024-01-01") + days
+    dates = np.datetime64("2024-01-01") + days.astype("timedelta64[D]")
 
     def smooth(points, alpha):
         model = GeneralFormTikhonov(alpha, L=derivative(points, order), fit_intercept=False)
