@@ -9,6 +9,7 @@ from skreg.estimators.path import regularization_path
 from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.robust import RobustPenaltyRegressor
 from skreg.estimators.samples import sample_solutions
+from skreg.estimators.spline import SplineRegressor
 from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.estimators.tsvd import TSVDRegressor
 from skreg.exceptions import AccuracyWarning, ArgumentWarning, SelectionWarning
@@ -25,6 +26,7 @@ __all__ = [
     "RefinedRegressor",
     "RobustPenaltyRegressor",
     "SelectionWarning",
+    "SplineRegressor",
     "TSVDRegressor",
     "TikhonovRegressor",
     "datasets",

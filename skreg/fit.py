@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from skreg.exceptions import Declined
+from skreg.penalties import Expectile
 from skreg.plan import attempts
 from skreg.problem.pilot import Pilot
 from skreg.problem.problem import Problem
@@ -47,4 +48,6 @@ def fit(problem: Problem, request: Request, work: Callable[[Any], Any] | None = 
 def _pilot(solver: Solver) -> Pilot:
     if solver.task.denoises_picture:
         return picture_pilot(solver.task)
-    return (robust_pilot if solver.problem.is_robust else quadratic_pilot)(solver, fit)
+    loss = solver.problem.loss
+    is_squared = loss.is_quadratic or isinstance(loss, Expectile)  # and so knows no outliers
+    return (quadratic_pilot if is_squared else robust_pilot)(solver, fit)

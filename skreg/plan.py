@@ -80,6 +80,13 @@ REFUSALS = (
         "Use 'auto', 'gcv' or 'loo'",
     ),
     Refusal(
+        lambda t: (
+            t.is_dask and t.problem.loss.is_asymmetric and (t.rule or t.request.store_covariance)
+        ),
+        "With a Quantile or Expectile loss, a rule and error bars need the rows in memory",
+        "Fit a sample in memory, or give alpha as a number",
+    ),
+    Refusal(
         lambda t: t.needs.likelihood and not t.is_tikhonov,
         "{rule} is not defined for truncation (TSVDRegressor) or ModifiedTikhonovRegressor, "
         "which have no likelihood",

@@ -32,14 +32,14 @@ class BandedCovariance(Covariance):
     def intercept_std(self, n_observations: float) -> float:
         return float(self.noise_std * np.sqrt(self.own))
 
-    def _signal_std(self, X: Matrix) -> Array:
+    def _signal_std(self, X: Matrix, intercepts: float = 1.0) -> Array:
         entries = sparse_form(X)
         if entries is not None and (rows := Rows(entries)).width <= len(self.factor.lower):
             forms = rows.quadratic_forms(self.factor.inverse_bands())
         else:
             columns = to_dense(X).T
             forms = np.sum(columns * self.factor.solve(columns), axis=0)
-        return self._spread(forms, 1 - times(X, self.constant), times(X, self.cross))
+        return self._spread(forms, intercepts - times(X, self.constant), times(X, self.cross))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         errors = self.factor.whiten_back(rng.normal(size=(len(self.constant), count))).T
@@ -68,9 +68,10 @@ class ReorderedCovariance(BandedCovariance):
     def coef_std(self) -> Array:
         return super().coef_std()[np.argsort(self.order)]
 
-    def _signal_std(self, X: Matrix) -> Array:
+    def _signal_std(self, X: Matrix, intercepts: float = 1.0) -> Array:
         entries = sparse_form(X)
-        return super()._signal_std((to_dense(X) if entries is None else entries)[:, self.order])
+        reordered = (to_dense(X) if entries is None else entries)[:, self.order]
+        return super()._signal_std(reordered, intercepts)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return super().draw(count, rng)[:, np.argsort(self.order)]

@@ -48,7 +48,8 @@ class Calibration:
     @cached_property
     def inliers(self) -> Array | None:
         """The rows by which a rule compares fits: all but those that the loss discounts."""
-        if (residuals := self.cleaning.residuals) is None:
+        residuals = self.cleaning.residuals
+        if residuals is None or self.problem.loss.is_asymmetric:  # whose tail is the point
             return None
         scale = self.pilot.scale[0]
         weights = robust_weights(self.problem.loss.with_scale(scale), residuals, scale)

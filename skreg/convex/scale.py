@@ -56,6 +56,7 @@ def robust_weights(loss: Penalty, residuals: Array, scale: float) -> Array:
     """f′(r)/r relative to its value for small r: 1 for inliers, near 0 for outliers."""
     is_curved = loss.smooth and loss.second_derivative(np.zeros(1))[0] > 0.5
     smallest = TOL.accurate * scale if is_curved else scale
-    z = np.append(np.where(np.abs(residuals) > smallest, residuals, smallest), smallest)
+    z = np.copysign(np.maximum(np.abs(residuals), smallest), residuals)
+    z = np.append(z, [smallest, -smallest])
     weights = loss.derivative(z) / z
-    return weights[:-1] / (weights[-1] or 1.0)
+    return weights[:-2] / (weights[-2:].max() or 1.0)

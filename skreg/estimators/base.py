@@ -1,7 +1,7 @@
 """What all the estimators share: fitting without losing anything, and predicting."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -55,11 +55,30 @@ else:
         pass
 
 
-class LinearEstimator(NamedColumnsMixin, _Regressor):
-    """A linear model whose subclasses say how it is fitted to validated data."""
+class AtomicRegressor(_Regressor):
+    """A regressor whose fit replaces the last one whole, or not at all."""
 
     # A search's groups are for its own splitter, unless the user asks for them here.
     __metadata_request__fit = {"groups": False}  # noqa: RUF012
+
+    def _forget(self, keep: tuple[str, ...] = ()) -> None:
+        for name in list(vars(self)):
+            if name.endswith("_") and not name.startswith("_") and name not in keep:
+                delattr(self, name)
+
+    @contextmanager
+    def _restored_on_error(self) -> Iterator[None]:
+        before = vars(self).copy()
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+
+class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
+    """A linear model whose subclasses say how it is fitted to validated data."""
+
     # The attributes for a result's ``params`` and ``inner``.
     _names: ClassVar[dict[str, str]] = {"params": "alpha"}
     _needs_adjoint = True
@@ -139,10 +158,8 @@ class LinearEstimator(NamedColumnsMixin, _Regressor):
             )
         functions: list[Any] = [partial(_linear, self.coef_, self.intercept_)]
         if return_std:
-            functions.append(partial(_spread, self.covariance_))
-            if isinstance(np.ravel(getattr(self, "noise_", [None]))[0], VarianceModel):
-                mean, spread = functions
-                functions[1] = partial(_with_own_noise, mean, spread, self.noise_, self.noise_std_)
+            noise = getattr(self, "noise_", None), self.noise_std_
+            functions.append(partial(_spread, self.covariance_, functions[0], *noise))
         lazy = as_dask(X)
         design = check_design(X, check_size=False) if lazy is None else lazy
         self._check_features(X, design, reset=False)
@@ -275,20 +292,6 @@ class LinearEstimator(NamedColumnsMixin, _Regressor):
     def _has_intercept(self) -> bool:
         return check_flag(self.fit_intercept, "fit_intercept")
 
-    def _forget(self, keep: tuple[str, ...] = ()) -> None:
-        for name in list(vars(self)):
-            if name.endswith("_") and not name.startswith("_") and name not in keep:
-                delattr(self, name)
-
-    @contextmanager
-    def _restored_on_error(self) -> Iterator[None]:
-        before = vars(self).copy()
-        try:
-            yield
-        except BaseException:
-            self.__dict__ = before
-            raise
-
 
 def _with_correlation(result: Result, data: Data) -> Result:
     """Add the residuals' correlation from row to row, unless the rule has found it."""
@@ -311,15 +314,18 @@ def _observed_and_predicted(coef: Array, intercept: Any, block: Data) -> list[tu
     return [(block.Y, _linear(coef, intercept, block.matrix), block.noise.weights)]
 
 
-def _with_own_noise(mean: Any, spread: Any, models: Any, level: PerTarget, X: Matrix) -> Array:
-    """The spread of predictions, with the noise that follows from their values."""
-    values = mean(X)
-    columns = zip(np.ravel(models), values.reshape(len(values), -1).T, strict=True)
+def with_own_noise(std: Array, mean: Callable[[], Array], models: Any, level: PerTarget) -> Array:
+    """The spread of predictions, with any noise that follows from their values."""
+    if not isinstance(np.ravel(models)[0], VarianceModel):
+        return std
+    columns = zip(np.ravel(models), mean().reshape(len(std), -1).T, strict=True)
     noise = np.column_stack([model.std(column) for model, column in columns])
-    return np.hypot(spread(X), level * noise.reshape(values.shape))
+    return np.hypot(std, level * noise.reshape(std.shape))
 
 
-def _spread(covariance: Any, X: Matrix) -> Array:
+def _spread(covariance: Any, mean: Any, models: Any, level: PerTarget, X: Matrix) -> Array:
     if isinstance(covariance, list):
-        return np.column_stack([each.prediction_std(X) for each in covariance])
-    return covariance.prediction_std(X)
+        std = np.column_stack([each.prediction_std(X) for each in covariance])
+    else:
+        std = covariance.prediction_std(X)
+    return with_own_noise(std, lambda: mean(X), models, level)

@@ -11,9 +11,14 @@ from skreg.settings import TOL
 _UPPER_TAIL = 0.975  # of a 95 % interval
 
 
+def feature_labels(model: Any) -> list[Any]:
+    """Those of the columns of X, or else scikit-learn's x0, x1 and so on."""
+    return model._feature_labels or [f"x{place}" for place in range(model.n_features_in_)]
+
+
 def coefficient_table(model: Any) -> dict[str, Array]:
     """The rows of each target in turn, with any intercept first."""
-    names = model._feature_labels or [f"x{place}" for place in range(model.n_features_in_)]
+    names = feature_labels(model)
     names = ["intercept", *names] if model._has_intercept else names
     coef = _with_intercept(model, model.intercept_, model.coef_)
     table = {"name": np.tile(_column(names), len(coef)), "coef": coef.ravel()}

@@ -21,14 +21,14 @@ def check_design(
     if is_operator(X):
         return as_operator(X, "X")
     X = as_numbers(X, "X", keeps_single=True, absent=absent)
-    _check_design_shape(X.shape, min_rows)
+    check_design_shape(X.shape, min_rows)
     check_finite(X, "X", check_size)
     return X
 
 
 def check_shapes(shapes: dict[str, tuple[int, ...]], min_rows: int = 1) -> None:
     """Refuse arguments of ``fit`` whose shapes do not go with that of X."""
-    _check_design_shape(shapes["X"], min_rows)
+    check_design_shape(shapes["X"], min_rows)
     if "y" not in shapes:
         raise ValueError("fit requires y to be passed, but the target y is None.")
     n_rows, y = shapes["X"][0], shapes["y"]
@@ -92,7 +92,7 @@ def check_data(
     return counted(data) if len(data.Y) else data, y.ndim == 1
 
 
-def _check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:
+def check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:
     if len(shape) != 2:
         raise ValueError(
             f"X must be 2-D, of shape (n_samples, n_features); got shape {shape}. Reshape "

@@ -16,14 +16,52 @@ from skreg.labels import Labels, check_column_order, column_labels
 Self = TypeVar("Self", bound="NamedColumnsMixin")
 
 
-class NamedColumnsMixin:
-    """For estimators with a coefficient for each column of X."""
+class ColumnLabelsMixin:
+    """Records the labels of the columns of X and y, and compares later ones with them."""
 
     n_features_in_: int
 
     # These are set only by a fit that meets labels.
     _other_labels: Labels = None  # of X's columns, if scikit-learn does not take them for names
     _target_labels: Labels = None
+
+    @property
+    def _feature_labels(self) -> Labels:
+        names = getattr(self, "feature_names_in_", None)
+        return self._other_labels if names is None else names.tolist()
+
+    def _check_features(self, X: Any, design: Matrix, reset: bool) -> None:
+        """Record or compare the number and the labels of the columns."""
+        labels = column_labels(X)
+        if (lazy := as_dask(X)) is not None:
+            validate_data(self, header(lazy), reset=reset, skip_check_array=True)
+        elif hasattr(X, "columns"):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+        elif reset and not hasattr(self, "feature_names_in_"):  # there are no names to look at
+            self.n_features_in_ = design.shape[1]
+        else:
+            validate_data(self, np.empty((0, design.shape[1])), reset=reset, skip_check_array=True)
+        if reset:
+            self._remember("_other_labels", None if hasattr(self, "feature_names_in_") else labels)
+        else:
+            check_column_order(labels, self._other_labels, "X")
+
+    def _check_targets(self, y: Any, reset: bool) -> None:
+        if reset:
+            self._remember("_target_labels", column_labels(y))
+        else:
+            check_column_order(column_labels(y), self._target_labels, "y")
+
+    def _remember(self, name: str, value: Any) -> None:
+        if value:
+            setattr(self, name, value)
+        else:
+            vars(self).pop(name, None)
+
+
+class NamedColumnsMixin(ColumnLabelsMixin):
+    """For estimators with a coefficient for each column of X."""
+
     _positional: dict[str, Any] | None = None  # the labelled arguments, as the fit read them
 
     def coef_table(self) -> dict[str, Array]:
@@ -56,33 +94,6 @@ class NamedColumnsMixin:
         check_is_fitted(self)
         return coefficient_table(self)
 
-    @property
-    def _feature_labels(self) -> Labels:
-        names = getattr(self, "feature_names_in_", None)
-        return self._other_labels if names is None else names.tolist()
-
-    def _check_features(self, X: Any, design: Matrix, reset: bool) -> None:
-        """Record or compare the number and the labels of the columns."""
-        labels = column_labels(X)
-        if (lazy := as_dask(X)) is not None:
-            validate_data(self, header(lazy), reset=reset, skip_check_array=True)
-        elif hasattr(X, "columns"):
-            validate_data(self, X, reset=reset, skip_check_array=True)
-        elif reset and not hasattr(self, "feature_names_in_"):  # there are no names to look at
-            self.n_features_in_ = design.shape[1]
-        else:
-            validate_data(self, np.empty((0, design.shape[1])), reset=reset, skip_check_array=True)
-        if reset:
-            self._remember("_other_labels", None if hasattr(self, "feature_names_in_") else labels)
-        else:
-            check_column_order(labels, self._other_labels, "X")
-
-    def _check_targets(self, y: Any, reset: bool) -> None:
-        if reset:
-            self._remember("_target_labels", column_labels(y))
-        else:
-            check_column_order(column_labels(y), self._target_labels, "y")
-
     def _follow_labels(self, X: Any) -> None:
         """Match the labelled arguments to the columns that were recorded."""
         columns = Columns(X, self.n_features_in_, self._feature_labels, self._target_labels)
@@ -91,9 +102,3 @@ class NamedColumnsMixin:
     def _by_position(self: Self) -> Self:
         """The estimator with its arguments in the order of the columns. Do not change it."""
         return with_arguments(self, self._positional or {})
-
-    def _remember(self, name: str, value: Any) -> None:
-        if value:
-            setattr(self, name, value)
-        else:
-            vars(self).pop(name, None)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
+from skreg.estimators.coefficients import feature_labels
 from skreg.selection import Auto
 
 # A longer table of coefficients shows only its first and last rows, half of these each.
@@ -46,7 +47,7 @@ class Summary(dict[str, Any]):
 
     @property
     def _alignments(self) -> list[str]:
-        return ["left" if each in ("target", "name") else "right" for each in self.coefficients[0]]
+        return ["left" if each in ("target", "name", "kind") else "right" for each in self.coefficients[0]]
 
 
 def summarize(model: Any) -> Summary:
@@ -77,6 +78,22 @@ def summarize(model: Any) -> Summary:
     return summary
 
 
+def summarize_terms(model: Any) -> Summary:
+    """The same for an additive model, whose basis has no conditioning to speak of."""
+    facts = summarize(model.estimator_) | {"estimator": type(model).__name__}
+    summary = Summary({name: value for name, value in facts.items() if "condition" not in name})
+    terms = model._terms.basis.terms
+    summary.coefficients = _shortened(
+        {
+            "name": np.array(list(map(str, feature_labels(model)))),
+            "kind": np.array([term.kind for term in terms]),
+            "knots": model.n_knots_,
+            "dof": np.array(list(map(_format, np.atleast_2d(model.term_dof_).T))),
+        }
+    )
+    return summary
+
+
 def _shortened(table: dict[str, Array]) -> list[list[str]]:
     """The headings, and the rows as text."""
 
@@ -86,7 +103,7 @@ def _shortened(table: dict[str, Array]) -> list[list[str]]:
             format(each, ".4g") if isinstance(each, np.inexact) else str(each) for each in values
         ]
 
-    count = len(table["coef"])
+    count = len(table["name"])
     if count <= _MOST_ROWS:
         return [list(table), *map(row, range(count))]
     half = _MOST_ROWS // 2

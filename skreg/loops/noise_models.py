@@ -52,6 +52,15 @@ REFUSALS = (
         "Leave one of them out, or pass sample_weight instead of sigma",
     ),
     Refusal(
+        lambda t: (
+            t.problem.loss.is_asymmetric
+            and (isinstance(t.model, AR) or t.data.noise.covariance is not None)
+        ),
+        "A Quantile or Expectile loss needs each row's own residual, and correlated noise mixes "
+        "the rows during the fit",
+        "Leave out noise=AR(), or pass one sigma for each row",
+    ),
+    Refusal(
         lambda t: t.is_shared and is_per_target(t.data, t.model),
         "shared=True needs the same noise in all targets, so it does not work with noise that is "
         "estimated for each, or with a sigma shaped like y",

@@ -41,6 +41,7 @@ class Penalty(BaseEstimator):
     smooth = True
     is_quadratic = False
     is_one_sided = False
+    is_asymmetric = False
     needs_scale = False
     is_grouped = False
 

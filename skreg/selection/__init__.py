@@ -3,6 +3,7 @@
 from skreg.selection.auto import Auto
 from skreg.selection.base import Rule
 from skreg.selection.cross_validation import CrossValidation
+from skreg.selection.degrees_of_freedom import DegreesOfFreedom
 from skreg.selection.discrepancy import Discrepancy
 from skreg.selection.family import Needs, Path
 from skreg.selection.gcv import GCV
@@ -22,6 +23,7 @@ __all__ = [
     "UPRE",
     "Auto",
     "CrossValidation",
+    "DegreesOfFreedom",
     "Discrepancy",
     "LCurve",
     "Needs",

@@ -104,6 +104,7 @@ class Rule(BaseEstimator):
     needs = Needs()
     has_posterior = False  # whether error bars come from the default rule's model of the data
     short_name = ""  # by which an estimator knows one of the package's own rules
+    _meets_target = False  # it sets a quantity of the fit itself, which no stand-in can do
 
     # Defaults for subclasses whose constructors leave these out.
     grid: ArrayLike | None = None
@@ -220,7 +221,13 @@ class Rule(BaseEstimator):
         return Lowest()
 
     def _default_grid(self, family: Family) -> Array:
-        return family.grid()
+        grid = family.grid()
+        if family.discrete or not self._meets_target:
+            return grid
+        # At these ends the fit is least squares, or its unpenalized part, to rounding.
+        below = grid[0] * np.logspace(-6, -2, 3)
+        above = grid[-1] * np.logspace(2, 10, 5)
+        return np.concatenate([below, grid, above])
 
     def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str | None:
         """What to say when the criterion has no such point."""

@@ -65,6 +65,7 @@ class Discrepancy(Rule):
     """
 
     short_name = "discrepancy"
+    _meets_target = True
 
     def __init__(
         self,
@@ -100,14 +101,6 @@ class Discrepancy(Rule):
 
     def _locator(self, family: Family) -> Locator:
         return Root()
-
-    def _default_grid(self, family: Family) -> Array:
-        grid = family.grid()
-        if family.discrete:
-            return grid
-        # At these ends the fit is least squares, or its unpenalized part, to rounding.
-        below, above = (grid[0] * np.logspace(-6, -2, 3), grid[-1] * np.logspace(2, 10, 5))
-        return np.concatenate([below, grid, above])
 
     def _missed(self, family: Family, outcome: Outcome, column: int, targets: Array) -> str:
         param = outcome.params[[column]]

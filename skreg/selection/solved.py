@@ -87,6 +87,7 @@ class SolvedFamily(Trials, Family):
         self.is_tikhonov = problem.is_quadratic and not self.discrete
         self.is_constrained = bool(problem.constraints)
         self.is_robust = problem.is_robust
+        self.loss = problem.loss
         self.is_gaussian = bool(problem.is_squared.all())
         # Its noise level assumes a quadratic penalty, unless sigma gives it.
         self.trusts_pilot = self.is_gaussian or self.stated_noise is not None
@@ -136,7 +137,11 @@ class SolvedFamily(Trials, Family):
             fits = refits(np.array([param]), np.array([target]))
             for fit, (_, test) in zip(fits, splits, strict=True):
                 rows = self.data.target(target).take(test[self.inliers(target)[test]])
-                total += np.sum(rows.residuals(*fit) ** 2)
+                if self.loss.is_asymmetric:
+                    losses = self.loss.value(rows.standardized_residuals(*fit)[:, 0])
+                    total += rows.noise.weights @ losses
+                else:
+                    total += np.sum(rows.residuals(*fit) ** 2)
             return total
 
         return lambda params, targets: np.array([[error(p, j) for j in targets] for p in params])

@@ -132,7 +132,8 @@ class ConvexSolver(Solver):
         outliers = Outliers([loss], [problem.penalty])
         if problem.is_robust:
             pilot = calibration.pilot
-            outliers = replace(outliers, scale=np.array([scale]))
+            if not loss.is_asymmetric:  # or the residuals are not centred as the pilot's are
+                outliers = replace(outliers, scale=np.array([scale]))
             unsettled = [doubt for doubt in pilot.fit.doubts if doubt[1] is ConvergenceWarning]
             noise = pilot.scale * np.sqrt(problem.tally.mean_weight)
             result = replace(result, noise_std=noise, doubts=unsettled)

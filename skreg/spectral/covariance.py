@@ -1,6 +1,6 @@
 """The posterior covariance of a filtered solution."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,9 +92,21 @@ class Covariance:
             )
         return errors
 
-    def _signal_std(self, X: Matrix) -> Array:
+    def _fitted_std(self, X: Matrix) -> Array:
+        """That of the fitted values at X, without the noise."""
+        return np.hypot(self._signal_std(X), self.level_std or 0.0)
+
+    def _combination_std(self, X: Matrix) -> Array:
+        """That of Xw, without the intercept."""
+        return self._signal_std(X, 0.0)
+
+    def _with_noise(self, noise_std: float) -> "Covariance":
+        """The same errors of the fit, beside other noise in a new observation."""
+        return replace(self, baseline_std=float(np.hypot(noise_std, self.level_std or 0.0)))
+
+    def _signal_std(self, X: Matrix, intercepts: float = 1.0) -> Array:
         """What the errors of the coefficients add to ``baseline_std``."""
-        centered = to_dense(X) - self.x_mean
+        centered = to_dense(X) - intercepts * self.x_mean
         return self._std(centered @ self.directions, column_norms(centered.T) ** 2)
 
     def _std(self, along: Array, squared_norms: Array) -> Array:
@@ -114,9 +126,9 @@ class ShiftedCovariance(Covariance):
     def coef_std(self) -> Array:
         return np.hypot(super().coef_std(), safe_norms(self.shifts.T))
 
-    def _signal_std(self, X: Matrix) -> Array:
-        moves = times(X, self.shifts) - self.x_mean @ self.shifts
-        return np.hypot(super()._signal_std(X), safe_norms(moves.T))
+    def _signal_std(self, X: Matrix, intercepts: float = 1.0) -> Array:
+        moves = times(X, self.shifts) - intercepts * self.x_mean @ self.shifts
+        return np.hypot(super()._signal_std(X, intercepts), safe_norms(moves.T))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         moves = rng.normal(size=(count, self.shifts.shape[1])) @ self.shifts.T

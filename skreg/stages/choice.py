@@ -13,6 +13,7 @@ from skreg.selection.filtered import FilteredFamily
 from skreg.selection.several import Penalties
 from skreg.solvers.base import QuadraticSolver, Solver
 from skreg.solvers.stopping import StoppingSolver
+from skreg.stages.asymmetric import with_error_bars
 from skreg.stages.convex_choice import convex_choice
 from skreg.stages.pilot import Fit, quadratic_pilot, unit_column_pilot
 from skreg.stages.searches import count_choice, solved_family
@@ -27,6 +28,7 @@ def select_and_solve(solver: Solver, fit: Fit) -> Result:
         result = solver.solve(np.asarray(solver.request.parameter))
     elif n_targets > 1 and not (solver.is_batched or rule.shared):
         result = Result.join([select_and_solve(part, fit) for part in solver.parts])
+        return _with_factor(result, solver)
     else:
         selection = solver.task.selection or _choice(solver, rule, fit)
         solver.task.selection = None if solver.problem.is_quadratic else selection
@@ -34,6 +36,12 @@ def select_and_solve(solver: Solver, fit: Fit) -> Result:
         if selection.is_stand_in:
             selection = selection.retraced(result, solver.trials)
         result = solver.describe(result, selection)
+    if solver.problem.loss.is_asymmetric and solver.request.store_covariance:
+        result = with_error_bars(solver, result, fit)
+    return _with_factor(result, solver)
+
+
+def _with_factor(result: Result, solver: Solver) -> Result:
     factored = solver.problem.factored
     return result if factored is None else replace(result, factor=factored.factor)
 

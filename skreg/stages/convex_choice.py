@@ -17,6 +17,7 @@ from skreg.selection.solved import SolvedFamily
 from skreg.settings import TOL
 from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.lasso import LassoSolver
+from skreg.stages.asymmetric import asymmetric_choice
 from skreg.stages.pilot import Fit, pilot_request
 from skreg.stages.searches import solved_family
 
@@ -24,6 +25,8 @@ from skreg.stages.searches import solved_family
 def convex_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
     """The pilot's α where that will do, and otherwise a search from there."""
     problem = solver.problem
+    if problem.loss.is_asymmetric and not (rule.needs.refits or rule._meets_target):
+        return asymmetric_choice(solver, rule, fit)
     if solver.is_batched or problem.data.n_targets > 1:
         return rule.select(_family(solver, rule, solver.search_pilot(), np.ones(1)))
     calibration = solver.calibration
@@ -41,7 +44,9 @@ def convex_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
     pilot = solver.search_pilot()
     if len(is_squared) == 1:
         return rule.select(_family(solver, rule, pilot, np.ones(1)))
-    if problem.has_one_matrix:
+    if problem.loss.is_asymmetric:
+        ratios = asymmetric_choice(solver, Auto(), fit).params
+    elif problem.has_one_matrix:
         alphas = calibration.pilot.start * shares_of_largest(problem.balance)
         ratios = calibration.translate(alphas, pilot.fit.coef[0])
     else:
