@@ -79,6 +79,7 @@ class Request:
     repeats: int = 1  # how many such fits a loop is about to make
     is_draft: bool = False  # it only guides another fit, and so gets no second look
     is_pilot: bool = False  # of a search under constraints
+    wants_conditioning: bool = True  # the condition numbers, which take a few products
     budget: Budget = field(default_factory=Budget)
 
     @property

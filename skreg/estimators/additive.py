@@ -17,14 +17,17 @@ from skreg.operators.adapters import to_dense
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.degrees_of_freedom import DegreesOfFreedom
+from skreg.settings import PRICE
 from skreg.spectral.data import Data
 from skreg.splines.basis import Basis
 from skreg.splines.resolution import KNOTS_PER_DOF, knots_for_residuals
+from skreg.splines.terms import Curve
 from skreg.task import Request
 
-# The curves share this many knots at first, and each has at least the second number.
-_FIRST_KNOTS = 100
-_FEWEST_KNOTS = 12
+# A lone curve starts with this many knots, which cost little. Each of several starts with √n,
+# within these limits, which spare most of the tables in the benchmarks a second round.
+_LONE_KNOTS = 100
+_SHARED_KNOTS = (12, 30)
 # Beside other columns the fit is dense, and with this many coefficients it takes a minute.
 _MOST_COEFFICIENTS = 2000
 
@@ -37,7 +40,8 @@ class BasisRegressor(RobustPenaltyRegressor):
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         # The Bayesian covariance is the one that every route has, whatever the size.
         request = super()._request(parameter, n_features, report)
-        return replace(request, has_posterior=False, store_covariance=self.constraints is None)
+        request = replace(request, has_posterior=False, wants_conditioning=False)
+        return replace(request, store_covariance=self.constraints is None)
 
     def _solve(self, data: Data, report: Report) -> Result:
         """A monotone fit borrows the error bars of a free one with the same α."""
@@ -60,20 +64,22 @@ def fit_additive(
     features: list[Feature], values: Array, data: Data, is_flat: bool, arguments: dict[str, Any]
 ) -> AdditiveFit:
     """Fit, give more knots to the curves that are short of them, and fit again."""
-    n_curves = sum(feature.is_curve for feature in features)
-    counts = np.full(len(features), max(_FIRST_KNOTS // max(n_curves, 1), _FEWEST_KNOTS))
+    is_lone = sum(feature.is_curve for feature in features) == 1
+    shared = int(np.clip(np.sqrt(data.tally.n_observations), *_SHARED_KNOTS))
+    counts = np.full(len(features), _LONE_KNOTS if is_lone else shared)
     alpha = arguments["alpha"]
     may_relax = isinstance(alpha, str | Rule) and not isinstance(alpha, DegreesOfFreedom)
     while True:
-        terms = [each.term(count) for each, count in zip(features, counts.tolist(), strict=True)]
-        basis = Basis.of(terms, len(values))
+        basis = _basis(features, counts.tolist())
         rows = replace(data, X=basis.design(values), goal="prediction")
         with collected_warnings() as doubts:
             model = _linear_model(basis, features, arguments)._fit_data(rows, is_flat)
         seen = as_fitted(model, rows)
         term_dof = _term_dof(basis, model, seen)
         scores = _scores(model, rows, seen) if may_relax else np.zeros((0, len(data.Y)))
-        wanted = np.array(list(map(_wanted_knots, features, counts, term_dof.T, [scores] * len(counts))))
+        wanted = np.array(
+            list(map(_wanted_knots, features, counts, term_dof.T, [scores] * len(counts)))
+        )
         growth = wanted - counts
         room = np.inf if len(features) == 1 else _MOST_COEFFICIENTS - basis.size
         if not growth.any() or room < len(features):
@@ -83,6 +89,16 @@ def fit_additive(
     doubts += _basis_doubts(features, growth) + _interpolation_doubts(model, data)
     means = rows.matrix.T @ data.noise.precision / data.tally.precision
     return AdditiveFit(basis, model, means, term_dof, doubts)
+
+
+def _basis(features: list[Feature], counts: list[int]) -> Basis:
+    """Sparse for one α. Several are found far sooner with diagonal penalties, which are dense."""
+    terms = list(map(Feature.term, features, counts))
+    entries = len(features[0].values) * sum(term.size for term in terms)
+    if sum(term.is_penalized for term in terms) > 1 and entries <= 2 * PRICE.dense_entries:
+        pairs = zip(terms, features, strict=True)
+        terms = [t.diagonalized(each.values) if isinstance(t, Curve) else t for t, each in pairs]
+    return Basis(tuple(terms))
 
 
 def _linear_model(

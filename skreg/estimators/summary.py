@@ -47,7 +47,10 @@ class Summary(dict[str, Any]):
 
     @property
     def _alignments(self) -> list[str]:
-        return ["left" if each in ("target", "name", "kind") else "right" for each in self.coefficients[0]]
+        return [
+            "left" if each in ("target", "name", "kind") else "right"
+            for each in self.coefficients[0]
+        ]
 
 
 def summarize(model: Any) -> Summary:

@@ -94,7 +94,9 @@ def _times(column: Any) -> Array | None:
 
 
 def _entries(column: Any) -> list[Any]:
-    return column.to_pylist() if hasattr(column, "to_pylist") else np.asarray(column, object).tolist()
+    return (
+        column.to_pylist() if hasattr(column, "to_pylist") else np.asarray(column, object).tolist()
+    )
 
 
 def _is_number(text: Any) -> bool:

@@ -43,7 +43,9 @@ class Feature:
     def is_curve(self) -> bool:
         if self.encoding.categories is not None or not np.ptp(self.values):
             return False
-        return len(np.unique(self.values)) > _FEW_VALUES if self.is_smooth is None else self.is_smooth
+        return (
+            len(np.unique(self.values)) > _FEW_VALUES if self.is_smooth is None else self.is_smooth
+        )
 
     @property
     def is_penalized(self) -> bool:
@@ -134,7 +136,9 @@ def per_column(
         by_position = all(isinstance(key, Integral) and key not in labels for key in value)
         among = list(range(columns.count)) if by_position or not labels else labels
         found = [default] * columns.count
-        for place, each in zip(positions(list(value), among, name, FEATURES), value.values(), strict=True):
+        for place, each in zip(
+            positions(list(value), among, name, FEATURES), value.values(), strict=True
+        ):
             found[place] = each
         return found
     if value is None:
@@ -160,7 +164,9 @@ def _smooth(smooth: Any, columns: Columns) -> list[bool | None]:
         chosen = chosen_columns(OnColumns(0, wanted), columns)[0]
     except ValueError as error:
         reason = str(error).replace("on_columns", "smooth")
-        raise ValueError(f"smooth must be 'auto' or a choice of the columns of X: {reason}") from None
+        raise ValueError(
+            f"smooth must be 'auto' or a choice of the columns of X: {reason}"
+        ) from None
     return np.isin(np.arange(columns.count), chosen).tolist()
 
 
@@ -198,7 +204,9 @@ def _feature(
             )
         period = _period(period, name, values, encoding)
         is_smooth = True
-    return Feature(name, values, encoding, is_smooth, n_knots, int(order), period, int(direction or 0))
+    return Feature(
+        name, values, encoding, is_smooth, n_knots, int(order), period, int(direction or 0)
+    )
 
 
 def _period(period: Any, name: str, values: Array, encoding: Encoding) -> float:

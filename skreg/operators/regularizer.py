@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, linalg, sparse
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import stack_rows, times, to_dense
+from skreg.operators.adapters import squared_column_norms, stack_rows, times, to_dense
 from skreg.operators.entries import equal_gradient, sparse_form, sums_to_zero
 from skreg.operators.gradient import Gradient
 from skreg.operators.real_form import PartGradients
@@ -52,6 +52,11 @@ class Regularizer:
     def entries(self) -> Matrix | None:
         """L as a sparse matrix, if it is one."""
         return sparse_form(self.matrix)
+
+    @property
+    def column_squares(self) -> Array:
+        """The diagonal of LᵀL."""
+        return squared_column_norms(self.matrix)
 
     @cached_property
     def ignores_level(self) -> bool:
@@ -119,6 +124,10 @@ class Diagonal(Regularizer):
     @property
     def has_inverse(self) -> bool:
         return self.n_features * (self.n_features - len(self.penalized)) <= FACTOR_LIMIT**2
+
+    @property
+    def column_squares(self) -> Array:
+        return self.weights**2
 
     @cached_property
     def matrix(self) -> Matrix:

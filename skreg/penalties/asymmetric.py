@@ -81,7 +81,10 @@ class RoundedQuantile(Penalty):
         return np.clip(z, -self.q * self.width, (1 - self.q) * self.width) / self.width
 
     def second_derivative(self, z: ArrayLike) -> Array:
-        return np.less_equal(np.abs(np.add(z, (self.q - 0.5) * self.width)), self.width / 2) / self.width
+        return (
+            np.less_equal(np.abs(np.add(z, (self.q - 0.5) * self.width)), self.width / 2)
+            / self.width
+        )
 
     def prox(self, z: Array, step: Array | float) -> Array:
         return z - step * self.derivative(z * self.width / (self.width + step))

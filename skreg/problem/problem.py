@@ -7,7 +7,6 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.noise import Tally
-from skreg.operators.adapters import squared_column_norms
 from skreg.operators.groups import Groups
 from skreg.operators.regularizer import Regularizer, combine
 from skreg.operators.svd import column_norms
@@ -96,13 +95,13 @@ class Problem:
     def tally(self) -> Tally:
         return self.data.tally if self.factored is None else self.factored.factor.tally
 
-    @property
+    @cached_property
     def balance(self) -> Array:
         """Multiples of the terms that give them all the same size beside their columns of X.
 
         A group of features in other units then starts a search from the same fit.
         """
-        squares = np.array([squared_column_norms(t.regularizer.matrix) for t in self.terms])
+        squares = np.array([term.regularizer.column_squares for term in self.terms])
         sizes = squares.sum(axis=1)
         units = np.ones(len(squares))
         if self.factored is not None:

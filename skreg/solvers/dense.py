@@ -147,6 +147,8 @@ class DenseSolver(QuadraticSolver):
             )
         if self.task.is_tikhonov:
             result = self._redone_on_stack(result, params)
+        if not self.request.wants_conditioning:
+            return result
         return with_conditioning(result, self.spectrum, self.factored.factor.matrix)
 
     def _is_shaky(self, result: Result) -> bool:

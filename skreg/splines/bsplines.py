@@ -5,12 +5,11 @@ from functools import cached_property
 from math import factorial
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from scipy import sparse
 from scipy.interpolate import BSpline
+from scipy.special import roots_legendre
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import scale_rows
 from skreg.settings import TOL
 
 
@@ -56,26 +55,24 @@ class BSplines:
 
     def design(self, x: Array, derivative: int = 0) -> Matrix:
         """A row for each x. Beyond the knots a spline goes on as its Taylor polynomial."""
-        if self.is_periodic:
-            return self._inside(x % 1, derivative)
-        nearest = np.clip(x, 0, 1)
-        rows = self._inside(nearest, derivative)
-        beyond = x - nearest
-        if not beyond.any():
-            return rows
-        if derivative >= self.order:
-            return scale_rows(1.0 * (beyond == 0), rows)
-        for power in range(1, self.order - derivative):
-            higher = self._inside(nearest, derivative + power)
-            rows = rows + scale_rows(beyond**power / factorial(power), higher)
-        return rows
+        nearest = x % 1 if self.is_periodic else np.clip(x, 0, 1)
+        first, values = self._local(nearest, derivative)
+        beyond = np.flatnonzero((x != nearest) & (not self.is_periodic))
+        if beyond.size:
+            distances = (x - nearest)[beyond, None]
+            values[beyond] *= derivative < self.order
+            for power in range(1, self.order - derivative):
+                higher = self._local(nearest[beyond], derivative + power)[1]
+                values[beyond] += distances**power / factorial(power) * higher
+        return self._rows(first, values)
 
     def roughness(self) -> Matrix:
         """L with ‖Lw‖² = ∫ (f⁽ᵒʳᵈᵉʳ⁾)², by Gauss's quadrature, which is exact for it."""
-        nodes, weights = leggauss(self.order)
+        nodes, weights = roots_legendre(self.order)
         halves = np.diff(self.knots)[:, None] / 2
         x = self.knots[:-1, None] + halves * (1 + nodes)
-        return scale_rows(np.sqrt(halves * weights).ravel(), self._inside(x.ravel(), self.order))
+        first, values = self._local(x.ravel(), self.order)
+        return self._rows(first, np.sqrt(halves * weights).reshape(-1, 1) * values)
 
     @cached_property
     def _padded_knots(self) -> Array:
@@ -85,17 +82,27 @@ class BSplines:
         turns, places = np.divmod(np.arange(-self.degree, count + self.degree + 1), count)
         return turns + self.knots[places]
 
-    def _inside(self, x: Array, derivative: int) -> Matrix:
-        """A derivative is a spline of lower degree, with differences as its coefficients."""
-        if derivative > self.degree or not len(x):
-            return sparse.csr_array((len(x), self.size))
+    def _local(self, x: Array, derivative: int) -> tuple[Array, Array]:
+        """The first B-spline that is not zero at each x, and the derivatives of all that are.
+
+        That of a B-spline is the scaled difference of two with a lower degree.
+        """
+        if derivative > self.degree:
+            return np.zeros(len(x), dtype=int), np.zeros((len(x), self.degree + 1))
         knots = self._padded_knots
-        count = len(knots) - self.degree - 1
-        rows = np.arange(count)
-        coefficients = sparse.csr_array((np.ones(count), (rows, rows % self.size)))
-        for degree in range(self.degree, self.degree - derivative, -1):
-            knots = knots[1:-1]
-            slopes = degree / (knots[degree:] - knots[:-degree])
-            coefficients = scale_rows(slopes, coefficients[1:] - coefficients[:-1])
-        values = BSpline.design_matrix(x, knots, self.degree - derivative, extrapolate=True)
-        return sparse.csr_array(values) @ coefficients
+        inner = knots[derivative : len(knots) - derivative]
+        lower = BSpline.design_matrix(x, inner, self.degree - derivative, extrapolate=True)
+        first = lower.indices[lower.indptr[:-1]]
+        values = lower.data.reshape(len(x), -1)
+        for degree in range(self.degree - derivative + 1, self.degree + 1):
+            starts = first[:, None] + np.arange(self.degree - degree + 1, self.degree + 1)
+            slopes = degree * values / (knots[starts + degree] - knots[starts])
+            values = -np.diff(slopes, axis=1, prepend=0, append=0)
+        return first, values
+
+    def _rows(self, first: Array, values: Array) -> Matrix:
+        columns = (first[:, None] + np.arange(self.degree + 1)) % self.size
+        entries = values.ravel(), columns.ravel(), (self.degree + 1) * np.arange(len(first) + 1)
+        rows = sparse.csr_array(entries, shape=(len(first), self.size))
+        rows.sum_duplicates()  # where a short period wraps a spline around
+        return rows

@@ -11,7 +11,7 @@ from skreg.operators.adapters import to_dense
 from skreg.spectral.covariance import Covariance
 from skreg.spectral.data import ENTRIES_AT_ONCE, batches
 from skreg.splines.basis import Basis
-from skreg.splines.terms import Curve
+from skreg.splines.terms import Curve, DiagonalCurve
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,16 @@ class FittedTerms:
         others[self.basis.spans[column]] = 0
 
         def design(rows: slice) -> Matrix:
-            block = self.basis.widened(column, self.basis.block(column, x[rows], derivative))
+            block = self.basis.widened(column, self.basis.terms[column].design(x[rows], derivative))
             return block if derivative or not others.any() else to_dense(block) + others
 
         return self._stds("_combination_std" if derivative else "_fitted_std", design, len(x))
 
     def _uncentred(self, column: int, x: Array, derivative: int) -> Array:
+        term = self.basis.terms[column]
         coef = self.coef[self.basis.spans[column]]
-        mix = self.basis.mixes[column]
-        return self.basis.terms[column].design(x, derivative) @ (coef if mix is None else mix @ coef)
+        parts = batches(len(x), term.size * isinstance(term, DiagonalCurve), ENTRIES_AT_ONCE)
+        return np.vstack([term.design(x[rows], derivative) @ coef for rows in parts])
 
     def _stds(self, method: str, design: Callable[[slice], Matrix], n_rows: int) -> Array:
         """Some rows at a time, since a covariance may make them dense."""

@@ -4,9 +4,10 @@ import numpy as np
 
 from skreg._typing import Array
 
-# With this many knots for each degree of freedom, more hardly change the fit.
-KNOTS_PER_DOF = 2.0
-# Of the statistic below, in standard deviations. Noise passes it at about one scale in 10 000.
+# With this many knots for each degree of freedom, and residuals that look like noise, more knots
+# lower the error by a few percent at most (the suite "knots" of examples/benchmarks/curves.py).
+KNOTS_PER_DOF = 1.2
+# Of the statistic below, in standard deviations. Passing it by chance costs only time.
 _SIGNIFICANT = 4.5
 # Knots for each of the wiggles that the residuals show.
 _KNOTS_PER_WIGGLE = 4

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.gradient import Gradient
+from skreg.operators.regularizer import Regularizer, orthogonal_complement, project_out
 from skreg.splines.bsplines import BSplines
 
 
@@ -24,7 +25,8 @@ class Line:
 
     def design(self, x: Array, derivative: int = 0) -> Matrix:
         column = x - self.start if derivative == 0 else np.full(len(x), float(derivative == 1))
-        return sparse.csr_array(column[:, None] / (self.width or np.inf))
+        entries = column / (self.width or np.inf), np.zeros(len(x), int), np.arange(len(x) + 1)
+        return sparse.csr_array(entries, shape=(len(x), 1))
 
     def rises(self) -> Matrix:
         """Rows that are not negative on the coefficients of an increasing term."""
@@ -53,20 +55,58 @@ class Curve:
     def size(self) -> int:
         return self.splines.size
 
-    @property
-    def penalty_unit(self) -> float:
-        """The factor on ``penalty`` that makes its integral one over x in its own units."""
-        return self.width ** (0.5 - self.splines.order)
-
     def design(self, x: Array, derivative: int = 0) -> Matrix:
         rows = self.splines.design((x - self.start) / self.width, derivative)
         return rows * self.width**-derivative if derivative else rows
 
     def penalty(self) -> Matrix:
-        return self.splines.roughness()
+        """L, or its diagonal."""
+        return self._penalty_unit * self.splines.roughness()
 
     def rises(self) -> Matrix:
-        return sparse.csr_array(Gradient(self.size).tosparse())
+        return sparse.csr_array(Gradient(self.splines.size).tosparse())
+
+    def diagonalized(self, x: Array) -> "DiagonalCurve":
+        """The same splines in the basis of Demmler and Reinsch, whose columns are orthogonal at x.
+
+        The constant is left out, since the intercept stands for it.
+        """
+        L = Regularizer(self.splines.roughness().toarray())
+        level = L.null_space.sum(axis=0)[:, None]
+        polynomials = L.null_space @ orthogonal_complement(level / np.linalg.norm(level))
+        rough = L.inverse(np.eye(L.rank))
+        rows = self.design(x)
+        trends = np.linalg.qr(rows @ L.null_space)[0]
+        images = project_out(trends, rows @ rough)
+        turn = np.linalg.eigh(images.T @ images)[1]
+        mix = np.hstack([polynomials, rough @ turn])
+        return DiagonalCurve(self.start, self.width, self.splines, mix, polynomials.shape[1])
+
+    @property
+    def _penalty_unit(self) -> float:
+        """The factor that makes the penalty an integral over x in its own units."""
+        return self.width ** (0.5 - self.splines.order)
+
+
+@dataclass(frozen=True)
+class DiagonalCurve(Curve):
+    """A dense mix of the splines: first the polynomials, and then parts of equal roughness."""
+
+    mix: Array
+    n_polynomials: int
+
+    @property
+    def size(self) -> int:
+        return self.mix.shape[1]
+
+    def design(self, x: Array, derivative: int = 0) -> Matrix:
+        return super().design(x, derivative) @ self.mix
+
+    def penalty(self) -> Matrix:
+        return self._penalty_unit * (np.arange(self.size) >= self.n_polynomials)
+
+    def rises(self) -> Matrix:
+        return super().rises() @ self.mix
 
 
 @dataclass(frozen=True)
@@ -78,14 +118,13 @@ class Levels:
     kind = "categories"
     n_knots = 0
     is_penalized = True
-    penalty_unit = 1.0
 
     def design(self, x: Array, derivative: int = 0) -> Matrix:
         entries = np.full(len(x), float(derivative == 0)), x.astype(int), np.arange(len(x) + 1)
         return sparse.csr_array(entries, shape=(len(x), self.size))
 
     def penalty(self) -> Matrix:
-        return sparse.eye_array(self.size, format="csr")
+        return np.ones(self.size)
 
 
 Term = Line | Curve | Levels

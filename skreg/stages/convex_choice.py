@@ -4,10 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skreg._typing import Array
-from skreg.exceptions import SelectionWarning
 from skreg.problem.pilot import Pilot
 from skreg.problem.problem import shares_of_largest
 from skreg.selection import Auto
@@ -18,7 +16,7 @@ from skreg.settings import TOL
 from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.lasso import LassoSolver
 from skreg.stages.asymmetric import asymmetric_choice
-from skreg.stages.pilot import Fit, pilot_request
+from skreg.stages.pilot import Fit, pilot_request, selection_of
 from skreg.stages.searches import solved_family
 
 
@@ -81,17 +79,11 @@ def _beside_sparse_terms(solver: Any, pilot: Pilot, ratios: Array, is_squared: A
 def _quadratic_choice(solver: ConvexSolver, rule: Rule, fit: Fit) -> Selection:
     """The rule's choice for least squares on the data without their outliers, translated."""
     calibration = solver.calibration
-    if rule.grid is not None and solver.task.is_tikhonov and len(solver.problem.terms) == 1:
-        rule = clone(rule).set_params(grid=np.divide(rule.grid, calibration.loss_curvature))
+    if solver.task.is_tikhonov and len(solver.problem.terms) == 1:
+        rule = rule._with_grid_over(calibration.loss_curvature)
     found = fit(calibration.cleaned(), pilot_request(solver.request, rule))
-    if found.validation and found.validation.loo_predictions is not None:
-        raise ValueError(
-            "store_cv_results=True needs a quadratic fit without constraints. Use "
-            "sklearn.model_selection.cross_val_predict for this one."
-        )
-    doubts = [text for text, kind in found.doubts if kind is SelectionWarning]
     params = calibration.translate(found.params[0], found.coef[0])
-    return Selection(params, calibration.rescaled(found.table), doubts, validation=found.validation)
+    return selection_of(found, params, calibration.rescaled(found.table))
 
 
 def _family(solver: Any, rule: Rule, pilot: Pilot, ratios: Array) -> SolvedFamily:

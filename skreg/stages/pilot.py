@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from skreg._typing import Array
 from skreg.describe.filtered import filtered
+from skreg.exceptions import SelectionWarning
 from skreg.iterative.bases import growing_sizes
 from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import has_adjoint, scale_columns, typical_scales
@@ -14,8 +16,9 @@ from skreg.operators.regularizer import identity
 from skreg.operators.svd import TINY, safe_norm, safe_norms
 from skreg.problem.pilot import Pilot
 from skreg.problem.problem import Problem, Term
-from skreg.problem.result import Result, joined
+from skreg.problem.result import Result, Table, joined
 from skreg.selection import Auto
+from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
 from skreg.settings import TOL
 from skreg.solvers.base import Solver
@@ -32,6 +35,17 @@ def pilot_request(request: Request, parameter: Any = None) -> Request:
     solver = "krylov" if request.solver in ("krylov", "admm") else "auto"
     options: dict[str, Any] = {"report": request.report, "repeats": request.repeats}
     return Request(Auto() if parameter is None else parameter, solver, tol=TOL.pilot, **options)
+
+
+def selection_of(relative: Result, params: Array, table: Table) -> Selection:
+    """What a rule has chosen for a quadratic relative, given in the real problem's terms."""
+    if relative.validation and relative.validation.loo_predictions is not None:
+        raise ValueError(
+            "store_cv_results=True needs a quadratic fit without constraints. Use "
+            "sklearn.model_selection.cross_val_predict for this one."
+        )
+    doubts = [text for text, kind in relative.doubts if kind is SelectionWarning]
+    return Selection(params, table, doubts, validation=relative.validation)
 
 
 def relaxed(problem: Problem) -> Problem:
