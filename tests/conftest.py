@@ -1,5 +1,8 @@
 import copy
+import gc
 import pickle
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +13,43 @@ from threadpoolctl import threadpool_limits
 REFERENCE_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "reference"
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and collected tests live to the end, so the garbage collector need not visit them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
     """The tests run in parallel processes, where BLAS threads only get in the way."""
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        patch.setenv("RAYON_NUM_THREADS", "1")  # for Clarabel
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def unwatched_clusters():
+    """Dask clusters do without the measurements that only a dashboard would show."""
+    if find_spec("dask") is None:
+        yield
+        return
+    import dask
+
+    settings = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        # Dask would leave this in our environment, where it slows every later subprocess.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    }
+    with dask.config.set(settings):
         yield
 
 
@@ -22,11 +57,15 @@ def one_thread():
 def reference():
     """Load a file of reference data by name, as a dict of fresh arrays."""
 
+    @cache
+    def read(name):
+        with np.load(REFERENCE_FOLDER / f"{name}.npz") as arrays:
+            return dict(arrays)
+
     def load(name):
         if not REFERENCE_FOLDER.is_dir():
             pytest.skip(f"the reference data are not installed in {REFERENCE_FOLDER}")
-        with np.load(REFERENCE_FOLDER / f"{name}.npz") as arrays:
-            return dict(arrays)
+        return copy.deepcopy(read(name))
 
     return load
 
