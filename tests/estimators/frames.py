@@ -21,18 +21,18 @@ SHUFFLES = {
 }
 
 
-def lazy_frame(n_rows=900):
+def lazy_frame(n_rows=900, n_partitions=6):
     pd, dd = pytest.importorskip("pandas"), pytest.importorskip("dask.dataframe")
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(n_rows, 3)), columns=FEATURES)
     frame["y"] = frame.to_numpy() @ [1.0, 2.0, 3.0] + 5 * rng.normal(size=n_rows)
     frame["weight"], frame["sigma"] = rng.choice([0, 0.5, 2], n_rows), rng.uniform(1, 3, n_rows)
     frame["key"], frame["site"] = rng.integers(0, 90, n_rows), rng.integers(0, 7, n_rows)
-    return dd.from_pandas(frame, npartitions=6)
+    return dd.from_pandas(frame, npartitions=n_partitions)
 
 
-def check_shuffled_frame(step):
-    lazy = SHUFFLES[step](lazy_frame())
+def check_shuffled_frame(step, n_partitions=6):
+    lazy = SHUFFLES[step](lazy_frame(n_partitions=n_partitions))
     rows = lazy.compute()
 
     def fit(model, frame, **more):

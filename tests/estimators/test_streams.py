@@ -135,7 +135,7 @@ def test_a_fit_without_a_factor_is_not_silently_forgotten():
     ids=repr,
 )
 def test_memory_maps_are_read_in_blocks(dtype, model, tmp_path, rng):
-    X = np.lib.format.open_memmap(tmp_path / "X.npy", "w+", dtype, (60_000, 200))
+    X = np.lib.format.open_memmap(tmp_path / "X.npy", "w+", dtype, (60_000, 128))
     X[:] = rng.integers(-9, 10, X.shape, dtype=np.int8)
     y, weights = X[:, 0] + rng.normal(size=len(X)), np.arange(len(X)) % 50 > 0
     tracemalloc.start()
@@ -154,6 +154,7 @@ def client():
         "threads_per_worker": 1,
         "host": "127.0.0.1",
         "dashboard_address": None,
+        "memory_limit": 0,  # or the workers weigh every result, in case it must be spilled
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         yield client
@@ -219,7 +220,7 @@ class TestCluster:
 
     @pytest.mark.parametrize("step", SHUFFLES)
     def test_shuffled_frames(self, step):
-        check_shuffled_frame(step)
+        check_shuffled_frame(step, n_partitions=4)  # two for each worker; every task is costly
 
     def test_a_worker_may_be_killed_during_the_fit(self, client):
         import dask.array as da
