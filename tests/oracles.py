@@ -27,8 +27,13 @@ def stacked(X, y, alpha, L=None, weights=None, prior=None, intercept=True):
 
 def hat_matrix(X, alpha, L=None, intercept=False):
     """The map from y to the fitted values."""
-    columns = [stacked(X, unit, alpha, L, intercept=intercept) for unit in np.eye(len(X))]
-    return np.transpose([X @ coef + level for coef, level in columns])
+    m, n = X.shape
+    L = np.eye(n) if L is None else L
+    mean = np.full((m, m), intercept / m)
+    A = X - X.mean(axis=0) * intercept
+    stack = np.vstack([A, np.sqrt(alpha) * L])
+    units = np.vstack([np.eye(m) - mean, np.zeros((len(L), m))])
+    return A @ np.linalg.lstsq(stack, units, rcond=None)[0] + mean
 
 
 def gap(actual, expected):

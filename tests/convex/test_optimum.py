@@ -55,7 +55,8 @@ def check(model, X, y, Ls, weights=None, limits=lambda w: []):
 
     ours = objective(model.coef_, model.intercept_)
     problem = cp.Problem(cp.Minimize(goal / abs(ours)), limits(w) + expression.links)
-    problem.solve(solver="CLARABEL", max_step_fraction=0.8, max_iter=500)
+    # At these sizes QDLDL is quicker than the factorization that Clarabel would choose.
+    problem.solve("CLARABEL", max_step_fraction=0.8, max_iter=500, direct_solve_method="qdldl")
     theirs = objective(w.value, b.value * model.fit_intercept)
     assert ours <= theirs + 1e-6 * abs(theirs)
     assert ours >= theirs - 1e-3 * abs(theirs)  # so both solved the same problem
