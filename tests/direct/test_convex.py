@@ -15,7 +15,6 @@ IDENTITY = sparse.identity(N, format="csr")
 BLUR = Convolution(np.array([0.1, 0.2, 0.5, 0.2, 0.1]), (N,))
 
 
-@pytest.mark.parametrize("solver", ["banded", "sparse"])
 @pytest.mark.parametrize(("X", "intercept"), [(IDENTITY, False), (IDENTITY, True), (BLUR, True)])
 @pytest.mark.parametrize(
     ("loss", "penalty", "order", "bounds"),
@@ -29,30 +28,31 @@ BLUR = Convolution(np.array([0.1, 0.2, 0.5, 0.2, 0.1]), (N,))
         ("huber", "l2", 0, (-np.inf, 0.1)),
     ],
 )
-def test_the_optimum_is_reached(X, intercept, loss, penalty, order, bounds, solver):
+def test_the_optimum_is_reached(X, intercept, loss, penalty, order, bounds):
     cp, rng = pytest.importorskip("cvxpy"), np.random.default_rng(0)
     y = X @ np.maximum(np.sin(np.arange(N) / 15), 0) + rng.normal(0, 0.2, N) + 7 * intercept
     weights = rng.uniform(0.5, 2, N) * (np.arange(N) // 5 != 9)
-    model = RobustPenaltyRegressor(
-        3.0,
-        loss=Huber(0.3) if loss == "huber" else loss,
-        penalty=penalty,
-        L=order,
-        bounds=bounds,
-        fit_intercept=intercept,
-        solver=solver,
-    ).fit(X, np.where(weights > 0, y, np.nan), weights)
-
     w, level = cp.Variable(N), cp.Variable()
     cost = {"l2": lambda z: cp.square(z) / 2, "l1": cp.abs, "huber": lambda z: cp.huber(z, 0.3) / 2}
     misfit = weights @ cost[loss]((X @ np.eye(N)) @ w + intercept * level - y)
     objective = misfit + 3 * cp.sum(cost[penalty](np.diff(np.eye(N), order, axis=0) @ w))
     lower, upper = np.clip(bounds or (-np.inf, np.inf), -100, 100)
     least = cp.Problem(cp.Minimize(objective), [w >= lower, w <= upper]).solve(cp.CLARABEL)
-    w.value, level.value = model.coef_, model.intercept_
-    assert model.solver_ in ("newton", "interior-point", "active-set")
-    assert lower <= model.coef_.min() and model.coef_.max() <= upper
-    assert objective.value == pytest.approx(least, rel=1e-6)
+
+    for solver in ("banded", "sparse"):
+        model = RobustPenaltyRegressor(
+            3.0,
+            loss=Huber(0.3) if loss == "huber" else loss,
+            penalty=penalty,
+            L=order,
+            bounds=bounds,
+            fit_intercept=intercept,
+            solver=solver,
+        ).fit(X, np.where(weights > 0, y, np.nan), weights)
+        w.value, level.value = model.coef_, model.intercept_
+        assert model.solver_ in ("newton", "interior-point", "active-set"), solver
+        assert lower <= model.coef_.min() and model.coef_.max() <= upper, solver
+        assert objective.value == pytest.approx(least, rel=1e-6), solver
 
 
 @pytest.mark.parametrize(

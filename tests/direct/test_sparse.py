@@ -28,18 +28,18 @@ PLAIN = {"fit_intercept": False}
 pytestmark = pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("job", ["surface", "graph", "periodic_ends", "random_times"])
 @pytest.mark.parametrize("rule", ["auto", "gcv", "reml", "discrepancy", "cv"])
-def test_rules_choose_as_with_the_svd(job, rule, solver, rng):
+def test_rules_choose_as_with_the_svd(job, rule, rng):
     model, *data = JOBS[job](256, rng)
     dense = clone(model).set_params(alpha=rule, solver="svd").fit(*data)
-    model.set_params(alpha=rule, solver=solver).fit(*data)
-    assert model.solver_ == solver
-    assert np.std(model.coef_ - dense.coef_) < 0.015  # the noise is 0.1
-    dense.set_params(alpha=model.alpha_).fit(*data)
-    assert gap(model.coef_, dense.coef_) < 1e-7
-    assert model.effective_dof_ == pytest.approx(dense.effective_dof_, rel=1e-5)
+    for solver in SOLVERS:
+        found = clone(model).set_params(alpha=rule, solver=solver).fit(*data)
+        assert found.solver_ == solver
+        assert np.std(found.coef_ - dense.coef_) < 0.015, solver  # the noise is 0.1
+        exact = clone(dense).set_params(alpha=found.alpha_).fit(*data)
+        assert gap(found.coef_, exact.coef_) < 1e-7, solver
+        assert found.effective_dof_ == pytest.approx(exact.effective_dof_, rel=1e-5), solver
 
 
 @pytest.mark.parametrize("rule", ["auto", "gcv", "reml"])

@@ -1,5 +1,7 @@
 """Inputs on which other packages are silently wrong, for every estimator and route."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -167,6 +169,12 @@ def test_a_column_of_targets_stays_a_column(model):
     )
 
 
+@cache
+def predictions_in_plain_units(model):
+    X, y = regression(40, 10, noise=2)
+    return fit(model, X, y).predict(X)
+
+
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 @pytest.mark.parametrize(
     "model",
@@ -181,7 +189,7 @@ def test_a_column_of_targets_stays_a_column(model):
 )
 def test_units(model, x_unit, y_unit):
     X, y = regression(40, 10, noise=2)
-    expected = fit(model, X, y).predict(X)
+    expected = predictions_in_plain_units(model)
     try:
         fitted = fit(model, X * x_unit, y * y_unit)
     except ValueError as error:  # coefficients of 1e200 are beyond the general solver

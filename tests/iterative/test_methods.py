@@ -1,5 +1,7 @@
 """IterativeRegressor: its iterates, its stopping rules and its hybrids."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator, cg
@@ -102,6 +104,14 @@ def test_a_breakdown_gives_the_exact_answer(method, y):
     assert model.n_iter_ <= 2
 
 
+@cache
+def least_error(make, method):
+    """Of the first iterates, which are the same whatever rule would stop them."""
+    problem = make(120, noise=0.01, random_state=1)
+    path = regularization_path(plain(method=method), problem.X, problem.y, range(25))
+    return np.linalg.norm(path - problem.coef, axis=1).min()
+
+
 @pytest.mark.parametrize("method", ["lsqr", "mr2", "rrgmres"])
 @pytest.mark.parametrize("rule", ["auto", "gcv", "discrepancy", "given", "lcurve", "upre", "ncp"])
 @pytest.mark.parametrize("make", [make_shaw, make_phillips, make_deriv2, make_gravity])
@@ -109,13 +119,8 @@ def test_a_breakdown_gives_the_exact_answer(method, y):
 def test_rules_stop_near_the_best_iterate(method, rule, make):
     problem = make(120, noise=0.01, random_state=1)
     model = plain(Discrepancy(problem.noise_norm) if rule == "given" else rule, method=method)
-    errors = np.linalg.norm(
-        regularization_path(model, problem.X, problem.y, range(25)) - problem.coef, axis=1
-    )
-    model.fit(problem.X, problem.y)
-    assert (
-        np.linalg.norm(model.coef_ - problem.coef) < (1.6 if rule == "auto" else 5) * errors.min()
-    )
+    error = np.linalg.norm(model.fit(problem.X, problem.y).coef_ - problem.coef)
+    assert error < (1.6 if rule == "auto" else 5) * least_error(make, method)
     if rule == "given":
         residuals = model.cv_results_["residual_norm"][model.n_iter_ - 1 :]
         assert residuals[0] > 1.01 * problem.noise_norm >= residuals[1]
@@ -131,6 +136,12 @@ def test_no_adjoint_is_needed(options):
     assert gap(IterativeRegressor(6, method="gmres").fit(X, shaw.y).predict(X), shaw.y) < 0.01
     with pytest.raises(ValueError, match="adjoint"):
         plain().fit(X, shaw.y)
+
+
+@pytest.mark.parametrize("method", ["lsqr", "mr2", "gmres"])
+def test_too_many_iterations_ruin_a_plain_fit(method):
+    problem = make_phillips(120, noise=0.01, random_state=0)
+    assert gap(plain(30, method=method).fit(problem.X, problem.y).coef_, problem.coef) > 1
 
 
 @pytest.mark.parametrize("method", ["lsqr", "mr2", "gmres"])
@@ -150,7 +161,6 @@ def test_no_adjoint_is_needed(options):
 @pytest.mark.parametrize("n_iter", [30, "auto"])
 def test_hybrids_survive_too_many_iterations(method, inner, n_iter):
     problem = make_phillips(120, noise=0.01, random_state=0)
-    assert gap(plain(30, method=method).fit(problem.X, problem.y).coef_, problem.coef) > 1
     assert (
         gap(plain(n_iter, method=method, inner=inner).fit(problem.X, problem.y).coef_, problem.coef)
         < 0.15

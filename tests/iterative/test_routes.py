@@ -71,21 +71,20 @@ def entries(L):
 
 @pytest.mark.parametrize("kind", INPUTS)
 @pytest.mark.parametrize("penalty", PENALTIES)
-@pytest.mark.parametrize("solver", ["auto", "svd", "qr", "krylov"])
 @pytest.mark.parametrize("options", ["plain", "intercept", "sigma", "weights"])
-def test_tikhonov(kind, penalty, solver, options, rng):
+def test_tikhonov(kind, penalty, options, rng):
     X, L = INPUTS[kind], PENALTIES[penalty]
     y, prior = rng.normal(size=X.shape[0]) + 2, rng.normal(size=N)
     weights = rng.integers(0, 4, len(y)) / 2 if options == "weights" else None
     sigma = 0.5 if options == "sigma" else None
     intercept = options in ("intercept", "weights")
-    model = GeneralFormTikhonov(0.03, L=L, prior=prior, fit_intercept=intercept, solver=solver).fit(
-        X, y, weights, sigma
-    )
     dense = X @ np.eye(N)
     coef, level = stacked(dense, y, 0.03 * (sigma or 1) ** 2, entries(L), weights, prior, intercept)
-    assert gap(model.coef_, coef) < 1e-6
-    assert gap(model.predict(X), dense @ coef + level) < 1e-6
+    for solver in ("auto", "svd", "qr", "krylov"):
+        model = GeneralFormTikhonov(0.03, L=L, prior=prior, fit_intercept=intercept, solver=solver)
+        model.fit(X, y, weights, sigma)
+        assert gap(model.coef_, coef) < 1e-6, solver
+        assert gap(model.predict(X), dense @ coef + level) < 1e-6, solver
 
 
 @pytest.mark.parametrize(
@@ -244,9 +243,8 @@ def test_quadrature_bounds_enclose_the_norms():
         assert high[0] > 1.5 * low[0]  # so they are bounds, not the values themselves
 
 
-@pytest.mark.parametrize("rule", ["auto", "gcv", "discrepancy", "cv"])
 @pytest.mark.parametrize("L", [0, Gradient((48, 48))], ids=["identity", "gradient"])
-def test_choices_for_an_image_are_near_the_best(rule, L):
+def test_choices_for_an_image_are_near_the_best(L):
     blur = make_gaussian_blur(48, noise=0.02, random_state=0, sigma=1.5)
 
     def error(alpha, X):
@@ -255,9 +253,10 @@ def test_choices_for_an_image_are_near_the_best(rule, L):
 
     best = min(error(alpha, blur.X) for alpha in np.logspace(-4, -1, 13))
     opaque = LinearOperator(blur.X.shape, blur.X.matvec, blur.X.rmatvec, dtype=float)
-    assert error(rule, blur.X) < 1.25 * best
-    if rule != "cv":
-        assert error(rule, opaque) < 1.25 * best
+    for rule in ("auto", "gcv", "discrepancy", "cv"):
+        assert error(rule, blur.X) < 1.25 * best, rule
+        if rule != "cv":
+            assert error(rule, opaque) < 1.25 * best, rule
 
 
 def test_shared_choice_on_the_krylov_route():
@@ -287,7 +286,8 @@ def test_a_large_sparse_matrix_stays_sparse(model, rng):
 
 @pytest.mark.parametrize("solver", ["svd", "qr", "gram"])
 def test_a_dense_route_that_cannot_fit_is_refused(solver):
-    X = Convolution(np.ones((3, 3)), (1000, 1000))
+    # A blur would first be probed at length, for the warning about its intercept.
+    X = Convolution(np.outer([1, 2, 1], [1, 0, -1]), (1000, 1000))
     with pytest.raises(ValueError, match=r"1000000.*GB.*auto"):
         TikhonovRegressor(solver=solver).fit(X, np.zeros(10**6))
 
