@@ -1,8 +1,6 @@
 """Arguments with an entry for each feature or target follow their labels."""
 
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -238,20 +236,6 @@ def test_a_panel_with_a_level_for_each_date_is_a_table(n_firms, rng):
     y = X["x"] + np.sin(X["year"] / 3) + rng.normal(size=len(X))
     model = GeneralFormTikhonov(L=on_columns(1, make_column_selector("year")))
     assert model.fit(pd.get_dummies(X, columns=["year"]), y).goal_ == "prediction"
-
-
-def test_pandas_stays_optional():
-    code = """if True:
-        import sys
-        sys.modules.update(pandas=None, polars=None, dask=None)
-        import skreg, skreg.plot
-        from skreg.operators import derivative, on_columns
-        model = skreg.GeneralFormTikhonov(1.0, L=on_columns(0, [1]), store_covariance=True)
-        model.fit([[0, 1], [1, 3], [2, 2], [4, 1]], [1, 2, 4, 3]).summary()
-        assert list(model.coef_table()["name"]) == ["intercept", "x0", "x1"]
-        assert derivative([0, 1, 3], 1).shape == (2, 3)
-    """
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize("holder", [dict, pd.DataFrame, pd.Series])

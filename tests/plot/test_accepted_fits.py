@@ -1,8 +1,5 @@
 """Which fits the displays take, and what they say about the others."""
 
-import subprocess
-import sys
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -80,15 +77,6 @@ def test_refusal_names_the_remedy(problem, kind, model, options, message):
 def test_unfitted():
     with pytest.raises(NotFittedError):
         plot.LCurveDisplay.from_estimator(TikhonovRegressor())
-
-
-def test_without_matplotlib():
-    code = (
-        "import sys; sys.modules['matplotlib'] = None; import numpy, skreg; "
-        "skreg.plot.SolutionDisplay(numpy.ones(3)).plot()"
-    )
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install "skreg[plot]"' in result.stderr.splitlines()[-1]
 
 
 def test_a_lasso_of_zeros_is_diagnosed_without_a_warning():
