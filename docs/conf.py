@@ -45,6 +45,8 @@ sphinx_gallery_conf = {
     "backreferences_dir": "gallery/uses",
     "doc_module": ("skreg",),
     "reference_url": {"skreg": None},
+    "remove_config_comments": True,
+    "thumbnail_size": (600, 300),
     "capture_repr": (),
     "download_all_examples": False,
     "min_reported_time": float("inf"),

@@ -24,6 +24,7 @@ from skimage.transform import iradon, radon, resize
 from skreg import RobustPenaltyRegressor
 from skreg.operators import Gradient
 
+# sphinx_gallery_thumbnail_number = 2
 n = 100
 truth = resize(shepp_logan_phantom(), (n, n), anti_aliasing=True)
 angles = np.linspace(0, 180, 30, endpoint=False)

@@ -123,7 +123,7 @@ for ax, (table, name) in zip(axes.flat, PROBLEMS.items(), strict=True):
     ax.set(title=f"Table {table}: {name}", xscale="log")
     deviation = np.abs(errors_of_mean[table] / printed - 1).max()
     print(f"Table {table} differs from the paper by at most {deviation:.1%}")
-axes[0, 0].legend()
+figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 figure.supxlabel("noise level")
 figure.supylabel("relative error of the mean solution")
 plt.show()

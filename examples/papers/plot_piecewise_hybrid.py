@@ -45,5 +45,5 @@ for ax, n_iter, rule in zip(axes, [7, 20], ["gcv", "auto"], strict=True):
     ax.plot(t, truth, "k--", linewidth=1, label="truth")
     ax.set(title=f"{n_iter} iterations", xlabel="t")
 axes[0].set_ylabel("solution")
-axes[0].legend(fontsize="small")
+figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
 plt.show()

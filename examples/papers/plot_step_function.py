@@ -44,4 +44,6 @@ for ax, (name, model) in zip(axes, models.items(), strict=True):
     SolutionDisplay(coef, x=t, truth=truth).plot(ax)
     ax.set(title=name, xlabel="t")
     ax.label_outer()
+    ax.get_legend().remove()
+figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 plt.show()

@@ -3,8 +3,8 @@ Fit a large table with Dask
 ===========================
 
 Pass a Dask array or DataFrame to ``fit``, and skreg works through it chunk by chunk. It never
-holds the whole table in memory. One pass over the rows is enough both to choose ``alpha`` and
-to fit, so there is no need to settle for a sample of them.
+holds the whole table in memory. For a long table, one pass over the rows is enough both to
+choose ``alpha`` and to fit, so there is no need to settle for a sample of them.
 
 The data are simulated. This example needs Dask, which the extra ``skreg[dask]`` installs.
 """
@@ -25,13 +25,13 @@ rng = da.random.default_rng(0)
 truth = np.random.default_rng(0).normal(size=30)
 X = rng.standard_normal((400_000, 30), chunks=(20_000, 30)).cumsum(axis=1)
 y = X @ truth + 5 + 50 * rng.standard_normal(400_000, chunks=20_000)
-print(X)
+print(f"shape {X.shape}, in chunks of {X.chunksize}")
 
 # %%
 # Fit
 # ---
 # The call is the same as for a NumPy array. Each chunk is reduced to a small square matrix, and
-# only those matrices are combined. The result is what a fit in memory would give.
+# only those matrices are combined. For a given ``alpha``, the result is that of a fit in memory.
 model = TikhonovRegressor().fit(X, y)
 print(f"alpha: {model.alpha_:.0f}, estimated noise: {model.noise_std_:.1f} (the truth is 50)")
 
@@ -51,7 +51,7 @@ for ax, (name, fit) in zip(axes, {"One chunk": one_chunk, "All rows": model}.ite
     ax.plot(truth, "k_", markersize=9, label="truth")
     ax.set(title=name, xlabel="feature")
 axes[0].set_ylabel("coefficient")
-axes[1].legend()
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 plt.show()
 
 # %%

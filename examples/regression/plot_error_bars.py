@@ -22,6 +22,7 @@ from sklearn.model_selection import train_test_split
 from skreg import GeneralFormTikhonov, TikhonovRegressor, sample_solutions
 from skreg.datasets import make_gravity
 
+# sphinx_gallery_thumbnail_number = 2
 X_train, X_test, y_train, y_test = train_test_split(*load_diabetes(return_X_y=True), random_state=1)
 model = TikhonovRegressor(store_covariance=True).fit(X_train, y_train)
 mean, std = model.predict(X_test, return_std=True)
@@ -35,7 +36,7 @@ ax.errorbar(
 )
 ax.plot(y_test[order], "k.", label="measured")
 ax.set(xlabel="new patients, sorted by prediction", ylabel="progress of the disease")
-ax.legend()
+fig.legend(loc="outside upper center", ncols=2)
 plt.show()
 
 # %%

@@ -69,5 +69,5 @@ for name, score in scores.items():
     ax.plot(range(1, 11), score, "o", label=name)
 ax.vlines(range(1, 11), *scores.values(), color="lightgray", zorder=0)
 ax.set(xlabel="split", ylabel="R² on new patients", xticks=range(1, 11))
-ax.legend()
+fig.legend(loc="outside upper center", ncols=2)
 plt.show()

@@ -52,7 +52,7 @@ for ax, title, model in zip(axes, ["Ridge", "Robust"], [ridge, robust], strict=T
     ax.plot([25, 325], [25, 325], "k", linewidth=1, label="perfect prediction")
     ax.set(title=title, xlabel="measured on new patients")
 axes[0].set_ylabel("predicted")
-axes[1].legend()
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=1)
 plt.show()
 
 # %%
@@ -70,7 +70,7 @@ ax.plot(residuals, ".", color="gray")
 ax.plot(mistyped, residuals[mistyped], "k.", label="mistyped")
 ax.plot(flagged, residuals[flagged], "C3o", fillstyle="none", markersize=10, label="flagged")
 ax.set(xlabel="training row", ylabel="recorded − fitted")
-ax.legend()
+fig.legend(loc="outside upper center", ncols=2)
 plt.show()
 
 # %%

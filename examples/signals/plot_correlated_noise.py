@@ -21,6 +21,7 @@ from scipy.signal import lfilter
 from skreg import TikhonovRegressor
 from skreg.noise import AR
 
+# sphinx_gallery_thumbnail_number = 2
 rng = np.random.default_rng(0)
 X = rng.normal(size=(400, 20))
 truth = rng.normal(0, 0.3, 20)

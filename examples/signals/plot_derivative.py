@@ -53,5 +53,5 @@ bottom.plot(time, estimates["differences"], color="lightgray", label="difference
 bottom.plot(time, model.coef_, linewidth=3, label="skreg")
 bottom.plot(time, speed, "k--", label="truth")
 bottom.set(xlabel="time (s)", ylabel="speed (m/s)")
-bottom.legend(ncols=3, loc="lower center")
+fig.legend(loc="outside lower center", ncols=3)
 plt.show()

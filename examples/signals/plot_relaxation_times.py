@@ -20,6 +20,7 @@ from scipy.optimize import nnls
 
 from skreg import GeneralFormTikhonov
 
+# sphinx_gallery_thumbnail_number = 2
 time = np.geomspace(0.2, 3000, 300)
 tau = np.geomspace(1, 3000, 80)
 X = np.exp(-time[:, None] / tau)
@@ -66,7 +67,7 @@ for ax, (name, estimate) in zip(axes, estimates.items(), strict=True):
     ax.semilogx(tau, truth, "k--", label="truth")
     ax.set(title=name, xlabel="relaxation time (ms)")
 axes[0].set_ylabel("amount")
-axes[2].legend()
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 plt.show()
 
 # %%

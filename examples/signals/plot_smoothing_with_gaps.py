@@ -21,6 +21,7 @@ from statsmodels.datasets import co2
 
 from skreg import GeneralFormTikhonov
 
+# sphinx_gallery_thumbnail_number = 2
 record = co2.load_pandas().data["co2"].iloc[104:416]
 dates, measured, n = record.index, record.to_numpy(), len(record)
 missing = np.isnan(measured)
@@ -36,8 +37,8 @@ print(f"{known.sum()} weeks are known, {missing.sum()} are missing and {hidden.s
 # ---------
 # There is one coefficient for each week, so ``X`` is the identity matrix and ``coef_`` is the
 # smooth curve. ``L=2`` penalizes bending. A ``sample_weight`` of zero marks a gap. The value of
-# ``y`` is ignored there, but it must not be NaN.
-X, y = sparse.identity(n), np.where(known, measured, 0)
+# ``y`` is ignored there, and may be NaN.
+X, y = sparse.identity(n), np.where(known, measured, np.nan)
 smoother = GeneralFormTikhonov(L=2, fit_intercept=False).fit(X, y, sample_weight=known)
 print(f"alpha: {smoother.alpha_:.3g}, estimated noise: {smoother.noise_std_:.2f} ppm")
 
@@ -46,7 +47,7 @@ ax.plot(dates[known], measured[known], ".", color="gray", markersize=4, label="k
 ax.plot(dates[hidden], measured[hidden], "C3.", markersize=4, label="hidden")
 ax.plot(dates, smoother.coef_, label="smooth curve")
 ax.set(xlabel="year", ylabel="CO₂ (ppm)")
-ax.legend()
+fig.legend(loc="outside upper center", ncols=3)
 plt.show()
 
 # %%
