@@ -12,15 +12,42 @@ from scipy.signal import find_peaks
 from skreg import TikhonovRegressor
 
 plt = pytest.importorskip("matplotlib.pyplot")
+Bbox = pytest.importorskip("matplotlib.transforms").Bbox
 
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "examples"
+
+
+def covered_by_legends():
+    """The labels of the curves and points that lie under a legend, in all open figures."""
+    covered = []
+    for figure in map(plt.figure, plt.get_fignums()):
+        axes = [ax for ax in figure.axes if ax.get_legend()]
+        if axes:
+            figure.draw_without_rendering()
+        for ax in axes:
+            box = Bbox.intersection(ax.get_legend().get_window_extent(), ax.bbox)
+            # A reference line across the whole plot, such as a cut-off, is not data.
+            for line in [line for line in ax.lines if box and line.get_transform() is ax.transData]:
+                path = ax.transData.transform_path(line.get_path())
+                is_curve = line.get_linestyle() != "None"
+                is_crossed = is_curve and path.intersects_bbox(box, filled=False)
+                if is_crossed or box.count_contains(path.vertices):
+                    covered.append(line.get_label())
+    return covered
+
+
+@pytest.fixture(autouse=True)
+def no_open_figures():
+    plt.switch_backend("agg")
+    plt.close("all")
+    yield
+    plt.close("all")
 
 
 @pytest.fixture
 def run(monkeypatch, capsys):
     """Run a script that needs the given packages, and return its variables."""
-    plt.switch_backend("agg")
-    plt.close("all")
     monkeypatch.setattr(plt, "show", lambda: None)
 
     def run(folder, name, *packages):
@@ -28,26 +55,46 @@ def run(monkeypatch, capsys):
             pytest.importorskip(package)
         variables = runpy.run_path(str(EXAMPLES / folder / f"plot_{name}.py"), run_name="__main__")
         assert plt.get_fignums() and capsys.readouterr().out
+        assert covered_by_legends() == []
         return SimpleNamespace(**variables)
 
-    yield run
-    plt.close("all")
+    return run
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/figures/*.py")), ids=lambda path: path.stem)
+def test_figure_of_the_manual(path):
+    runpy.run_path(str(path))
+    assert plt.get_fignums()
+    assert covered_by_legends() == []
+
+
+def test_a_legend_over_data_is_noticed():
+    _, ax = plt.subplots()
+    ax.plot([0, 1], [0, 1], label="line")
+    ax.plot([0, 1], [0, 1], "o", label="ends")
+    ax.legend(loc="center")
+    assert covered_by_legends() == ["line"]
 
 
 def test_calibration(run):
-    ex = run("regression", "calibration")
-    assert ex.errors["skreg, L=2"] < 0.92 * min(ex.errors["RidgeCV"], ex.errors["least squares"])
-    coef = ex.pipelines["skreg, L=2"][-1].coef_
-    below, band, above = np.interp([1350, 1500, 1650], ex.wavelength, coef)
-    assert max(below, above) < 0 < band
+    ex = run("regression", "calibration", "chemotools", "pandas")
+    for peer in ("RidgeCV", "PLS"):
+        assert_allclose(ex.errors["skreg"], ex.errors[peer], rtol=0.1)
+    usual = ex.errors[["RidgeCV", "PLS"]].min(axis=1)
+    narrow, middle, wide = ex.errors[["skreg, L=1", "skreg, L=2"]].div(usual, axis=0).to_numpy()
+    assert min(narrow) > 1 and max(wide) < 0.5
+    assert_allclose(middle, 1, atol=0.2)
+    assert ex.errors_online["PLS"] == min(ex.errors_online.values()) > 5
 
 
 def test_grid_search(run):
     ex = run("regression", "grid_search", "statsmodels")
-    assert ex.errors["tuned skreg"] < 0.75 * ex.errors["before tuning"]
-    assert_allclose(ex.errors["tuned least squares"], ex.errors["tuned skreg"], rtol=0.05)
-    worst, worst_plain = (-s.cv_results_["mean_test_score"].min() for s in (ex.search, ex.plain))
-    assert worst < worst_plain / 2
+    assert max(ex.errors.values()) < 1.02 * min(ex.errors.values()) < 0.75 * ex.unchanged
+    for search in ex.searches.values():
+        assert search.best_params_["history__kw_args"] == {"years": 2}
+        assert search.best_params_["products__degree"] == 2
+    worst = {name: errors.max() for name, errors in ex.validation.items()}
+    assert worst.pop("least squares") > 2 * max(worst.values())
 
 
 def test_outliers(run):
