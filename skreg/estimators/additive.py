@@ -17,7 +17,7 @@ from skreg.operators.adapters import to_dense
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.degrees_of_freedom import DegreesOfFreedom
-from skreg.settings import PRICE
+from skreg.settings import PRICE, TOL
 from skreg.spectral.data import Data
 from skreg.splines.basis import Basis
 from skreg.splines.resolution import KNOTS_PER_DOF, knots_for_residuals
@@ -29,7 +29,7 @@ from skreg.task import Request
 _LONE_KNOTS = 100
 _SHARED_KNOTS = (12, 30)
 # Beside other columns the fit is dense, and with this many coefficients it takes a minute.
-_MOST_COEFFICIENTS = 2000
+_MOST_COEFFICIENTS = 1200
 
 
 class BasisRegressor(RobustPenaltyRegressor):
@@ -71,7 +71,7 @@ def fit_additive(
     may_relax = isinstance(alpha, str | Rule) and not isinstance(alpha, DegreesOfFreedom)
     while True:
         basis = _basis(features, counts.tolist())
-        rows = replace(data, X=basis.design(values), goal="prediction")
+        rows = replace(data, X=basis.design(values), goal="prediction", is_basis=True)
         with collected_warnings() as doubts:
             model = _linear_model(basis, features, arguments)._fit_data(rows, is_flat)
         seen = as_fitted(model, rows)
@@ -81,11 +81,12 @@ def fit_additive(
             list(map(_wanted_knots, features, counts, term_dof.T, [scores] * len(counts)))
         )
         growth = wanted - counts
+        if len(features) > 1 and np.all(model.noise_std_ <= TOL.visible * data.Y.std(axis=0)):
+            growth *= 0  # exact data would take all the room
         room = np.inf if len(features) == 1 else _MOST_COEFFICIENTS - basis.size
         if not growth.any() or room < len(features):
             break
         counts += np.ceil(growth * min(room / growth.sum(), 1)).astype(int)
-    doubts += [doubt for feature in features for doubt in feature.doubts()]
     doubts += _basis_doubts(features, growth) + _interpolation_doubts(model, data)
     means = rows.matrix.T @ data.noise.precision / data.tally.precision
     return AdditiveFit(basis, model, means, term_dof, doubts)

@@ -147,7 +147,8 @@ class ComplexRegressor(NamedColumnsMixin, _Regressor):
         base = self._base
         if not isinstance(base, LinearEstimator):
             raise ValueError(
-                f"estimator must be a skreg estimator, such as TikhonovRegressor(); got {base!r}."
+                "estimator must be a skreg estimator with coefficients, such as "
+                f"TikhonovRegressor(); got {base!r}."
             )
         complex_coef = check_choice(self.coef, "coef", ("complex", "real")) == "complex"
         sigma = with_targets_in_order(sigma, y)

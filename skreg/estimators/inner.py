@@ -18,7 +18,8 @@ class InnerEstimator:
     def __init__(self, estimator: Any) -> None:
         if not isinstance(estimator, LinearEstimator):
             raise ValueError(
-                f"inner must be a skreg estimator, such as TikhonovRegressor(); got {estimator!r}."
+                "inner must be a skreg estimator with coefficients, such as TikhonovRegressor(); "
+                f"got {estimator!r}."
             )
         self.estimator = estimator
         self.is_robust = not check_penalty(getattr(estimator, "loss", "l2"), "loss").is_quadratic

@@ -68,8 +68,8 @@ def regularization_path(
     name = next((name for name in ("alpha", "n_components", "n_iter") if name in own), None)
     if name is None:
         raise ValueError(
-            "estimator must be a skreg estimator with alpha, n_components or n_iter; got "
-            f"{estimator!r}."
+            "estimator must be a skreg estimator with coefficients, and with alpha, n_components "
+            f"or n_iter; got {estimator!r}."
         )
     values = np.asarray(params)
     if values.ndim not in (1, 2) or not values.size or values.dtype.kind not in "iuf":

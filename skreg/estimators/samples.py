@@ -100,8 +100,9 @@ def sample_solutions(
         return fitted._complex_coef(sample_solutions(fitted.estimator_, **real))
     if not isinstance(fitted, LinearEstimator):
         raise ValueError(
-            f"fitted must be a skreg estimator; got {type(fitted).__name__}. From a search, pass "
-            "best_estimator_. From a pipeline, pass its last step and the transformed X."
+            f"fitted must be a skreg estimator with coefficients; got {type(fitted).__name__}. "
+            "From a search, pass best_estimator_. From a pipeline, pass its last step and the "
+            "transformed X."
         )
     check_is_fitted(fitted)
     if not is_positive_integer(n_samples):

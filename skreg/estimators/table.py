@@ -50,10 +50,10 @@ class Encoding:
         return seconds(times if times.dtype.kind == "m" else times - self.origin)
 
     def restored(self, numbers: Array) -> Array:
-        """The column that these numbers stand for."""
+        """The column that these numbers stand for, but with durations in seconds."""
         if self.categories is not None:
             return np.fromiter((self.categories[int(each)] for each in numbers), object)
-        if self.origin is None:
+        if self.origin is None or self.origin.dtype.kind == "m":
             return numbers
         return self.origin + np.round(numbers * 1e6).astype("timedelta64[us]")
 

@@ -1,5 +1,6 @@
 """From the arguments of ``SplineRegressor`` to the term of each column."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,6 @@ from skreg._typing import Array
 from skreg.dates import as_times, seconds
 from skreg.estimators.column_choice import Columns, chosen_columns
 from skreg.estimators.table import Encoding
-from skreg.exceptions import AccuracyWarning, Doubts
 from skreg.labels import FEATURES, in_order, labels_of, positions
 from skreg.operators.checks import is_positive_integer
 from skreg.operators.columns import OnColumns
@@ -59,7 +59,15 @@ class Feature:
 
     @cached_property
     def possible_knots(self) -> Array:
-        return resolved(self.distinct[0], self.order)
+        points = self.distinct[0]
+        knots = resolved(points)
+        if np.diff(np.searchsorted(points, knots)).max() > max(len(points) / 2, _FEW_VALUES):
+            raise ValueError(
+                f"Most values of {self.name} lie so close together, beside its whole range, that "
+                "a curve cannot bend between them. Remove any far outliers, round it, or pass "
+                "its logarithm."
+            )
+        return knots
 
     def term(self, n_knots: int) -> Term:
         if self.encoding.categories is not None:
@@ -76,18 +84,6 @@ class Feature:
         knots = spread_knots(self.possible_knots, self.n_knots or n_knots)
         splines = BSplines(knots, order, self.period is not None)
         return Curve(float(self.values.min()), self._width, splines)
-
-    def doubts(self) -> Doubts:
-        """A warning if most of the values are too close together to get a knot between them."""
-        if not self.is_curve:
-            return []
-        points = self.distinct[0]
-        crowd = np.diff(np.searchsorted(points, self.possible_knots)).max()
-        message = (
-            f"Most values of {self.name} lie so close together, beside its whole range, that the "
-            "curve cannot bend between them. Remove any far outliers, or pass its logarithm."
-        )
-        return [(message, AccuracyWarning)] * bool(crowd > max(len(points) / 2, _FEW_VALUES))
 
     @property
     def _width(self) -> float:
@@ -159,15 +155,16 @@ def _smooth(smooth: Any, columns: Columns) -> list[bool | None]:
         return [True] if columns.count == 1 else [None] * columns.count
     if isinstance(smooth, list | tuple) and not smooth:
         return [False] * columns.count
-    wanted = [smooth] if isinstance(smooth, Integral) else smooth
+    return np.isin(np.arange(columns.count), picked_columns(smooth, "smooth", columns)).tolist()
+
+
+def picked_columns(wanted: Any, name: str, columns: Columns) -> list[int]:
+    """The positions of the columns that an argument picks, as those of ``on_columns`` do."""
     try:
-        chosen = chosen_columns(OnColumns(0, wanted), columns)[0]
+        choice = OnColumns(0, [wanted] if isinstance(wanted, Integral) else wanted)
+        return chosen_columns(choice, columns)[0].tolist()
     except ValueError as error:
-        reason = str(error).replace("on_columns", "smooth")
-        raise ValueError(
-            f"smooth must be 'auto' or a choice of the columns of X: {reason}"
-        ) from None
-    return np.isin(np.arange(columns.count), chosen).tolist()
+        raise ValueError(re.sub("^(on_)?columns", name, str(error))) from None
 
 
 def _feature(
@@ -204,9 +201,8 @@ def _feature(
             )
         period = _period(period, name, values, encoding)
         is_smooth = True
-    return Feature(
-        name, values, encoding, is_smooth, n_knots, int(order), period, int(direction or 0)
-    )
+    sign = 1 * (direction == 1) - (direction == -1)
+    return Feature(name, values, encoding, is_smooth, n_knots, int(order), period, sign)
 
 
 def _period(period: Any, name: str, values: Array, encoding: Encoding) -> float:

@@ -75,7 +75,7 @@ class RoundedQuantile(Penalty):
 
     def value(self, z: ArrayLike) -> Array:
         slope = self.derivative(z)
-        return slope * (z - self.width * slope / 2)
+        return slope * np.subtract(z, self.width * slope / 2)
 
     def derivative(self, z: ArrayLike) -> Array:
         return np.clip(z, -self.q * self.width, (1 - self.q) * self.width) / self.width

@@ -7,6 +7,7 @@ from skreg.plot.lcurve import LCurveDisplay
 from skreg.plot.picard import PicardDisplay
 from skreg.plot.residuals import ResidualDisplay
 from skreg.plot.solution import SolutionDisplay
+from skreg.plot.terms import TermsDisplay
 
 __all__ = [
     "CriterionDisplay",
@@ -15,5 +16,6 @@ __all__ = [
     "PicardDisplay",
     "ResidualDisplay",
     "SolutionDisplay",
+    "TermsDisplay",
     "diagnose",
 ]

@@ -29,7 +29,7 @@ class Axis(NamedTuple):
         if x is None:
             return cls(np.arange(count))
         name = getattr(x, "name", None)
-        title = _as_text(name) if isinstance(name, str) and name else None
+        title = as_text(name) if isinstance(name, str) and name else None
         if (times := as_times(x)) is not None:
             if times.dtype.kind == "m":
                 return cls(seconds(times), title=f"{title or 'time'} (s)")
@@ -46,7 +46,7 @@ class Axis(NamedTuple):
         ax.set_xlabel(self.title or entry)
         if self.names is not None:
             step = -(-len(self.names) // _MOST_NAMES)
-            names = list(map(_as_text, self.names[::step]))
+            names = list(map(as_text, self.names[::step]))
             is_long = len(names) * max(map(len, names)) > _LINE_LENGTH
             turned = {"rotation": 90, "fontsize": "small"} if is_long else {}
             ax.set_xticks(self.places[::step], names, **turned)
@@ -88,7 +88,7 @@ def check_shape(shape: Any, name: str, count: int) -> tuple[int, int]:
     return int(sides[0]), int(sides[1])
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """Matplotlib reads what is between dollar signs as mathematics."""
     return name.replace("$", r"\$")
 

@@ -1,16 +1,17 @@
 """Reading one target's results from whatever the user has fitted."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skreg._typing import Array
+from skreg._typing import Array, Matrix
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.complex import ComplexRegressor
 from skreg.estimators.refined import RefinedRegressor
+from skreg.estimators.spline import SplineRegressor
 from skreg.labels import FEATURES, in_order
 from skreg.selection.base import Rule
 from skreg.selection.names import RULES
@@ -25,6 +26,11 @@ class FittedTarget:
 
     def __init__(self, estimator: Any, target: int, copies: int = 1) -> None:
         self.outer, self.transformers = _unwrap(estimator)
+        self.additive = None
+        if isinstance(self.outer, SplineRegressor):  # which is a linear model behind its basis
+            self.additive = self.outer
+            self.transformers.append(_BasisStep(self.additive))
+            self.outer = self.additive.estimator_
         self.model: Any = self.outer
         self.target, self.copies = target, copies
         if isinstance(self.outer, ComplexRegressor):
@@ -133,15 +139,27 @@ class FittedTarget:
         )
 
 
-def _unwrap(estimator: Any) -> tuple[LinearEstimator | ComplexRegressor, list[Any]]:
-    """The linear model, and the transformers that X passes on its way there."""
+class _BasisStep(NamedTuple):
+    """From the columns of an additive model to those of its basis."""
+
+    model: SplineRegressor
+
+    def transform(self, X: Any) -> Matrix:
+        values = self.model._encoded(X, reset=False)
+        # Only rows of weight zero can have been fitted with a missing value.
+        filled = np.where(np.isnan(values), self.model._terms.ranges[:, 0], values)
+        return self.model._terms.basis.design(filled)
+
+
+def _unwrap(estimator: Any) -> tuple[Any, list[Any]]:
+    """The model, and the transformers that X passes on its way there."""
     if isinstance(estimator, Pipeline):
         model, later = _unwrap(estimator[-1])
         steps = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
         return model, steps + later
     if hasattr(estimator, "best_estimator_"):
         return _unwrap(estimator.best_estimator_)
-    if not isinstance(estimator, LinearEstimator | ComplexRegressor):
+    if not isinstance(estimator, LinearEstimator | ComplexRegressor | SplineRegressor):
         raise ValueError(
             "estimator must be a fitted skreg estimator, a pipeline that ends in one, "
             f"or a search fitted with refit=True; got {type(estimator).__name__}."

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from textwrap import fill
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from skreg.plot._display import Display, pyplot
@@ -14,6 +15,7 @@ from skreg.plot.lcurve import LCurveDisplay
 from skreg.plot.picard import PicardDisplay
 from skreg.plot.residuals import ResidualDisplay
 from skreg.plot.solution import SolutionDisplay
+from skreg.plot.terms import TermsDisplay
 from skreg.selection import LCurve
 
 
@@ -79,7 +81,12 @@ def diagnose(
     """
     fit = FittedTarget(fitted, target)
     rows = Rows(fit, X, y, sample_weight, sigma)
-    solution = SolutionDisplay._from_fit(fit, shape, x, truth, samples)
+    solution: Any
+    if fit.additive is None:
+        solution = SolutionDisplay._from_fit(fit, shape, x, truth, samples)
+    else:  # there is room for one term, so the most flexible
+        column = int(np.atleast_2d(fit.additive.term_dof_)[target].argmax())
+        solution = TermsDisplay._from_fit(fit, X, y, column)
     if data_shape is None and data_x is None and len(rows.by_sample()[0]) == fit.coef.size:
         data_shape = shape
     residuals = ResidualDisplay._from_rows(rows, data_shape, data_x, "data_")

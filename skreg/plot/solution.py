@@ -116,6 +116,8 @@ class SolutionDisplay(Display):
         samples: Any,
         label: str = "estimate",
     ) -> "SolutionDisplay":
+        if fit.additive is not None:
+            raise ValueError("A SplineRegressor has terms, not coefficients. Use TermsDisplay.")
         coef = fit.coef
         x = check_axis(
             fit.feature_names if x is None else fit.by_feature(x, "x"), "x", coef.size, "features"

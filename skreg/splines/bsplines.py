@@ -10,24 +10,16 @@ from scipy.interpolate import BSpline
 from scipy.special import roots_legendre
 
 from skreg._typing import Array, Matrix
-from skreg.settings import TOL
+
+# Values that are closer than this share of their range get one knot. It leaves five digits.
+_FINEST_GAP = 1e-11
 
 
-def finest_gap(order: int) -> float:
-    """The least distance of two knots.
-
-    The penalty's rows grow like gap^(½ − order), and the smallest must outlast the rounding of
-    the largest.
-    """
-    return TOL.rounding ** (1 / max(order - 0.5, 1))
-
-
-def resolved(points: Array, order: int) -> Array:
+def resolved(points: Array) -> Array:
     """Of ascending points from 0 to 1, those that are far enough apart to be knots."""
-    gap = finest_gap(order)
-    first = np.unique(np.floor(points / (2 * gap)), return_index=True)[1]
+    first = np.unique(np.floor(points / (2 * _FINEST_GAP)), return_index=True)[1]
     inner = points[first]
-    is_apart = (np.diff(inner, prepend=0) >= gap) & (inner <= 1 - gap)
+    is_apart = (np.diff(inner, prepend=0) >= _FINEST_GAP) & (inner <= 1 - _FINEST_GAP)
     return np.concatenate([[0.0], inner[is_apart], [1.0]])
 
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.gradient import Gradient
-from skreg.operators.regularizer import Regularizer, orthogonal_complement, project_out
 from skreg.splines.bsplines import BSplines
+from skreg.splines.diagonal import demmler_reinsch
 
 
 @dataclass(frozen=True)
@@ -67,20 +67,9 @@ class Curve:
         return sparse.csr_array(Gradient(self.splines.size).tosparse())
 
     def diagonalized(self, x: Array) -> "DiagonalCurve":
-        """The same splines in the basis of Demmler and Reinsch, whose columns are orthogonal at x.
-
-        The constant is left out, since the intercept stands for it.
-        """
-        L = Regularizer(self.splines.roughness().toarray())
-        level = L.null_space.sum(axis=0)[:, None]
-        polynomials = L.null_space @ orthogonal_complement(level / np.linalg.norm(level))
-        rough = L.inverse(np.eye(L.rank))
-        rows = self.design(x)
-        trends = np.linalg.qr(rows @ L.null_space)[0]
-        images = project_out(trends, rows @ rough)
-        turn = np.linalg.eigh(images.T @ images)[1]
-        mix = np.hstack([polynomials, rough @ turn])
-        return DiagonalCurve(self.start, self.width, self.splines, mix, polynomials.shape[1])
+        """The same splines in a basis that makes the penalty diagonal."""
+        mix, weights = demmler_reinsch(self.design(x), self.splines)
+        return DiagonalCurve(self.start, self.width, self.splines, mix, weights)
 
     @property
     def _penalty_unit(self) -> float:
@@ -90,10 +79,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class DiagonalCurve(Curve):
-    """A dense mix of the splines: first the polynomials, and then parts of equal roughness."""
+    """A dense mix of the splines: whose parts are orthogonal both at the data and in roughness."""
 
     mix: Array
-    n_polynomials: int
+    weights: Array  # the diagonal of L
 
     @property
     def size(self) -> int:
@@ -103,7 +92,7 @@ class DiagonalCurve(Curve):
         return super().design(x, derivative) @ self.mix
 
     def penalty(self) -> Matrix:
-        return self._penalty_unit * (np.arange(self.size) >= self.n_polynomials)
+        return self._penalty_unit * self.weights
 
     def rises(self) -> Matrix:
         return super().rises() @ self.mix
