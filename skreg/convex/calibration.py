@@ -23,14 +23,6 @@ from skreg.settings import TOL
 _FULL_WEIGHT = 0.9
 
 
-def rescaled(table: Table, factor: float, problem: Problem) -> Table:
-    """A rule's table, with each α in it multiplied by a factor."""
-    if problem.filter.discrete:
-        return table
-    prefix = "parameter_" if len(problem.terms) > 1 else "parameter"
-    return table | {name: table[name] * factor for name in table if name.startswith(prefix)}
-
-
 class Calibration:
     """There is a pilot exactly if a rule, a robust loss or an automatic threshold needs one."""
 
@@ -96,7 +88,11 @@ class Calibration:
 
     def rescaled(self, table: Table | None) -> Table:
         """A quadratic fit's table, with α as this loss means it."""
-        return rescaled(table or {}, self.loss_curvature, self.problem)
+        if table is None or self.problem.filter.discrete:
+            return table or {}
+        prefix = "parameter_" if len(self.problem.terms) > 1 else "parameter"
+        names = [name for name in table if name.startswith(prefix)]
+        return table | {name: table[name] * self.loss_curvature for name in names}
 
     def scale(self, alphas: Array) -> float:
         """The inliers' residual scale: the noise, or the fit's own bias if that is larger.

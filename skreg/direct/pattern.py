@@ -46,7 +46,7 @@ class Pattern:
     def _reorder(self) -> None:
         """Find a narrower band, and how many columns it takes to cut the rest in two."""
         links = stack_rows(self.matrices)
-        links = abs(links[np.flatnonzero(np.diff(links.indptr) > 1)])
+        links = with_hubs = abs(links[np.flatnonzero(np.diff(links.indptr) > 1)])
         degrees = np.bincount(links.indices, minlength=self.n_columns)
         # A column that meets most others would be eliminated last, and spoils any band.
         self.hubs = degrees > np.sqrt(self.n_columns) * np.median(degrees[degrees > 0])
@@ -64,7 +64,7 @@ class Pattern:
             self.band_order = order
             self.width = width
         else:
-            rows = Rows(links)
+            rows = Rows(with_hubs)
         self.n_diagonals = len(np.unique(rows.places))
 
     @cached_property

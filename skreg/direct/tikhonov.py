@@ -41,9 +41,13 @@ class DirectProblem:
         self.n_stored = pattern.entries(is_banded)
         self.order = pattern.band_order if is_banded else pattern.sparse_order
         X = data.noise.whiten(pattern.matrices[0])
-        self.has_unreached = pattern.unreached.size > 0
+        unreached = pattern.unreached
+        if unreached.size:  # a row of L with a single entry holds its column already
+            alone = L[np.flatnonzero(np.diff(L.indptr) == 1)]
+            unreached = np.setdiff1d(unreached, alone.indices[alone.data != 0])
+        self.has_unreached = unreached.size > 0
         if self.has_unreached:  # the data say nothing of them, so they are held at the prior
-            units = sparse.eye_array(X.shape[1], format="csr")[pattern.unreached]
+            units = sparse.eye_array(X.shape[1], format="csr")[unreached]
             L = stack_rows([L, np.abs(L.data).max(initial=0.0) * units if L.nnz else units])
         self.x_rows = Rows(X if self.order is None else X[:, self.order])
         self.l_rows = Rows(L if self.order is None else L[:, self.order])

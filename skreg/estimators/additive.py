@@ -14,6 +14,7 @@ from skreg.estimators.robust import RobustPenaltyRegressor
 from skreg.estimators.term_arguments import Feature
 from skreg.exceptions import AccuracyWarning, Doubts, SelectionWarning, collected_warnings
 from skreg.operators.adapters import to_dense
+from skreg.operators.regularizer import FACTOR_LIMIT
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.degrees_of_freedom import DegreesOfFreedom
@@ -28,14 +29,15 @@ from skreg.task import Request
 # within these limits, which spare most of the tables in the benchmarks a second round.
 _LONE_KNOTS = 100
 _SHARED_KNOTS = (12, 30)
-# Beside other columns the fit is dense, and with this many coefficients it takes a minute.
-_MOST_COEFFICIENTS = 1200
+# Beside other columns the fit is dense, and with this many knots it takes several seconds.
+_MOST_KNOTS = 1200
 
 
 class BasisRegressor(RobustPenaltyRegressor):
     """The linear model behind a ``SplineRegressor``, whose features are the basis functions."""
 
     _always_reports_outliers = False
+    _free_dof: Array  # that a monotone fit would have without its constraints
 
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         # The Bayesian covariance is the one that every route has, whatever the size.
@@ -49,7 +51,9 @@ class BasisRegressor(RobustPenaltyRegressor):
         if self.constraints is None:
             return result
         free = BasisRegressor(result.params, loss=self.loss, L=self.L, noise=self.noise)
-        return replace(result, covariance=free._solve(data, report).covariance)
+        unconstrained = free._solve(data, report)
+        self._free_dof = unconstrained.effective_dof
+        return replace(result, covariance=unconstrained.covariance)
 
 
 class AdditiveFit(NamedTuple):
@@ -75,15 +79,16 @@ def fit_additive(
         with collected_warnings() as doubts:
             model = _linear_model(basis, features, arguments)._fit_data(rows, is_flat)
         seen = as_fitted(model, rows)
-        term_dof = _term_dof(basis, model, seen)
+        term_dof = _term_dof(basis, model, seen, np.array([bool(f.direction) for f in features]))
         scores = _scores(model, rows, seen) if may_relax else np.zeros((0, len(data.Y)))
         wanted = np.array(
             list(map(_wanted_knots, features, counts, term_dof.T, [scores] * len(counts)))
         )
         growth = wanted - counts
-        if len(features) > 1 and np.all(model.noise_std_ <= TOL.visible * data.Y.std(axis=0)):
-            growth *= 0  # exact data would take all the room
-        room = np.inf if len(features) == 1 else _MOST_COEFFICIENTS - basis.size
+        # Without a penalty, or without noise beside other columns, nothing would end it.
+        is_exact = np.all(model.noise_std_ <= TOL.visible * data.Y.std(axis=0))
+        growth *= bool(np.all(model.alpha_)) and not (is_exact and len(features) > 1)
+        room = np.inf if len(features) == 1 else _MOST_KNOTS - sum(t.n_knots for t in basis.terms)
         if not growth.any() or room < len(features):
             break
         counts += np.ceil(growth * min(room / growth.sum(), 1)).astype(int)
@@ -95,7 +100,14 @@ def fit_additive(
 def _basis(features: list[Feature], counts: list[int]) -> Basis:
     """Sparse for one α. Several are found far sooner with diagonal penalties, which are dense."""
     terms = list(map(Feature.term, features, counts))
-    entries = len(features[0].values) * sum(term.size for term in terms)
+    sizes = [term.size for term in terms]
+    if len(terms) > 1 and sum(sizes) > FACTOR_LIMIT:
+        raise ValueError(
+            f"The terms have {sum(sizes)} coefficients, {max(sizes)} of them for "
+            f"{features[np.argmax(sizes)].name}, and several columns are limited to "
+            f"{FACTOR_LIMIT}. Merge rare categories or use TargetEncoder, or lower n_knots."
+        )
+    entries = len(features[0].values) * sum(sizes)
     if sum(term.is_penalized for term in terms) > 1 and entries <= 2 * PRICE.dense_entries:
         pairs = zip(terms, features, strict=True)
         terms = [t.diagonalized(each.values) if isinstance(t, Curve) else t for t, each in pairs]
@@ -116,7 +128,7 @@ def _linear_model(
     return model
 
 
-def _term_dof(basis: Basis, model: BasisRegressor, seen: list[Data]) -> Array:
+def _term_dof(basis: Basis, model: BasisRegressor, seen: list[Data], is_monotone: Array) -> Array:
     """Each term's part of the trace of C·XᵀX, for the covariance C and the centred design X."""
     total = np.atleast_1d(model.effective_dof_)[:, None] - 1
     if len(basis.terms) == 1:
@@ -128,8 +140,17 @@ def _term_dof(basis: Basis, model: BasisRegressor, seen: list[Data]) -> Array:
         for j, covariance in enumerate(covariances)
     ]
     parts = np.maximum(np.add.reduceat(traces, [span.start for span in basis.spans], axis=1), 0)
+    parts[~parts.any(axis=1)] = 1  # without noise, the covariance is zero and tells nothing
+    if is_monotone.any():  # those terms alone give up what the constraints take
+        parts = _adding_up(parts, model._free_dof[:, None] - 1)
+        left = np.maximum(total - parts[:, ~is_monotone].sum(axis=1, keepdims=True), 0)
+        parts[:, is_monotone] = _adding_up(parts[:, is_monotone], left)
+    return _adding_up(parts, total)
+
+
+def _adding_up(parts: Array, totals: Array) -> Array:
     sums = parts.sum(axis=1, keepdims=True)
-    return total * parts / np.where(sums > 0, sums, 1.0)
+    return totals * parts / np.where(sums > 0, sums, 1.0)
 
 
 def _centred_gram(data: Data) -> Array:
@@ -167,7 +188,7 @@ def _basis_doubts(features: list[Feature], growth: Array) -> Doubts:
     return [
         (
             f"The curve of {feature.name} has finer detail than its knots can follow, and "
-            f"n_knots='auto' stops at {_MOST_COEFFICIENTS} coefficients for several columns. Give "
+            f"n_knots='auto' stops at {_MOST_KNOTS} knots for several columns. Give "
             "n_knots as a number, or pass a cycle as a column with a period.",
             AccuracyWarning,
         )

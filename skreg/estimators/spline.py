@@ -60,7 +60,8 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
         has a period, or if it is the only one.
     n_knots : int ≥ 2, "auto", or one for each column, default="auto"
         The number of knots, which lie at quantiles of the distinct values. ``"auto"`` adds knots
-        until the penalty limits the fit, and not their number.
+        until the penalty limits the fit, and not their number. With α = 0 it adds none. A column
+        with 0 knots gets no curve.
     order : int from 1 to 5, or one for each column, default=2
         The derivative that is penalized. The splines have the degree 2·order − 1, so 2 gives
         cubic ones. For a good second derivative, pass 3. Beyond the data, a curve goes on as a
@@ -316,14 +317,16 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
         values = self._encoded(X, reset)
         given = {"y": y, "sample_weight": sample_weight, "sigma": sigma, "groups": groups}
         given = computed({"X": X} | given)
+        is_known = np.isfinite(values)
+        known = np.where(is_known, values, 0.0)
         # In like units, since copies of a row are told by a sum over its entries.
-        sizes = np.max(np.abs(values), axis=0, where=np.isfinite(values), initial=0.0)
-        given["X"] = values / np.where(sizes > 0, sizes, 1.0)
-        data, is_flat = check_data(True, **given)
+        sizes = np.abs(known).max(axis=0)
+        data, is_flat = check_data(True, **given | {"X": known / np.where(sizes > 0, sizes, 1.0)})
         if not len(data.Y):
             raise ValueError(NO_WEIGHT)
+        self._check_finite(values[data.rows])
         self._check_targets(y, reset)
-        return np.where(np.isfinite(values), values, values[data.rows[0]]), data, is_flat
+        return np.where(is_known, values, values[data.rows[0]]), data, is_flat
 
     def _encoded(self, X: Any, reset: bool) -> Array:
         columns = columns_of(X)
@@ -334,8 +337,13 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
     def _numbers(self, X: Any) -> Array:
         check_is_fitted(self)
         values = self._encoded(X, reset=False)
-        check_finite(values, "X", check_size=False)
+        self._check_finite(values)
         return values
+
+    def _check_finite(self, values: Array) -> None:
+        names = column_names(self._feature_labels, values.shape[1])
+        for name, column in zip(names, values.T, strict=True):
+            check_finite(column, name, check_size=False)
 
     def _by_term(self, X: Any, derivative: int, return_std: bool) -> Any:
         columns = list(enumerate(self._numbers(X).T))

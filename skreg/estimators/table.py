@@ -11,6 +11,7 @@ from skreg._typing import Array
 from skreg.dates import as_times, seconds, time_zone
 from skreg.estimators.arrays import as_dask, as_numbers
 from skreg.estimators.inputs import check_design_shape
+from skreg.exceptions import ArgumentWarning, warn
 from skreg.operators.base import is_operator
 
 
@@ -47,6 +48,12 @@ class Encoding:
         if times is None or times.dtype.kind != self.origin.dtype.kind:
             kind = "dates" if self.origin.dtype.kind == "M" else "durations"
             raise ValueError(f"{name} must hold {kind}, as it did in fit.")
+        if (self.zone is None) != (time_zone(column) is None):
+            message = (
+                f"{name} has a time zone either here or in fit, but not in both. Dates without "
+                "one are taken to be in UTC."
+            )
+            warn([(message, ArgumentWarning)])
         return seconds(times if times.dtype.kind == "m" else times - self.origin)
 
     def restored(self, numbers: Array) -> Array:
@@ -90,7 +97,16 @@ def _is_categorical(column: Any) -> bool:
 
 def _times(column: Any) -> Array | None:
     is_plain = getattr(getattr(column, "dtype", None), "kind", "O") in "biufc"
-    return None if is_plain else as_times(column)
+    if is_plain:
+        return None
+    if (times := as_times(column)) is not None or (values := np.asarray(column)).dtype != object:
+        return times
+    is_known = ~np.array(list(map(_is_missing, values)), dtype=bool)
+    if is_known.all() or (known := as_times(values[is_known])) is None:
+        return None
+    times = np.full(len(values), "NaT", known.dtype)
+    times[is_known] = known
+    return times
 
 
 def _entries(column: Any) -> list[Any]:

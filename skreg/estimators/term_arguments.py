@@ -43,9 +43,11 @@ class Feature:
     def is_curve(self) -> bool:
         if self.encoding.categories is not None or not np.ptp(self.values):
             return False
-        return (
-            len(np.unique(self.values)) > _FEW_VALUES if self.is_smooth is None else self.is_smooth
-        )
+        if self.period is not None:  # at a single phase it is a constant
+            return len(self.possible_knots) > 2
+        if self.is_smooth is None:
+            return len(self.distinct[0]) > _FEW_VALUES
+        return self.is_smooth
 
     @property
     def is_penalized(self) -> bool:
@@ -73,7 +75,7 @@ class Feature:
         if self.encoding.categories is not None:
             return Levels(len(self.encoding.categories) + 1)
         if not self.is_curve:
-            return Line(float(self.values.min()), float(np.ptp(self.values)))
+            return Line(float(self.values.min()), 0.0 if self.period else self._width)
         if abs(np.log(self._width)) * (2 * self.order - 1) > np.log(LARGEST):
             raise ValueError(
                 f"{self.name} spans {self._width:.3g}, which puts its alpha out of the range of "
@@ -81,7 +83,8 @@ class Feature:
             )
         # The data must determine the polynomials that are not penalized.
         order = min(self.order, len(self.possible_knots))
-        knots = spread_knots(self.possible_knots, self.n_knots or n_knots)
+        fewest = 3 if self.period else 2  # a period's two ends are one knot
+        knots = spread_knots(self.possible_knots, max(self.n_knots or n_knots, fewest))
         splines = BSplines(knots, order, self.period is not None)
         return Curve(float(self.values.min()), self._width, splines)
 
@@ -177,10 +180,12 @@ def _feature(
     period: Any,
     direction: Any,
 ) -> Feature:
-    if isinstance(n_knots, str) and n_knots == "auto":
-        n_knots = None
-    elif not (is_positive_integer(n_knots) and n_knots >= 2):
+    is_auto = isinstance(n_knots, str) and n_knots == "auto"
+    is_none = isinstance(n_knots, Integral) and n_knots == 0  # as in n_knots_, for no curve
+    if not (is_auto or is_none or (is_positive_integer(n_knots) and n_knots >= 2)):
         raise ValueError(f"n_knots must be 'auto' or a whole number ≥ 2; got {n_knots!r}.")
+    n_knots = None if is_auto else int(n_knots)
+    is_smooth = False if is_none else is_smooth
     if not (is_positive_integer(order) and order <= _HIGHEST_ORDER):
         raise ValueError(f"order must be a whole number from 1 to {_HIGHEST_ORDER}; got {order!r}.")
     if direction is not None and not (isinstance(direction, Real) and direction in (-1, 0, 1)):

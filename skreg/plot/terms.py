@@ -126,7 +126,7 @@ class TermsDisplay:
             for function in (model._terms.term, model._terms.term_std)
         )
         return cls(
-            [feature_labels(model)[j] for j in columns],
+            [_title(model, j) for j in columns],
             [model._encodings[j].restored(grid) for j, grid in grids.items()],
             curves,
             stds,
@@ -183,6 +183,12 @@ class TermsDisplay:
             ax.plot(*self.points[place], ".", color="0.6", markersize=2, zorder=1)
         axis.label(ax, "")
         ax.set_ylabel("term")
+
+
+def _title(model: Any, column: int) -> Any:
+    label = feature_labels(model)[column]
+    is_duration = isinstance(model._encodings[column].origin, np.timedelta64)
+    return f"{label} (s)" if is_duration else label
 
 
 def _grid(model: Any, column: int) -> Array:

@@ -124,8 +124,6 @@ class Auto(Rule):
 
     def _score(self, family: Family) -> Score:
         if isinstance(family, FilteredFamily):
-            if _fits_curves(family):
-                return REML()._score(family)
             return held_out_error(family) if family.data.predicts else squared_distance(family)
         assert isinstance(family, SolvedFamily)
         if family.nearest is None:
@@ -142,7 +140,7 @@ class Auto(Rule):
         return lambda params, _: score(params, targets) @ (sizes / sizes.max())
 
     def _search(self, family: Family, score: Score) -> list[Outcome]:
-        if isinstance(family, FilteredFamily) and family.data.predicts and not _fits_curves(family):
+        if isinstance(family, FilteredFamily) and family.data.predicts:
             grid = self._user_grid(family)
             is_free = grid is None and not family.discrete
             grid = family.grid() if grid is None else grid
@@ -152,8 +150,3 @@ class Auto(Rule):
         if isinstance(family, SolvedFamily) and not (family.nearest or is_unbiased):
             return largest_tolerated(family, score, outcomes, self.shared, self.grid is None)
         return outcomes
-
-
-def _fits_curves(family: FilteredFamily) -> bool:
-    """Whether REML decides alone, since one far x would decide the leave-one-out error."""
-    return family.data.is_basis and family.data.predicts

@@ -181,12 +181,6 @@ class Rule(BaseEstimator):
         }
         return clone(self).set_params(**noise) if noise else self
 
-    def _with_grid_over(self, factor: float) -> "Rule":
-        """The rule for a problem whose α are smaller by this factor."""
-        if self.grid is None or factor == 1:
-            return self
-        return clone(self).set_params(grid=np.divide(self.grid, factor))
-
     def _score(self, family: Family) -> Score:
         """The criterion, bound to a family; the place to prepare and to refuse."""
         return lambda params, targets: self.criterion(family.path(params, targets))

@@ -9,7 +9,7 @@ from skreg._typing import Array
 from skreg.problem.result import for_target
 from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
-from skreg.selection.family import Family, Path
+from skreg.selection.family import Family, Path, Score
 from skreg.selection.locators import Locator, Root
 from skreg.selection.search import Outcome
 from skreg.selection.solved import SolvedFamily
@@ -62,6 +62,18 @@ class DegreesOfFreedom(Rule):
     def criterion(self, path: Path) -> Array:
         self._check_range("dof", 0)
         return self.dof - path.effective_dof
+
+    def _score(self, family: Family) -> Score:
+        """A solver's degrees of freedom can move in steps, and the search ends on the right one."""
+        score = super()._score(family)
+        if not isinstance(family, SolvedFamily):
+            return score
+
+        def rounded(params: Array, targets: Array) -> Array:
+            excess = score(params, targets)
+            return np.where(np.abs(excess) <= TOL.rough * self.dof, 0.0, excess)
+
+        return rounded
 
     def _locator(self, family: Family) -> Locator:
         return Root()

@@ -61,6 +61,8 @@ def predictive_choice(
     handicaps = _handicaps(profile, kept, probable)
     if family.held_out.rows is None:
         handicaps[dof > max(_GCV_SHARE * family.n_observations, dof[0])] = np.inf
+    if family.data.is_basis:  # a rougher curve would only follow what neighbouring rows share
+        handicaps = np.where(places[:, None] > np.ceil(start), np.inf, handicaps)
 
     compare = partial(family.held_out.compare, params, targets)
     errors, variances, best = compare(np.broadcast_to(handicaps, (len(params), len(targets))))

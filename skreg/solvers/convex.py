@@ -132,11 +132,11 @@ class ConvexSolver(Solver):
         outliers = Outliers([loss], [problem.penalty])
         if problem.is_robust:
             pilot = calibration.pilot
-            if not loss.is_asymmetric:  # or the residuals are not centred as the pilot's are
+            result = replace(result, noise_std=pilot.scale * np.sqrt(problem.tally.mean_weight))
+            if not loss.is_asymmetric:  # which has no threshold, and residuals with another centre
                 outliers = replace(outliers, scale=np.array([scale]))
-            unsettled = [doubt for doubt in pilot.fit.doubts if doubt[1] is ConvergenceWarning]
-            noise = pilot.scale * np.sqrt(problem.tally.mean_weight)
-            result = replace(result, noise_std=noise, doubts=unsettled)
+                unsettled = [doubt for doubt in pilot.fit.doubts if doubt[1] is ConvergenceWarning]
+                result = replace(result, doubts=unsettled)
         result = replace(result.ended(found.solver, found.n_iter, params), outliers=outliers)
         result = self.completed(result, params / calibration.loss_curvature).unless_converged(found)
         if problem.constraints and (missed := problem.constraints.violation(coef)) > TOL.visible:

@@ -40,7 +40,7 @@ class Data:
     spectrum: Callable[[], Any] | None = None  # of the larger problem that X was projected from
     goal: str = "auto"  # of the default rule; "auto" until it has been decided
     is_kernel: bool = False  # of an instrument, so that the order of the rows means something
-    is_basis: bool = False  # of curves, for which the penalty is a prior that can be believed
+    is_basis: bool = False  # of smooth curves, whose penalty is a prior that can be believed
     has_unlike_units: bool = False  # whether it is those of its columns that make X ill-conditioned
     whitening: "Whitening | None" = None  # by which these rows were made from the caller's
     covariance: Matrix | None = None  # of the weighted noise, if it is known and not white

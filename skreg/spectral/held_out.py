@@ -24,6 +24,10 @@ from skreg.spectral.spectrum import Spectrum
 _UNUSUAL_SLACK = 1.5
 # With this many rows for each coefficient, GCV predicted as well, so the pass is saved.
 _TALL = 50
+# A curve passes through a row at a far x, whose left-out error would outweigh all the others. So
+# in a basis no row counts for more than a third of them all. A tenth lost the guard against wild
+# extrapolation on skewed tables.
+_MOST_SHARE = 1 / 3
 # Less slack than this is the rounding error of vectors that were computed as X·v/s.
 _NO_SLACK = 1e-7
 
@@ -56,6 +60,7 @@ class HeldOut:
     spectrum: Spectrum
     filter: Filter
     rows: _Rows | None = None  # the unusual ones, or None if they have not been looked for
+    least_slack: float = 0.0  # as a share of the mean
 
     @classmethod
     def of(cls, spectrum: Spectrum, filter: Filter, data: Data | None) -> "HeldOut":
@@ -71,7 +76,9 @@ class HeldOut:
             counts = data.noise.counts
             residuals = partial(np.take, spectrum.left_residual, axis=0)
             blocks = [_unusual(design, residuals, counts, lost, mean_slack)]
-        return cls(spectrum, filter, _Rows(*map(np.concatenate, zip(*blocks, strict=True))))
+        rows = _Rows(*map(np.concatenate, zip(*blocks, strict=True)))
+        least = min(1 / (_MOST_SHARE * spectrum.tally.n_observations), 1 / _UNUSUAL_SLACK)
+        return cls(spectrum, filter, rows, least * data.is_basis)
 
     def compare(self, params: Array, targets: Array, handicaps: Array) -> Comparison:
         """The errors, paired with each target's least one once multiplied by the ``handicaps``."""
@@ -98,6 +105,9 @@ class HeldOut:
         if n_usual > 0.5:
             gain[:, 0] = n_usual / (profile.n_spare + lost @ profile.counts - counts @ slack)
         usual = gain**2 * np.maximum(lost**2 @ energy + outside - squares.sum(axis=0), 0)
+        if self.least_slack:
+            mean_slack = (profile.n_spare + lost @ profile.counts) / profile.n_observations
+            slack = np.maximum(slack, self.least_slack * mean_slack)
         squares /= slack[:, :, None] ** 2
         errors = np.fmin(usual + squares.sum(axis=0), np.inf)  # which also replaces NaN
 

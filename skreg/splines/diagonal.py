@@ -7,8 +7,8 @@ from skreg.operators.svd import EPS, column_norms
 from skreg.splines.bsplines import BSplines
 
 # The columns are scaled for a fit with about this many degrees of freedom. So the search for
-# several α starts there for each curve, however its x is spread.
-_USUAL_DOF = 5
+# several α starts from nearly straight lines, however x is spread. From 5, skewed tables did worse.
+_USUAL_DOF = 2
 
 
 def demmler_reinsch(design: Matrix, splines: BSplines) -> tuple[Array, Array]:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.convex.calibration import rescaled
 from skreg.penalties import L2, Penalty, Quantile
 from skreg.penalties.asymmetric import RoundedQuantile
 from skreg.problem.problem import Problem, shares_of_largest
@@ -110,11 +109,9 @@ def asymmetric_choice(solver: ConvexSolver, rule: Rule, fit: Fit) -> Selection:
         moved = max(work.refit(own) for work, own in zip(works, params, strict=True))
         if done and moved <= _SETTLED:
             break
-        problem, factor = _working_problem(solver, works)
-        own = rule if problem.terms[1:] else rule._with_grid_over(factor)
-        found = fit(problem, pilot_request(solver.request, own))
-        params = found.params * factor
-    return selection_of(found, params.ravel(), rescaled(found.table or {}, factor, problem))
+        found = fit(_working_problem(solver, works), pilot_request(solver.request, rule))
+        params = found.params
+    return selection_of(found, params.ravel(), found.table or {})
 
 
 def with_error_bars(solver: Any, result: Result, fit: Fit) -> Result:
@@ -124,10 +121,9 @@ def with_error_bars(solver: Any, result: Result, fit: Fit) -> Result:
         own = for_target(result, j)
         work = WorkingFit(part, own)
         work.refit(own.params[0])
-        problem, factor = _working_problem(part, [work])
-        params = own.params if problem.filter.discrete else own.params / factor
-        (covariance,) = fit(problem, Request(params, store_covariance=True)).covariance
-        noise = own.noise_std[0] * np.sqrt(problem.tally.new_variance)
+        request = Request(own.params, store_covariance=True)
+        (covariance,) = fit(_working_problem(part, [work]), request).covariance
+        noise = own.noise_std[0] * np.sqrt(part.problem.tally.new_variance)
         covariances.append(covariance._with_noise(noise))
     return replace(result, covariance=covariances)
 
@@ -138,11 +134,14 @@ def _start(solver: ConvexSolver) -> Array:
     return solver.calibration.translate(alphas, pilot.fit.coef[0])
 
 
-def _working_problem(solver: ConvexSolver, works: list[WorkingFit]) -> tuple[Problem, float]:
-    """Least squares on the working data, and the factor from its parameters to the real ones."""
+def _working_problem(solver: ConvexSolver, works: list[WorkingFit]) -> Problem:
+    """Least squares on the working data, weighted so that α means what it does for the loss."""
+    data = solver.problem.data
     curvature = float(np.exp(np.mean([np.log(work.curvature) for work in works])))
     targets = np.column_stack([work.targets(curvature) for work in works])
-    data = replace(solver.problem.data, Y=targets, spectrum=None)
+    sigma = np.ones(len(targets)) if data.noise.sigma is None else data.noise.sigma
+    # Their noise is that of the slopes, whose size a stated sigma does not give.
+    noise = replace(data.noise, sigma=sigma / np.sqrt(curvature), is_stated=False)
+    data = replace(data, Y=targets, noise=noise, spectrum=None)
     terms = solver.parts[0].calibration.problem.terms
-    problem = replace(solver.problem, data=data, terms=terms, loss=L2(), factored=None)
-    return problem, 1 if problem.filter.discrete else curvature
+    return replace(solver.problem, data=data, terms=terms, loss=L2(), factored=None)

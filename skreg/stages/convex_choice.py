@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from skreg._typing import Array
 from skreg.problem.pilot import Pilot
@@ -79,8 +80,8 @@ def _beside_sparse_terms(solver: Any, pilot: Pilot, ratios: Array, is_squared: A
 def _quadratic_choice(solver: ConvexSolver, rule: Rule, fit: Fit) -> Selection:
     """The rule's choice for least squares on the data without their outliers, translated."""
     calibration = solver.calibration
-    if solver.task.is_tikhonov and len(solver.problem.terms) == 1:
-        rule = rule._with_grid_over(calibration.loss_curvature)
+    if rule.grid is not None and solver.task.is_tikhonov and len(solver.problem.terms) == 1:
+        rule = clone(rule).set_params(grid=np.divide(rule.grid, calibration.loss_curvature))
     found = fit(calibration.cleaned(), pilot_request(solver.request, rule))
     params = calibration.translate(found.params[0], found.coef[0])
     return selection_of(found, params, calibration.rescaled(found.table))
