@@ -16,15 +16,21 @@ from skreg.penalties.asymmetric import RoundedQuantile
 from skreg.problem.problem import Problem, shares_of_largest
 from skreg.problem.result import Result, for_target
 from skreg.selection.base import Rule, Selection
+from skreg.selection.cross_validation import CrossValidation
 from skreg.settings import PRICE, TOL
 from skreg.solvers.convex import ConvexSolver
 from skreg.stages.pilot import Fit, pilot_request, selection_of
+from skreg.stages.searches import solved_family
 from skreg.task import Request
 
 # The rounds end once the fit moves by less than this share of its own standard error.
 _SETTLED = 0.2
 # The curvature that a fit hides is an estimate, which must leave this share. Both are judgements.
 _LEAST_LEFT = 0.25
+# With more degrees of freedom than this many times the rows in the tail, cross-validation tries
+# these multiples of α. The factor is a judgement: near it, neither way was clearly better.
+_TAILS = 2.0
+_STRONGER = np.logspace(0, 4, 13)
 
 
 class WorkingFit:
@@ -50,6 +56,15 @@ class WorkingFit:
         """The working data."""
         sigma = self.data.noise.sigma
         return self.fitted - self.slopes / curvature * (1.0 if sigma is None else sigma)
+
+    @property
+    def has_used_up_tail(self) -> bool:
+        """Whether new rows would lie beyond the fit far more often than the rows that it follows."""
+        problem = self.solver.problem
+        loss: Any = problem.loss
+        is_short = self.leverage > _TAILS * min(loss.q, 1 - loss.q)
+        can_fold = self.data.tally.n_observations >= 2 * PRICE.folds
+        return is_short and can_fold and self.data.predicts and not problem.filter.discrete
 
     def _move_to(self, coef: Array, intercept: float, dof: float) -> None:
         self.fitted = self.data.image(coef) + intercept
@@ -111,7 +126,10 @@ def asymmetric_choice(solver: ConvexSolver, rule: Rule, fit: Fit) -> Selection:
             break
         found = fit(_working_problem(solver, works), pilot_request(solver.request, rule))
         params = found.params
-    return selection_of(found, params.ravel(), found.table or {})
+    selection = selection_of(found, params.ravel(), found.table or {})
+    if rule._takes_pilot and len(works) == 1 and works[0].has_used_up_tail:
+        return _cross_validated(solver, selection)
+    return selection
 
 
 def with_error_bars(solver: Any, result: Result, fit: Fit) -> Result:
@@ -126,6 +144,27 @@ def with_error_bars(solver: Any, result: Result, fit: Fit) -> Result:
         noise = own.noise_std[0] * np.sqrt(part.problem.tally.new_variance)
         covariances.append(covariance._with_noise(noise))
     return replace(result, covariance=covariances)
+
+
+def _cross_validated(solver: ConvexSolver, selection: Selection) -> Selection:
+    """The same or a larger α, by the loss on rows that are held out.
+
+    A fit that follows its whole tail predicts the middle of the data, which its working data
+    cannot show.
+    """
+    data = solver.problem.data
+    # Folds by rank do not depend on the order of the rows, and keep copies together.
+    keys = np.column_stack([data.Y, data.image(np.ones(data.shape[1])).astype(np.float32)])
+    folds = np.unique(keys, axis=0, return_inverse=True)[1].ravel() % PRICE.folds
+    splits = [(data.rows[folds != k], data.rows[folds == k]) for k in np.unique(folds)]
+    if len(splits) < 2:
+        return selection
+    largest = selection.params.max()
+    family = solved_family(solver, solver.search_pilot, selection.params / largest)
+    found = CrossValidation(splits, grid=largest * _STRONGER).select(family)
+    return replace(
+        selection, params=found.params[0] / largest * selection.params, table=found.table
+    )
 
 
 def _start(solver: ConvexSolver) -> Array:
