@@ -14,7 +14,7 @@ from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.estimators.tsvd import TSVDRegressor
 from skreg.exceptions import AccuracyWarning, ArgumentWarning, SelectionWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",

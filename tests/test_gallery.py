@@ -63,6 +63,8 @@ def run(monkeypatch, capsys):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("docs/figures/*.py")), ids=lambda path: path.stem)
 def test_figure_of_the_manual(path):
+    if "pandas" in path.read_text("utf-8"):
+        pytest.importorskip("pandas")
     runpy.run_path(str(path))
     assert plt.get_fignums()
     assert covered_by_legends() == []
@@ -138,6 +140,18 @@ def test_derivative(run):
     assert ex.errors["skreg"] < ex.errors["differences"] / 20
     assert_allclose([ex.model.intercept_, ex.model.noise_std_], [3, 0.05], rtol=0.05)
     assert np.abs(ex.model.coef_ - ex.speed).argmax() in (0, len(ex.time) - 1)
+
+
+def test_curves(run):
+    ex = run("regression", "curves", "statsmodels")
+    yearly = ex.ppm.groupby(ex.ppm.index.year).mean()
+    assert_allclose(ex.rate["1966-07":"2000-06"].mean(), (yearly[2000] - yearly[1966]) / 34, 0.01)
+    assert 1.7 < ex.rate["1990":"1999"].mean() / ex.rate["1960":"1969"].mean() < 2.3
+    assert ex.rate.idxmax().year in (1997, 1998)
+
+
+def test_baseline(run):
+    assert max(run("signals", "baseline").errors.values()) < 0.05
 
 
 def test_relaxation_times(run):

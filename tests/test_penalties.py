@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from skreg.penalties import L1, L2, Entropy, Fair, Huber, Logistic, Lp
+from skreg.penalties import L1, L2, Entropy, Expectile, Fair, Huber, Logistic, Lp, Quantile
+from skreg.penalties.asymmetric import RoundedQuantile
 
 Z = np.array([-7, -1.9, -0.4, -0.001, 0.002, 0.3, 2.1, 30])
 FORMULAS = [
@@ -14,6 +15,8 @@ FORMULAS = [
     (Huber(2), lambda z: np.where(np.abs(z) < 2, z**2 / 2, 2 * np.abs(z) - 2)),
     (Fair(2), lambda z: 4 * (np.abs(z) / 2 - np.log1p(np.abs(z) / 2))),
     (Logistic(2), lambda z: 4 * np.log(np.cosh(z / 2))),
+    (Quantile(0.9), lambda z: np.maximum(0.1 * z, -0.9 * z)),
+    (Expectile(0.9), lambda z: np.where(z > 0, 0.1, 0.9) * z**2),
     (Entropy(), lambda z: z * np.log(z)),
 ]
 
@@ -50,3 +53,12 @@ def test_small_arguments_keep_their_digits(kind):
     assert kind(1.0).value(1e-30) == pytest.approx(5e-61, rel=1e-12, abs=0)
     with pytest.raises(ValueError, match="set during a fit"):
         kind().value(1.0)
+
+
+@pytest.mark.parametrize(
+    "penalty", [Quantile(0.9), Expectile(0.2), RoundedQuantile(0.8, 3.0)], ids=repr
+)
+def test_asymmetric_proximal_steps_are_minima(penalty):
+    grid = np.linspace(-8, 31, 39_001)[:, None]
+    best = grid[np.argmin(1.5 * penalty.value(grid) + (grid - Z) ** 2 / 2, axis=0), 0]
+    np.testing.assert_allclose(penalty.prox(Z, 1.5), best, atol=1e-3)

@@ -5,6 +5,7 @@ The suites on real tables need a folder of data, and are skipped without one.
 
 import warnings
 
+import curves
 import default
 import intervals
 import noise_models
@@ -22,6 +23,7 @@ SUITES = (
     *(default.constrained, default.sparse, pictures.photographs, rules.rules),
     *(intervals.regression_intervals, intervals.inverse_intervals, intervals.sample_intervals),
     noise_models.noise_models,
+    *(curves.measured_curves, curves.curve_bands, curves.knots, curves.quantile_curves),
 )
 ON_TABLES = ("ridge", "panels", "spectra", "estimators")
 

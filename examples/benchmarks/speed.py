@@ -9,6 +9,7 @@ import warnings
 
 import cluster
 import convex
+import curves
 import dense
 import groups
 import large
@@ -31,6 +32,7 @@ BENCHMARKS = (
     *(dense.tall, dense.wide, dense.low_rank, dense.general_form, small.small),
     *(targets.many_targets, targets.memory, targets.scoring, groups.groups),
     *(smoothing.smoothing, smoothing.long_signal, smoothing.steps, surfaces.surfaces),
+    *(curves.curve, curves.additive, curves.quantile),
     *(nonnegative.decays, nonnegative.relaxation, lasso.lasso, lasso.calcium),
     *(convex.huber, convex.nonsmooth, tomography.scan, tomography.tomography),
     *(large.kronecker, large.operators, large.cropped, large.periodic, large.subspace),

@@ -99,7 +99,7 @@ class Formulation:
             level = pilot.fit.intercept[0] + misfit.x_mean @ self.x - misfit.level if pilot else 0
             self.x = np.append(self.x, level / misfit.lever)
         if order is not None:
-            columns = np.append(order, [n])[: len(self.x)]
+            columns = np.append(order, [n])[: len(self.x)]  # NumPy 2.6 warns of a bare n
             self.loss, *self.terms = (term.columns(columns) for term in (self.loss, *self.terms))
             self.constraints = self.constraints.reordered(columns)
             self.x = self.x[columns]

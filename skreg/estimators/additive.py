@@ -13,7 +13,6 @@ from skreg.estimators.noise import as_fitted
 from skreg.estimators.robust import RobustPenaltyRegressor
 from skreg.estimators.term_arguments import Feature
 from skreg.exceptions import AccuracyWarning, Doubts, SelectionWarning, collected_warnings
-from skreg.operators.adapters import to_dense
 from skreg.operators.regularizer import FACTOR_LIMIT
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
@@ -21,7 +20,8 @@ from skreg.selection.degrees_of_freedom import DegreesOfFreedom
 from skreg.settings import PRICE, TOL
 from skreg.spectral.data import Data
 from skreg.splines.basis import Basis
-from skreg.splines.resolution import KNOTS_PER_DOF, knots_for_residuals
+from skreg.splines.degrees_of_freedom import term_degrees_of_freedom
+from skreg.splines.resolution import Resolution, waves_in_residuals
 from skreg.splines.terms import Curve
 from skreg.task import Request
 
@@ -70,36 +70,29 @@ def fit_additive(
     """Fit, give more knots to the curves that are short of them, and fit again."""
     is_lone = sum(feature.is_curve for feature in features) == 1
     shared = int(np.clip(np.sqrt(data.tally.n_observations), *_SHARED_KNOTS))
-    counts = np.full(len(features), _LONE_KNOTS if is_lone else shared)
-    alpha = arguments["alpha"]
-    may_relax = isinstance(alpha, str | Rule) and not isinstance(alpha, DegreesOfFreedom)
+    first = _LONE_KNOTS if is_lone else shared
+    resolutions = [Resolution(feature.n_knots or first) for feature in features]
+    is_monotone = np.array([bool(feature.direction) for feature in features])
     while True:
-        basis = _basis(features, counts.tolist())
+        basis = _basis(features, resolutions)
         rows = replace(data, X=basis.design(values), goal="prediction", is_basis=True)
         with collected_warnings() as doubts:
             model = _linear_model(basis, features, arguments)._fit_data(rows, is_flat)
         seen = as_fitted(model, rows)
-        term_dof = _term_dof(basis, model, seen, np.array([bool(f.direction) for f in features]))
-        scores = _scores(model, rows, seen) if may_relax else np.zeros((0, len(data.Y)))
-        wanted = np.array(
-            list(map(_wanted_knots, features, counts, term_dof.T, [scores] * len(counts)))
-        )
-        growth = wanted - counts
-        # Without a penalty, or without noise beside other columns, nothing would end it.
-        is_exact = np.all(model.noise_std_ <= TOL.visible * data.Y.std(axis=0))
-        growth *= bool(np.all(model.alpha_)) and not (is_exact and len(features) > 1)
-        room = np.inf if len(features) == 1 else _MOST_KNOTS - sum(t.n_knots for t in basis.terms)
-        if not growth.any() or room < len(features):
+        term_dof = term_degrees_of_freedom(basis, model, seen, is_monotone)
+        wanted = _wanted(features, resolutions, model, term_dof, seen)
+        allowed = _within_room(wanted, resolutions, basis)
+        if allowed == resolutions:
             break
-        counts += np.ceil(growth * min(room / growth.sum(), 1)).astype(int)
-    doubts += _basis_doubts(features, growth) + _interpolation_doubts(model, data)
+        resolutions = allowed
+    doubts += _basis_doubts(features, wanted, resolutions) + _interpolation_doubts(model, data)
     means = rows.matrix.T @ data.noise.precision / data.tally.precision
     return AdditiveFit(basis, model, means, term_dof, doubts)
 
 
-def _basis(features: list[Feature], counts: list[int]) -> Basis:
+def _basis(features: list[Feature], resolutions: list[Resolution]) -> Basis:
     """Sparse for one α. Several are found far sooner with diagonal penalties, which are dense."""
-    terms = list(map(Feature.term, features, counts))
+    terms = [each.term(own.n_knots) for each, own in zip(features, resolutions, strict=True)]
     sizes = [term.size for term in terms]
     if len(terms) > 1 and sum(sizes) > FACTOR_LIMIT:
         raise ValueError(
@@ -109,8 +102,10 @@ def _basis(features: list[Feature], counts: list[int]) -> Basis:
         )
     entries = len(features[0].values) * sum(sizes)
     if sum(term.is_penalized for term in terms) > 1 and entries <= 2 * PRICE.dense_entries:
-        pairs = zip(terms, features, strict=True)
-        terms = [t.diagonalized(each.values) if isinstance(t, Curve) else t for t, each in pairs]
+        terms = [
+            term.diagonalized(each.values, own.dof) if isinstance(term, Curve) else term
+            for term, each, own in zip(terms, features, resolutions, strict=True)
+        ]
     return Basis(tuple(terms))
 
 
@@ -128,72 +123,74 @@ def _linear_model(
     return model
 
 
-def _term_dof(basis: Basis, model: BasisRegressor, seen: list[Data], is_monotone: Array) -> Array:
-    """Each term's part of the trace of C·XᵀX, for the covariance C and the centred design X."""
-    total = np.atleast_1d(model.effective_dof_)[:, None] - 1
-    if len(basis.terms) == 1:
-        return total
-    covariances = model.covariance_ if isinstance(model.covariance_, list) else [model.covariance_]
-    grams = list(map(_centred_gram, seen))
-    traces = [
-        np.sum(covariance.toarray() * grams[j % len(grams)], axis=1)
-        for j, covariance in enumerate(covariances)
-    ]
-    parts = np.maximum(np.add.reduceat(traces, [span.start for span in basis.spans], axis=1), 0)
-    parts[~parts.any(axis=1)] = 1  # without noise, the covariance is zero and tells nothing
-    if is_monotone.any():  # those terms alone give up what the constraints take
-        parts = _adding_up(parts, model._free_dof[:, None] - 1)
-        left = np.maximum(total - parts[:, ~is_monotone].sum(axis=1, keepdims=True), 0)
-        parts[:, is_monotone] = _adding_up(parts[:, is_monotone], left)
-    return _adding_up(parts, total)
+def _wanted(
+    features: list[Feature],
+    resolutions: list[Resolution],
+    model: BasisRegressor,
+    term_dof: Array,
+    seen: list[Data],
+) -> list[Resolution]:
+    """What each curve asks for after this fit."""
+    is_exact = np.all(
+        model.noise_std_ <= TOL.visible * np.hstack([each.Y.std(axis=0) for each in seen])
+    )
+    # Without a penalty, or without noise beside other columns, nothing would end the growth.
+    if not np.all(model.alpha_) or (is_exact and len(features) > 1):
+        return resolutions
+    # Waves in the residuals matter only to a rule that is free to follow them.
+    is_free = isinstance(model.alpha, str | Rule) and not isinstance(model.alpha, DegreesOfFreedom)
+    scores = _scores(model, seen) if is_free else []
+    wanted = list(resolutions)
+    for j, feature in enumerate(features):
+        if feature.is_curve:
+            sums = [np.bincount(feature.distinct[1], each) for each in scores]
+            n_waves = max(map(waves_in_residuals, sums), default=0)
+            most = feature.n_knots or len(feature.possible_knots)
+            wanted[j] = resolutions[j].after(term_dof[:, j].max(), n_waves, most)
+    return wanted
 
 
-def _adding_up(parts: Array, totals: Array) -> Array:
-    sums = parts.sum(axis=1, keepdims=True)
-    return totals * parts / np.where(sums > 0, sums, 1.0)
-
-
-def _centred_gram(data: Data) -> Array:
-    X = data.noise.whiten(data.matrix)
-    sums = X.T @ np.sqrt(data.noise.precision)
-    return to_dense(X.T @ X) - np.outer(sums, sums) / data.tally.precision
-
-
-def _scores(model: BasisRegressor, rows: Data, seen: list[Data]) -> Array:
-    """How hard each row pulls on the fit of each target, of shape (n_targets, n_rows)."""
+def _scores(model: BasisRegressor, seen: list[Data]) -> list[Array]:
+    """For each target, how hard each row pulls on the fit."""
     coef = np.atleast_2d(model.coef_)
     intercept = np.atleast_1d(model.intercept_)
     losses = np.ravel(np.array(getattr(model, "loss_", []), dtype=object))
     scores = []
-    for j in range(rows.n_targets):
+    for j in range(len(coef)):
         own = seen[j] if len(seen) > 1 else seen[0].target(j)
         residuals = own.standardized_residuals(coef[[j]].T, intercept[j])[:, 0]
         slopes = losses[j].derivative(residuals) if len(losses) else residuals
         scores.append(own.noise.weights * own.noise.standardize(slopes[:, None])[:, 0])
-    return np.array(scores)
+    return scores
 
 
-def _wanted_knots(feature: Feature, count: int, dof: Array, scores: Array) -> int:
-    if not feature.is_curve or feature.n_knots or count >= len(feature.possible_knots):
-        return count
-    places = feature.distinct[1]
-    needs = [knots_for_residuals(np.bincount(places, each)) for each in scores]
-    needed = max([KNOTS_PER_DOF * dof.max(), *needs])
-    if needed <= count:
-        return count
-    return int(min(max(needed, 2 * count), len(feature.possible_knots)))
+def _within_room(
+    wanted: list[Resolution], resolutions: list[Resolution], basis: Basis
+) -> list[Resolution]:
+    """The curves share what is left of the most knots, in proportion to what they ask for."""
+    if len(basis.terms) == 1:  # whose α is searched everywhere
+        return [resolutions[0]._replace(n_knots=wanted[0].n_knots)]
+    counts = np.array([each.n_knots for each in resolutions])
+    growth = [each.n_knots for each in wanted] - counts
+    room = max(_MOST_KNOTS - sum(term.n_knots for term in basis.terms), 0)
+    if growth.sum() > room:
+        growth = growth * room // growth.sum()
+    pairs = zip(wanted, (counts + growth).tolist(), strict=True)
+    return [each._replace(n_knots=count) for each, count in pairs]
 
 
-def _basis_doubts(features: list[Feature], growth: Array) -> Doubts:
+def _basis_doubts(
+    features: list[Feature], wanted: list[Resolution], resolutions: list[Resolution]
+) -> Doubts:
     return [
         (
             f"The curve of {feature.name} has finer detail than its knots can follow, and "
-            f"n_knots='auto' stops at {_MOST_KNOTS} knots for several columns. Give "
-            "n_knots as a number, or pass a cycle as a column with a period.",
+            f"n_knots='auto' stops at {_MOST_KNOTS} knots for several columns. Give n_knots as a "
+            "number, or pass a cycle as a column with a period.",
             AccuracyWarning,
         )
-        for feature, more in zip(features, growth, strict=True)
-        if more
+        for feature, asked, given in zip(features, wanted, resolutions, strict=True)
+        if asked.n_knots > given.n_knots
     ]
 
 

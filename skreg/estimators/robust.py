@@ -34,7 +34,8 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
     loss : str or Penalty, default="huber"
         The function of the residuals: ``"l2"``, ``"l1"``, ``"lp"``, ``"huber"``, ``"fair"``,
         ``"logistic"``, or an object from :mod:`skreg.penalties`. ``"l2"`` is least squares, and
-        the others give large residuals less weight.
+        most others give large residuals less weight. ``Quantile(q)`` and ``Expectile(q)`` fit
+        above or below the middle of the data.
     penalty : str, Penalty or tuple of those, default="l2"
         The function of Lw: any of the losses, ``"groupl1"`` or ``"entropy"``. ``"l1"`` with
         ``L=1`` is total variation, which favours flat stretches with sharp steps between them.

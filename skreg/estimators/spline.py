@@ -188,6 +188,7 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
             values, data, is_flat = self._read(X, y, sample_weight, sigma, groups, reset=True)
             columns = Columns(X, self.n_features_in_, self._feature_labels, self._target_labels)
             features = features_of(self, values[data.rows], self._encodings, columns)
+            warn([doubt for feature in features for doubt in feature.doubts()])
             arguments = {name: getattr(self, name) for name in ("loss", "noise", "verbose")}
             arguments["alpha"] = alpha_by_term(self.alpha, features, columns)
             found = fit_additive(features, values, data, is_flat, arguments)
@@ -271,7 +272,7 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
         if order > self._terms.degree > 0:
             raise ValueError(
                 f"The splines have the degree {self._terms.degree}, so their derivative of order "
-                f"{order} says nothing about the data. Fit with order={order + 1}."
+                f"{order} says nothing about the data. Fit with a higher order."
             )
         return self._by_term(X, int(order), return_std)
 
@@ -321,7 +322,8 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
         known = np.where(is_known, values, 0.0)
         # In like units, since copies of a row are told by a sum over its entries.
         sizes = np.abs(known).max(axis=0)
-        data, is_flat = check_data(True, **given | {"X": known / np.where(sizes > 0, sizes, 1.0)})
+        given["X"] = known / np.where(sizes > 0, sizes, 1.0)
+        data, is_flat = check_data(True, **given)
         if not len(data.Y):
             raise ValueError(NO_WEIGHT)
         self._check_finite(values[data.rows])

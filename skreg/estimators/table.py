@@ -43,7 +43,10 @@ class Encoding:
                 codes[new] = np.nan if _is_missing(new) else len(self.categories)
             return np.array([codes[each] for each in entries], dtype=np.float64)
         if self.origin is None:
-            return as_numbers(column, name)
+            try:
+                return as_numbers(column, name)
+            except TypeError as error:
+                raise TypeError(f"{name} must hold numbers, dates or text ({error}).") from None
         times = _times(column)
         if times is None or times.dtype.kind != self.origin.dtype.kind:
             kind = "dates" if self.origin.dtype.kind == "M" else "durations"

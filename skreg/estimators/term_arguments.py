@@ -13,6 +13,7 @@ from skreg._typing import Array
 from skreg.dates import as_times, seconds
 from skreg.estimators.column_choice import Columns, chosen_columns
 from skreg.estimators.table import Encoding
+from skreg.exceptions import ArgumentWarning, Doubts
 from skreg.labels import FEATURES, in_order, labels_of, positions
 from skreg.operators.checks import is_positive_integer
 from skreg.operators.columns import OnColumns
@@ -61,9 +62,11 @@ class Feature:
 
     @cached_property
     def possible_knots(self) -> Array:
-        points = self.distinct[0]
+        points, places = self.distinct
         knots = resolved(points)
-        if np.diff(np.searchsorted(points, knots)).max() > max(len(points) / 2, _FEW_VALUES):
+        gaps = np.searchsorted(knots, points, "right")
+        n_rows = np.bincount(gaps[places])
+        if n_rows.max() > len(places) / 2 and np.sum(gaps == n_rows.argmax()) > _FEW_VALUES:
             raise ValueError(
                 f"Most values of {self.name} lie so close together, beside its whole range, that "
                 "a curve cannot bend between them. Remove any far outliers, round it, or pass "
@@ -84,9 +87,18 @@ class Feature:
         # The data must determine the polynomials that are not penalized.
         order = min(self.order, len(self.possible_knots))
         fewest = 3 if self.period else 2  # a period's two ends are one knot
-        knots = spread_knots(self.possible_knots, max(self.n_knots or n_knots, fewest))
+        knots = spread_knots(self.possible_knots, max(n_knots, fewest))
         splines = BSplines(knots, order, self.period is not None)
         return Curve(float(self.values.min()), self._width, splines)
+
+    def doubts(self) -> Doubts:
+        """A warning for text that is more like dates or identifiers than like categories."""
+        count = len(self.encoding.categories or ())
+        message = (
+            f"{self.name} has {count} categories in {len(self.values)} rows, too few rows for "
+            "each. If it holds dates or numbers as text, convert it, and otherwise drop it."
+        )
+        return [(message, ArgumentWarning)] * (count > max(len(self.values) / 2, _FEW_VALUES))
 
     @property
     def _width(self) -> float:
@@ -223,9 +235,14 @@ def _period(period: Any, name: str, values: Array, encoding: Encoding) -> float:
             f"{period!r}."
         )
     steps = np.diff(np.unique(values))
-    if encoding.origin is not None and not is_duration and steps.size and length <= steps.min():
+    if (
+        encoding.origin is not None
+        and not is_duration
+        and steps.size
+        and length <= np.median(steps)
+    ):
         raise ValueError(
-            f"The period of {name} is {period!r} seconds, which is less than the time between any "
-            "two rows. Pass a timedelta, such as timedelta(days=365.25)."
+            f"The period of {name} is {period!r} seconds, which is less than the usual time "
+            "between two rows. Pass a timedelta, such as timedelta(days=365.25)."
         )
     return float(length)

@@ -67,7 +67,7 @@ class Quantile(_Asymmetric):
 
 
 class RoundedQuantile(Penalty):
-    """The pinball loss with a parabola of this width in the place of its kink."""
+    """Huber's function with uneven thresholds: ``width`` times a pinball loss without its kink."""
 
     def __init__(self, q: float, width: float) -> None:
         self.q = q
@@ -75,19 +75,16 @@ class RoundedQuantile(Penalty):
 
     def value(self, z: ArrayLike) -> Array:
         slope = self.derivative(z)
-        return slope * np.subtract(z, self.width * slope / 2)
+        return slope * np.subtract(z, slope / 2)
 
     def derivative(self, z: ArrayLike) -> Array:
-        return np.clip(z, -self.q * self.width, (1 - self.q) * self.width) / self.width
+        return np.clip(z, -self.q * self.width, (1 - self.q) * self.width)
 
     def second_derivative(self, z: ArrayLike) -> Array:
-        return (
-            np.less_equal(np.abs(np.add(z, (self.q - 0.5) * self.width)), self.width / 2)
-            / self.width
-        )
+        return 1.0 * (self.derivative(z) == z)
 
     def prox(self, z: Array, step: Array | float) -> Array:
-        return z - step * self.derivative(z * self.width / (self.width + step))
+        return z - step * self.derivative(z / (1 + step))
 
 
 class Expectile(_Asymmetric):

@@ -53,7 +53,8 @@ class Auto(Rule):
     -----
     For predictions, it starts from the degrees of freedom that REML's likelihood makes most
     probable on average. It then moves toward the least leave-one-out error, until it is within
-    half a standard error of that. The order of the rows plays no part.
+    half a standard error of that. The order of the rows plays no part. For the curves of a
+    ``SplineRegressor`` it moves only toward smoother fits.
 
     For the solution, it considers many explanations of y. In each, the signal fades at some rate
     from the strong singular vectors of X to the weak ones, and the rest is noise, which for a

@@ -18,8 +18,10 @@ from skreg.spectral.data import Data
 class CrossValidation(HeldOutRule):
     """K-fold cross-validation, or that of any scikit-learn splitter.
 
-    It minimizes the mean squared error on held-out rows, with the same weights as the fit. Its
-    name is ``"cv"``. It is faster than ``GridSearchCV``, because a least-squares fit factors
+    It minimizes the mean squared error on held-out rows, with the same weights as the fit. For a
+    quantile or an expectile it minimizes that loss instead.
+
+    Its name is ``"cv"``. It is faster than ``GridSearchCV``, because a least-squares fit factors
     each fold only once for all values of the parameter. If the splitter needs ``groups``, pass
     them to the estimator's ``fit``.
 

@@ -64,16 +64,20 @@ class DegreesOfFreedom(Rule):
         return self.dof - path.effective_dof
 
     def _score(self, family: Family) -> Score:
-        """A solver's degrees of freedom can move in steps, and the search ends on the right one."""
         score = super()._score(family)
-        if not isinstance(family, SolvedFamily):
+        if isinstance(family, SolvedFamily):  # whose steps may land on the number itself
+
+            def rounded(params: Array, targets: Array) -> Array:
+                excess = score(params, targets)
+                return np.where(np.abs(excess) <= TOL.rough * self.dof, 0.0, excess)
+
+            return rounded
+        # Too many are sought just short of the most, since a still smaller α only loses digits.
+        missing = score(self._default_grid(family)[:1], family.all_targets).max()
+        if family.discrete or missing < 0:
             return score
-
-        def rounded(params: Array, targets: Array) -> Array:
-            excess = score(params, targets)
-            return np.where(np.abs(excess) <= TOL.rough * self.dof, 0.0, excess)
-
-        return rounded
+        lowered = missing + TOL.rough * (self.dof - missing)
+        return lambda params, targets: score(params, targets) - lowered
 
     def _locator(self, family: Family) -> Locator:
         return Root()
@@ -92,7 +96,9 @@ class DegreesOfFreedom(Rule):
         return super()._starts(family) * (factors.mean() if self.shared else factors)
 
     def _doubts(self, family: Family, outcome: Outcome, targets: Array) -> list[str]:
-        for column in np.flatnonzero(~outcome.found):
+        # Counts and steps miss it by nature, so there only the end of the range is reported.
+        is_stepped = family.discrete or isinstance(family, SolvedFamily)
+        for column in np.flatnonzero(~(outcome.found & is_stepped & (self.grid is None))):
             members = targets if self.shared else targets[[column]]
             reached = family.path(outcome.params[[column]], members).effective_dof.mean()
             if abs(reached - self.dof) > TOL.coarse * self.dof:

@@ -1,20 +1,40 @@
 """How many knots a curve needs, so that its penalty limits it and not its basis."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from skreg._typing import Array
 
 # With this many knots for each degree of freedom, and residuals that look like noise, more knots
-# lower the error by a few percent at most (the suite "knots" of examples/benchmarks/curves.py).
-KNOTS_PER_DOF = 1.2
+# hardly lower the error (the suite "knots" of examples/benchmarks/accuracy.py).
+_KNOTS_PER_DOF = 1.2
 # Of the statistic below, in standard deviations. Passing it by chance costs only time.
 _SIGNIFICANT = 4.5
-# Knots for each of the wiggles that the residuals show.
-_KNOTS_PER_WIGGLE = 4
+# A wave takes two degrees of freedom, and cubic splines follow it closely with twice the knots.
+_DOF_PER_WAVE = 2
+_KNOTS_PER_WAVE = 4
 
 
-def knots_for_residuals(sums: Array) -> int:
-    """Enough for the scale at which the residuals are most clearly not noise, or else 0.
+class Resolution(NamedTuple):
+    """The knots of one curve, and the degrees of freedom from which its α is searched."""
+
+    n_knots: int
+    dof: float = 2.0  # nearly a straight line; from 5, skewed tables were predicted worse
+
+    def after(self, dof: float, n_waves: int, most_knots: int) -> "Resolution":
+        """What a fit with this many degrees of freedom, and waves left over, asks for."""
+        needed = max(_KNOTS_PER_DOF * dof, _KNOTS_PER_WAVE * n_waves)
+        n_knots = self.n_knots
+        if n_knots < min(needed, most_knots):
+            n_knots = int(min(max(needed, 2 * n_knots), most_knots))
+        # The likelihood can have one peak without the waves, and a far higher one with them.
+        is_missed = n_waves > dof
+        return Resolution(n_knots, max(self.dof, _DOF_PER_WAVE * n_waves * is_missed))
+
+
+def waves_in_residuals(sums: Array) -> int:
+    """How many there are at the scale at which the residuals are most clearly not noise, or 0.
 
     ``sums`` has the weighted residuals at each distinct x, in order. A basis that is too coarse
     takes finer waves for noise, so its degrees of freedom cannot tell. Haar's wavelets can. Their
@@ -34,5 +54,5 @@ def knots_for_residuals(sums: Array) -> int:
         spread = np.sqrt(2 * max(np.sum(squares**2 - fourths), 0))
         if excess > clearest * spread > 0:
             clearest = excess / spread
-            count = _KNOTS_PER_WIGGLE * len(details)
+            count = len(details)
     return count

@@ -66,9 +66,9 @@ class Curve:
     def rises(self) -> Matrix:
         return sparse.csr_array(Gradient(self.splines.size).tosparse())
 
-    def diagonalized(self, x: Array) -> "DiagonalCurve":
+    def diagonalized(self, x: Array, dof: float) -> "DiagonalCurve":
         """The same splines in a basis that makes the penalty diagonal."""
-        mix, weights = demmler_reinsch(self.design(x), self.splines)
+        mix, weights = demmler_reinsch(self.design(x), self.splines, dof)
         return DiagonalCurve(self.start, self.width, self.splines, mix, weights)
 
     @property

@@ -27,10 +27,11 @@ from skreg.task import Request
 _SETTLED = 0.2
 # The curvature that a fit hides is an estimate, which must leave this share. Both are judgements.
 _LEAST_LEFT = 0.25
-# With more degrees of freedom than this many times the rows in the tail, cross-validation tries
-# these multiples of α. The factor is a judgement: near it, neither way was clearly better.
+# With more degrees of freedom than this many times the rows in the tail, cross-validation decides.
+# The factor is a judgement: near it, neither way was clearly better.
 _TAILS = 2.0
-_STRONGER = np.logspace(0, 4, 13)
+# It tries α up to this multiple of the pilot's, beyond which only the intercept is left.
+_STRONGER = 1e4
 
 
 class WorkingFit:
@@ -45,10 +46,12 @@ class WorkingFit:
         """Move to the optimum for these parameters; returns the move over its standard error."""
         before = self.residuals
         loss = self._smooth_loss()
-        found = self.solver.minimize(params, loss, False)
+        gain = getattr(loss, "width", 1.0)  # of this loss over the real one
+        is_count = self.solver.problem.filter.discrete
+        found = self.solver.minimize(params if is_count else gain * params, loss, False)
         self._move_to(*self.solver.coefficients(found.x), found.dof())
-        self.slopes = loss.derivative(self.residuals)
-        self.curvature = self._curvature(loss)
+        self.slopes = loss.derivative(self.residuals) / gain
+        self.curvature = self._curvature(loss) / gain
         variance = self._mean((self.slopes / self.curvature) ** 2) * self.leverage
         return float(np.sqrt(self._mean((self.residuals - before) ** 2) / (variance or np.inf)))
 
@@ -59,7 +62,7 @@ class WorkingFit:
 
     @property
     def has_used_up_tail(self) -> bool:
-        """Whether new rows would lie beyond the fit far more often than the rows that it follows."""
+        """Whether the fit follows so many rows that none are left to lie beyond it."""
         problem = self.solver.problem
         loss: Any = problem.loss
         is_short = self.leverage > _TAILS * min(loss.q, 1 - loss.q)
@@ -97,19 +100,19 @@ class WorkingFit:
         The fit follows the rows with the most curvature, and so hides their share of it and of
         the slopes' variance. In a thin tail that is nearly all, and α would fall without end.
         """
+        slopes = loss.derivative(self.residuals)
         curvatures = loss.second_derivative(self.residuals)
-        peak = float(max(curvatures.max(), loss.second_derivative(np.zeros(1))[0]))
-        mean = self._mean(curvatures / peak)
-        followed = self.leverage * self._mean((curvatures / peak) ** 2) / (mean or 1.0)
+        mean = self._mean(curvatures)
+        followed = self.leverage * self._mean(curvatures**2) / (mean or 1.0)
         left = max(mean - followed, _LEAST_LEFT * mean, 1 / self.data.tally.n_observations)
         spare = 1 - self.leverage
-        curvature = peak * min(left / spare, 1.0)
+        curvature = left / spare
         if isinstance(loss, RoundedQuantile):
-            variance = loss.q * (1 - loss.q)
+            variance = loss.q * (1 - loss.q) * loss.width**2
         else:
-            held_out = self.residuals + self.slopes / curvature * self.leverage / spare
+            held_out = self.residuals + slopes / curvature * self.leverage / spare
             variance = self._mean(loss.derivative(held_out) ** 2)
-        seen = self._mean(self.slopes**2) / (variance * spare**2 or 1.0)
+        seen = self._mean(slopes**2) / (variance * spare**2 or 1.0)
         return curvature * float(np.clip(seen, TOL.coarse, 1.0))
 
     def _mean(self, values: Array) -> float:
@@ -161,7 +164,8 @@ def _cross_validated(solver: ConvexSolver, selection: Selection) -> Selection:
         return selection
     largest = selection.params.max()
     family = solved_family(solver, solver.search_pilot, selection.params / largest)
-    found = CrossValidation(splits, grid=largest * _STRONGER).select(family)
+    grid = np.geomspace(largest, _STRONGER * max(largest, _start(solver).max()), 2 * PRICE.trials)
+    found = CrossValidation(splits, grid=grid).select(family)
     return replace(
         selection, params=found.params[0] / largest * selection.params, table=found.table
     )

@@ -39,6 +39,8 @@ _SETTLED = 0.03 / Huber._efficient
 # the residuals are rounding errors, or the bias of the smallest α.
 _OF_SPREAD = 1e-9
 _OF_SIZE = 1e-14
+# If the fit goes to zero, those go with it. The square of this scale is still a number.
+_LEAST_SCALE = 1e-150
 # Dividing by the share of unclipped rows lengthens the step, and twice too long would diverge.
 # So the share is taken as at least this much of what normal noise would give.
 _LEAST_CURVATURE = 0.8
@@ -96,13 +98,20 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
     problem = smoother.problem
     data = problem.data
     most_rounds = 2 * smoother.most_rounds  # the second half only to spare the user a warning
+    # A line through most of the rows is an exact fit among outliers. For a curve or a quantile,
+    # rows that share one value of y are no sign that the others have no noise.
+    heeds_ties = data.in_memory and (data.is_basis or loss.is_asymmetric)
+    untied = data.Y[:, 0] != _bulk(data)[0] if heeds_ties else None
 
     def measure() -> tuple[float, float]:
         share = _residual_share(smoother.result, problem.tally.n_observations)
         found = smoother.result.noise_std[0]
         if share > TOL.visible:  # or the fit passes through every row
-            found = robust_scale(*smoother.residuals()) / np.sqrt(share)
-        return max(found, smoother.resolution()) or 1.0, share
+            found = robust_scale(*smoother.residuals())
+            if untied is not None:
+                found = max(found, _scale_beside_ties(data, smoother.result, untied))
+            found /= np.sqrt(share)
+        return max(found, smoother.resolution(), _LEAST_SCALE * bool(found)) or 1.0, share
 
     def clean() -> tuple[Array, Data]:
         last = smoother.result
@@ -145,6 +154,15 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
         share *= share > TOL.visible
         cleaning = replace(cleaning, data=cleaned, residuals=residuals, residual_share=share)
     return replace(Pilot.of(result), scale=np.array([scale]), cleaning=[cleaning])
+
+
+def _scale_beside_ties(data: Data, fit: Result, untied: Array) -> float:
+    """That of the rows whose y is not the median, times their share of the weight."""
+    weights = data.noise.weights[untied]
+    if not weights.size:
+        return 0.0
+    residuals = data.standardized_residuals(fit.coef.T, fit.intercept)[untied, 0]
+    return robust_scale(residuals, weights) * weights.sum() / data.tally.sample_weight
 
 
 def _is_nearly_exact(data: Data, scale: float) -> bool:

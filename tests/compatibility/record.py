@@ -31,8 +31,8 @@ from skreg.operators import (
     factorize,
     on_columns,
 )
-from skreg.penalties import Fair, Huber
-from skreg.selection import GCV, LOOCV, CrossValidation
+from skreg.penalties import Expectile, Fair, Huber, Quantile
+from skreg.selection import GCV, LOOCV, CrossValidation, DegreesOfFreedom
 from tests.oracles import regression
 
 FOLDER = Path(__file__).parent
@@ -101,6 +101,10 @@ def features():
     X, y = regression(24, 6)
     bars, long = {"store_covariance": True}, sparse.identity(2600, format="csr")[::100]
     grid = np.array([0.0, 1.0, 1.5, 3.0, 4.0, 7.0])
+    times = np.linspace(0, 9, 400)[:, None]
+    days = np.datetime64("2020-01-01") + np.arange(24).astype("timedelta64[D]")
+    columns = days.tolist(), X[:, 0], "abc" * 8, X[:, 1] > 0
+    mixed = np.array(list(zip(*columns, strict=True)), dtype=object)
     cases = [
         (skreg.TikhonovRegressor(**bars), X, y),
         (skreg.TikhonovRegressor(noise=AR(1), **bars), X, np.c_[y, y**2]),
@@ -114,6 +118,11 @@ def features():
         (skreg.GeneralFormTikhonov(1.0, L=Convolution([1.0, -2.0], 6, "valid")), X, y),
         (skreg.GeneralFormTikhonov(1.0, **bars), sparse.vstack([long] * 100), np.resize(y, 2600)),
         (skreg.ComplexRegressor(skreg.TikhonovRegressor(**bars)), X + 1j * X**2, y * (1 + 2j)),
+        (skreg.RobustPenaltyRegressor(loss=Quantile(0.7), **bars), X, y),
+        (skreg.TikhonovRegressor(DegreesOfFreedom(4)), X, y),
+        (skreg.SplineRegressor(n_knots=6, monotonic_cst=1), X[:, :1], y),
+        (skreg.SplineRegressor(1e-3, n_knots=400), times, np.sin(times[:, 0])),
+        (skreg.SplineRegressor(n_knots=5, period={1: 2}, loss=Expectile(0.7)), mixed, y),
     ]
     return [(model, A, b, outputs(model.fit(A, b), A)) for model, A, b in cases]
 
@@ -121,6 +130,12 @@ def features():
 def outputs(model, X):
     """The predictions for the first rows, with all error bars if the model has any."""
     X = X[:24]
+    if isinstance(model, skreg.SplineRegressor):
+        return [
+            *model.predict(X, True),
+            *model.predict_terms(X, True),
+            *model.derivative(X, 1, True),
+        ]
     if not hasattr(model, "coef_std_"):
         return [model.predict(X)]
     return [*model.predict(X, return_std=True), model.coef_std_]

@@ -94,6 +94,7 @@ def test_imports_run_one_way():
     layers = [
         "plot",
         "estimators",
+        "splines",
         "loops",
         "fit",
         "stages",

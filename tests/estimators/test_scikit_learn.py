@@ -89,7 +89,8 @@ def test_metadata_routing(estimator):
         )
     rows = routed["indices"]["train"][0]
     np.testing.assert_allclose(
-        routed["estimator"][0].coef_, estimator().fit(X[rows], y[rows], sigma=sigma[rows]).coef_
+        routed["estimator"][0].predict(X),
+        estimator().fit(X[rows], y[rows], sigma=sigma[rows]).predict(X),
     )
 
 
@@ -108,18 +109,20 @@ def test_threads_and_global_state(estimator):
         seed = np.random.get_state()  # noqa: NPY002
         return pickle.dumps(seed), np.geterr(), list(warnings.filters)
 
+    def fitted(problem):
+        return estimator().fit(*problem).predict(problem[0])
+
     before = state()
     with ThreadPoolExecutor(3) as pool:
-        together = list(pool.map(lambda problem: estimator().fit(*problem).coef_, problems))
-    np.testing.assert_allclose(
-        together, [estimator().fit(*problem).coef_ for problem in problems], atol=1e-9
-    )
+        together = list(pool.map(fitted, problems))
+    np.testing.assert_allclose(together, list(map(fitted, problems)), atol=1e-9)
     assert state() == before
 
 
 @each_estimator
 def test_no_copy_of_the_data_is_kept(estimator):
-    X, y = regression(5000, 40)
+    # The covariance of a spline model grows with the square of its columns.
+    X, y = regression(*((50_000, 2) if estimator is skreg.SplineRegressor else (5000, 40)))
     assert len(pickle.dumps(estimator().fit(X, y))) < 0.1 * X.nbytes
 
 
