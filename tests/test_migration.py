@@ -28,8 +28,10 @@ def rows(heading):
 def test_scikit_learn(theirs, ours):
     is_close_only = theirs.startswith(("Bayesian", "Huber"))
     X, Y = regression(60, 25, n_targets=3)
-    y = Y[:, 0] if is_close_only else Y + [0, 3, 10] * np.random.default_rng(1).normal(size=Y.shape)
+    is_single = is_close_only or theirs.startswith("Quantile")
+    y = Y[:, 0] if is_single else Y + [0, 3, 10] * np.random.default_rng(1).normal(size=Y.shape)
     names = {"alpha": 3.0, "alphas": np.logspace(-3, 5, 25), "k": 4, "e": 2.0, "a": 0.2, "m": 60}
+    names |= {"q": 0.83}
     names |= {"s": "neg_mean_absolute_error", "PCA": PCA, "make_pipeline": make_pipeline}
     peer = eval(theirs, vars(linear_model) | names)
     if theirs.startswith(("Lasso", "Huber")):  # their defaults stop early

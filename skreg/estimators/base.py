@@ -61,6 +61,11 @@ class AtomicRegressor(_Regressor):
     # A search's groups are for its own splitter, unless the user asks for them here.
     __metadata_request__fit = {"groups": False}  # noqa: RUF012
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     def _forget(self, keep: tuple[str, ...] = ()) -> None:
         for name in list(vars(self)):
             if name.endswith("_") and not name.startswith("_") and name not in keep:
@@ -222,11 +227,6 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
             raise AttributeError("intercept_std_ needs a model fitted with store_covariance=True.")
         std = intercept_std(self)
         return std if self.coef_.ndim > 1 else float(std[0])
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
 
     def _solve(self, data: Data, report: Report) -> Result:
         raise NotImplementedError

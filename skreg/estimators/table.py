@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import tzinfo
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from skreg.estimators.arrays import as_dask, as_numbers
 from skreg.estimators.inputs import check_design_shape
 from skreg.exceptions import ArgumentWarning, warn
 from skreg.operators.base import is_operator
+from skreg.settings import PRICE
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,12 @@ class Encoding:
 
 def columns_of(X: Any) -> list[Any]:
     """Each column, in the type that the table gives it."""
+    if sparse.issparse(X) and prod(X.shape) <= PRICE.dense_entries:  # as an encoder may give
+        X = X.toarray()
     if sparse.issparse(X) or is_operator(X) or as_dask(X) is not None:
         raise ValueError(
-            "X must be an array or a DataFrame in memory, and not sparse, an operator or a Dask "
-            "collection. Pass X.toarray() or X.compute()."
+            "X must be an array or a DataFrame in memory, and not an operator, a Dask collection "
+            "or a large sparse matrix. Pass its entries, and any categories as a column of text."
         )
     if not (hasattr(type(X), "columns") or isinstance(X, np.ndarray)):
         # Without a type, NumPy would turn the numbers beside a text into text.

@@ -74,6 +74,7 @@ def equal_gradient(L: Matrix) -> Gradient | None:
     if order < 1 or np.ptp(lengths) or float(np.abs(entries.data).max()) != comb(order, order // 2):
         return None
     strides = np.unique(np.diff(entries.indices.reshape(-1, order + 1)))
+    # In a list, since NumPy 2.6 warns of a bare number beside 32-bit ones.
     shape, rest = np.divmod(np.append(strides[1:], [L.shape[1]]), strides)
     if strides[0] != 1 or rest.any() or shape.max() <= order:
         return None

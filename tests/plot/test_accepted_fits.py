@@ -20,7 +20,7 @@ from skreg import (
 
 NEED_DATA = ("ResidualDisplay", "diagnose")
 every_display = pytest.mark.parametrize(
-    "kind", [getattr(plot, n) for n in plot.__all__ if n not in NEED_DATA]
+    "kind", [getattr(plot, n) for n in plot.__all__ if n not in (*NEED_DATA, "TermsDisplay")]
 )
 
 

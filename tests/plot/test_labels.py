@@ -15,6 +15,7 @@ from skreg import (
     GeneralFormTikhonov,
     IterativeRegressor,
     RobustPenaltyRegressor,
+    SplineRegressor,
     TikhonovRegressor,
     plot,
 )
@@ -38,6 +39,8 @@ def band_at(display, x, which=0):
 @pytest.mark.parametrize("name", [name for name in plot.__all__ if name.endswith("Display")])
 def test_matplotlibs_keywords_in_any_spelling(problem, model, name):
     data = (problem.X, problem.y) * (name == "ResidualDisplay")
+    if name == "TermsDisplay":
+        model = SplineRegressor().fit(problem.X[:, :1], problem.y)
     display = getattr(plot, name).from_estimator(model, *data, c="m", ls=":", ms=9, label="mine")
     (line,) = [line for line in display.ax_.lines if line.get_label() == "mine"]
     assert (line.get_color(), line.get_linestyle(), line.get_markersize()) == ("m", ":", 9)

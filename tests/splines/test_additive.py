@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.interpolate import BSpline
+from scipy.sparse.linalg import aslinearoperator
 
 from skreg import AccuracyWarning, ArgumentWarning, SelectionWarning, SplineRegressor
 from skreg.estimators import additive
@@ -229,7 +230,7 @@ def test_bad_data(shop):
         (lambda: model.derivative(table, 0), "order must be"),
         (lambda: model.derivative(table, 4), "a higher order"),
         (lambda: SplineRegressor().fit(x[:, 0], y), "reshape"),
-        (lambda: SplineRegressor().fit(sparse.csr_array(x), y), "not sparse"),
+        (lambda: SplineRegressor().fit(aslinearoperator(x), y), "not an operator"),
         (lambda: SplineRegressor().fit(np.where(x < 1, x, 1e15), y), "far outliers"),
         (lambda: SplineRegressor().fit(1e80 * x, y), "other units"),
         (lambda: SplineRegressor().fit([[table["date"][0]], [None]], [1, 2]), "contains NaN"),
