@@ -125,7 +125,7 @@ def spoiled(values, bad):
         ({"X": sparse.csr_array(spoiled(X, np.inf))}, "X contains infinity"),
         ({"X": spoiled(X, 1j)}, "Complex.*ComplexRegressor"),
         ({"X": np.ma.masked_equal(X, 0)}, "masked.*Drop"),
-        ({"X": pd.DataFrame(X).assign(town="x")}, "OneHotEncoder"),
+        ({"X": pd.DataFrame(X, columns=COLUMNS).assign(town="x")}, "OneHotEncoder"),
         ({"X": pd.DataFrame({"day": pd.date_range("2020", periods=30)})}, "'day'.*dates"),
         ({"X": pd.DataFrame(X).astype("Int64").replace(0, pd.NA)}, "X contains NaN"),
         ({"X": pd.DataFrame(X).astype(object).replace(0, pd.NA)}, "X contains NaN"),
