@@ -157,7 +157,8 @@ def _cross_validated(solver: ConvexSolver, selection: Selection) -> Selection:
     """
     data = solver.problem.data
     # Folds by rank do not depend on the order of the rows, and keep copies together.
-    keys = np.column_stack([data.Y, data.image(np.ones(data.shape[1])).astype(np.float32)])
+    sums = data.image(np.ones(data.shape[1]))
+    keys = np.column_stack([data.Y, np.round(sums / (np.abs(sums).max() or 1.0) / TOL.visible)])
     folds = np.unique(keys, axis=0, return_inverse=True)[1].ravel() % PRICE.folds
     splits = [(data.rows[folds != k], data.rows[folds == k]) for k in np.unique(folds)]
     if len(splits) < 2:
