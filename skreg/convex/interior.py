@@ -264,7 +264,9 @@ class _Iteration:
 def _bulk(values: Array) -> float:
     """The sum of sizes, with gross outliers capped so that they set no tolerance."""
     sizes = np.abs(values)
-    return float(np.minimum(sizes, np.quantile(sizes, 0.75) / TOL.visible).sum())
+    place = 3 * sizes.size // 4
+    quartile = np.partition(sizes, place, axis=None)[place]  # np.quantile has far more overhead
+    return float(np.minimum(sizes, quartile / TOL.visible).sum())
 
 
 def _rounding(term: Summand, x: Array) -> float:

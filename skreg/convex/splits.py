@@ -70,7 +70,7 @@ class Split:
         dual = self.weight * (move + self.offset)
         self.d_slack = (self.signs * dual + self.push) / self.stiffness
         # That cancels on a row's softest side, which follows from z = p − q instead.
-        softest = self.stiffness.argmin(axis=0), np.arange(len(move))
+        softest = 1 * (self.stiffness[-1] < self.stiffness[0]), np.arange(len(move))
         self.d_slack[softest] = 0
         rest = move + self.mismatch - np.sum(self.signs * self.d_slack, axis=0)
         self.d_slack[softest] = self.signs[softest[0], 0] * rest

@@ -90,10 +90,10 @@ class RobustSolver(ConvexSolver):
             rows = self.sweeper.gather()
             roots = np.sqrt(rows.weights)
             design = rows.design[:, : len(ridge)] / roots[:, None]
-            terms = [
-                Summand(design, rows.target / roots, rows.weights, loss),
-                Summand(sparse.diags_array(np.sqrt(ridge), format="csr"), 0 * ridge, 1.0, L2()),
-            ]
+            terms = [Summand(design, rows.target / roots, rows.weights, loss)]
+            if ridge.any():
+                shrinking = sparse.diags_array(np.sqrt(ridge), format="csr")
+                terms.append(Summand(shrinking, 0 * ridge, 1.0, L2()))
             objective = Objective(terms, Constraints.none(len(ridge)))
             unit = np.abs(rows.target).max() or 1.0
             rest = interior_point(objective, found.x, unit, tol, max_iter - found.n_iter, report)
