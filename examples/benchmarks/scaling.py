@@ -53,5 +53,6 @@ CACHE = 2
 
 def growth():
     for work, predicted, build, model in CASES:
-        times = [fit_time(model, *build(factor)) for factor in (1, 0.1)]
+        # Long enough for a second run, since the first can wait seconds for fresh memory.
+        times = [fit_time(model, *build(factor), budget=3.0) for factor in (1, 0.1)]
         yield Figure(work, "a tenth of the entries", *times, CACHE * predicted)
