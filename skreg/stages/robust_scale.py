@@ -101,7 +101,8 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
     # A line through most of the rows is an exact fit among outliers. For a curve or a quantile,
     # rows that share one value of y are no sign that the others have no noise.
     heeds_ties = data.in_memory and (data.is_basis or loss.is_asymmetric)
-    untied = data.Y[:, 0] != _bulk(data)[0] if heeds_ties else None
+    untied = _untied(data) if heeds_ties else None
+    tied_share = 0.0 if untied is None else np.average(~untied, weights=data.noise.weights)
 
     def measure() -> tuple[float, float]:
         share = _residual_share(smoother.result, problem.tally.n_observations)
@@ -120,7 +121,9 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
             data, last, residuals, Huber(threshold * scale), least_curvature
         )
 
-    for threshold in (Huber._efficient, _LOW_THRESHOLD)[: 1 if loss.smooth else 2]:
+    # Ties alone may fill the low threshold, and then it shrinks onto them.
+    can_lower = not loss.smooth and tied_share < erf(_LOW_THRESHOLD / np.sqrt(2))
+    for threshold in (Huber._efficient, _LOW_THRESHOLD)[: 1 + can_lower]:
         scale = previous = moved = np.inf
         least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
         for done in range(most_rounds + 1):
@@ -156,8 +159,14 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
     return replace(Pilot.of(result), scale=np.array([scale]), cleaning=[cleaning])
 
 
+def _untied(data: Data) -> Array:
+    """The rows whose y is not its most frequent value."""
+    labels = np.unique(data.Y[:, 0], return_inverse=True)[1]
+    return labels != np.bincount(labels, data.noise.weights).argmax()
+
+
 def _scale_beside_ties(data: Data, fit: Result, untied: Array) -> float:
-    """That of the rows whose y is not the median, times their share of the weight."""
+    """That of the untied rows, times their share of the weight."""
     weights = data.noise.weights[untied]
     if not weights.size:
         return 0.0

@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
 from scipy.interpolate import BSpline
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator
 
 from skreg import AccuracyWarning, ArgumentWarning, SelectionWarning, SplineRegressor
@@ -49,7 +49,7 @@ def test_terms_and_their_degrees_of_freedom_follow_the_normal_equations(is_spars
     blocks = [splines(x)[:, 1:], line[:, None], np.eye(4)[group]]
     design = np.hstack(blocks) - np.hstack(blocks).mean(axis=0)
     bends = splines((np.arange(21_000) + 0.5) / 7000, 2)[:, 1:]
-    penalty = sparse.block_diag([0.05 * bends.T @ bends / 7000, [[0]], 20 * np.eye(4)]).toarray()
+    penalty = block_diag(0.05 * bends.T @ bends / 7000, 0, 20 * np.eye(4))
     inverse = np.linalg.inv(design.T @ design + penalty)
     coef = inverse @ design.T @ y
     traces = np.diag(inverse @ design.T @ design)

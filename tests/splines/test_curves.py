@@ -202,7 +202,7 @@ def test_mostly_zeros_are_no_sign_of_exact_data(n, loss):
     X, noisy = wave(n, noise=1 / 3)
     median = np.maximum(np.sin(6 * X[:, 0]) - 0.5, 0)
     model = SplineRegressor(loss=loss).fit(X, np.maximum(noisy - 0.5, 0))
-    assert rms(model.predict(X) - median) < 0.75 * rms(np.maximum(noisy - 0.5, 0) - median)
+    assert rms(model.predict(X) - median) < 0.6 * rms(np.maximum(noisy - 0.5, 0) - median)
 
 
 @pytest.mark.parametrize("dof", [300, 400])
