@@ -201,4 +201,4 @@ def _interpolation_doubts(model: BasisRegressor, data: Data) -> Doubts:
         "not penalized. Use more rows or fewer columns, or use TikhonovRegressor."
     )
     spare = data.tally.n_observations - np.max(model.effective_dof_)
-    return [(message, SelectionWarning)] * bool(spare < 0.5 and len(model.L) and data.shape[1] > 1)
+    return [(message, SelectionWarning)] * bool(spare < 0.5 and data.shape[1] > 1)

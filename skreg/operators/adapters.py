@@ -125,10 +125,11 @@ def scale_columns(matrix: Matrix, factors: Array) -> Matrix:
     return sparse.csr_array(scaled) if sparse.issparse(scaled) else scaled
 
 
-def widened(matrix: Matrix, n_columns: int) -> Matrix:
-    """A sparse matrix with columns of zeros added, up to this many in all."""
+def widened(matrix: Matrix, n_columns: int, first: int = 0) -> Matrix:
+    """A sparse matrix of this many columns, with the given ones from ``first`` on among zeros."""
     rows = sparse.csr_array(matrix)
-    return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], n_columns))
+    entries = rows.data, rows.indices + first, rows.indptr
+    return sparse.csr_array(entries, (rows.shape[0], n_columns))
 
 
 def compressed_columns(matrix: Matrix) -> Matrix:

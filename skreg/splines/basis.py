@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import to_dense
+from skreg.operators.adapters import to_dense, widened
 from skreg.splines.terms import Term
 
 
@@ -51,6 +51,4 @@ class Basis:
         span = self.spans[column]
         if block.ndim == 1:
             return np.concatenate([np.zeros(span.start), block, np.zeros(self.size - span.stop)])
-        rows = sparse.csr_array(block)
-        entries = rows.data, rows.indices + span.start, rows.indptr
-        return sparse.csr_array(entries, shape=(rows.shape[0], self.size))
+        return widened(block, self.size, span.start)

@@ -79,7 +79,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class DiagonalCurve(Curve):
-    """A dense mix of the splines: whose parts are orthogonal both at the data and in roughness."""
+    """A dense mix of the splines, whose parts are orthogonal both at the data and in roughness."""
 
     mix: Array
     weights: Array  # the diagonal of L
