@@ -25,6 +25,8 @@ from skreg.settings import TOL
 # most, so the first ones stand alone. A rule's choice then moves by about a percent.
 _BAND = 2.0
 _ALONE = 30
+# From this order on, turning the first bands can lose all the digits of their penalty.
+_TOO_HIGH = 9
 
 
 def is_even_grid(problem: DirectProblem) -> bool:
@@ -33,7 +35,7 @@ def is_even_grid(problem: DirectProblem) -> bool:
     L = problem.l_rows
     order = L.width - 1
     n = L.n_columns
-    if X.width > 1 or problem.order is not None or not 0 < 4 * order < n:
+    if X.width > 1 or problem.order is not None or not 0 < 4 * order < min(n, 4 * _TOO_HIGH):
         return False
     if problem.data.fit_intercept and not problem.level_gain:
         return False

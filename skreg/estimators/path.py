@@ -13,6 +13,7 @@ from skreg.estimators.idle import idle_arguments
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import warn
 from skreg.loops.noise_models import joined, path_of_part
+from skreg.selection.base import check_grid_size
 
 
 def regularization_path(
@@ -71,6 +72,7 @@ def regularization_path(
             "estimator must be a skreg estimator with coefficients, and with alpha, n_components "
             f"or n_iter; got {estimator!r}."
         )
+    check_grid_size(params, "params")
     values = np.asarray(params)
     if values.ndim not in (1, 2) or not values.size or values.dtype.kind not in "iuf":
         raise ValueError(f"params must be a non-empty list of values of {name}; got {params!r}.")

@@ -19,6 +19,7 @@ from skreg.estimators.refined import RefinedRegressor
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.exceptions import ArgumentWarning, Doubts, warn
 from skreg.loops.sampling import Sampler
+from skreg.operators.adapters import DENSE_LIMIT
 from skreg.operators.checks import is_positive_integer
 from skreg.operators.svd import safe_norms
 from skreg.problem.problem import Problem, Term
@@ -28,6 +29,8 @@ from skreg.spectral.data import Data
 
 # Samples are drawn in batches, each with its own seed, so that n_jobs does not change them.
 _BATCH = 25
+# So many fix a percentile to three digits, which is more than its assumptions can bear.
+_MOST_SAMPLES = 1_000_000
 
 
 def sample_solutions(
@@ -105,8 +108,12 @@ def sample_solutions(
             "transformed X."
         )
     check_is_fitted(fitted)
-    if not is_positive_integer(n_samples):
-        raise ValueError(f"n_samples must be a whole number ≥ 1; got {n_samples!r}.")
+    most = max(min(_MOST_SAMPLES, DENSE_LIMIT // fitted.coef_.size), 1)
+    if not (is_positive_integer(n_samples) and n_samples <= most):
+        raise ValueError(
+            f"n_samples must be a whole number from 1 to {most} for this model; got "
+            f"{n_samples!r}. A few hundred are enough for error bars."
+        )
     data = fitted._read_again(X, y, sample_weight, sigma, groups)
     coefs = np.atleast_2d(fitted.coef_)
     if not data.in_memory:

@@ -8,6 +8,7 @@ from skreg.iterative.matrix_free import product_noise
 from skreg.operators.adapters import linear_map, times
 from skreg.operators.regularizer import project_out
 from skreg.operators.svd import EPS, column_norms, thin_svd
+from skreg.settings import TOL
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
@@ -38,31 +39,39 @@ def leading_spectrum(
 def _triplets(
     matrix: Matrix, count: int, noise: float, tol: float | None, max_iter: int | None
 ) -> tuple[Array, Array, Array, bool]:
-    """Take the triplets that can be trusted, remove them from the matrix, and repeat."""
+    """Take the triplets that can be trusted, remove them from the matrix, and repeat.
+
+    A run sees only one direction among equal singular values, apart from what rounding adds.
+    So runs from new starts go on until the rest holds nothing above the last triplet.
+    """
     left, right = (np.zeros((side, 0)) for side in matrix.shape)
     values = np.zeros(0)
-    converged, rng = True, np.random.default_rng(0)
-    while len(values) < count and converged:
+    converged = True
+    rng = np.random.default_rng(0)
+    wanted = count
+    while converged:
         rest, start = _deflated(matrix, left, right), rng.standard_normal(matrix.shape[1])
         size = np.linalg.norm(rest @ start) / np.linalg.norm(start)
         if size * np.sqrt(len(start)) <= noise:  # the Frobenius norm
             break
         try:
             normal = (rest.T / size) @ (rest / size)
-            found = eigsh(normal, count - len(values), v0=start, tol=tol or 0, maxiter=max_iter)[1]
+            found = eigsh(normal, wanted, v0=start, tol=tol or 0, maxiter=max_iter)[1]
         except ArpackNoConvergence as error:
             found, converged = error.eigenvectors, False
         except ArpackError:
             found, converged = right[:, :0], False
         more_left, more, mix = thin_svd(times(rest, found))
         noise = max(noise, 16 * EPS * more.max(initial=0.0))
-        new = more > max(_TRUSTED * more.max(initial=0.0), noise)
-        if not new.any():
+        last = np.sort(values)[-count] if len(values) >= count else 0.0
+        least = max(_TRUSTED * more.max(initial=0.0), noise, (1 + (tol or TOL.accurate)) * last)
+        if not (new := more > least).any():
             break
         left = np.hstack([left, more_left[:, new]])
         right = np.hstack([right, project_out(right, found @ mix[:, new])])
         values = np.append(values, more[new])
-    order = np.argsort(-values)
+        wanted = min(2 * new.sum(), count) if last else max(count - len(values), 1)
+    order = np.argsort(-values)[:count]
     return left[:, order], values[order], right[:, order], converged
 
 

@@ -10,6 +10,9 @@ from skreg._typing import Array, Matrix
 from skreg.operators.adapters import ADJOINT_TOLERANCE, has_adjoint, transpose_gap
 from skreg.operators.base import as_operator, foreign_parts, is_operator
 
+# A difference of order k magnifies rounding errors 2ᵏ times, which here costs six digits.
+HIGHEST_ORDER = 20
+
 
 def is_positive_integer(value: Any) -> bool:
     """Whether `value` is one of 1, 2, 3, …, and not a float or a boolean."""
@@ -18,8 +21,11 @@ def is_positive_integer(value: Any) -> bool:
 
 def check_order(order: Any, name: str) -> int:
     """Return the order of a derivative or a difference."""
-    if not isinstance(order, Integral) or isinstance(order, bool) or int(order) < 0:
-        raise ValueError(f"{name} must be an order, a whole number ≥ 0; got {order!r}.")
+    if not (isinstance(order, Integral) and 0 <= int(order) <= HIGHEST_ORDER) or order is True:
+        raise ValueError(
+            f"{name} must be an order, a whole number from 0 to {HIGHEST_ORDER}; got {order!r}. "
+            "The usual orders are 1, 2 and 3."
+        )
     return int(order)
 
 

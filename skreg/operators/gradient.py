@@ -8,7 +8,7 @@ from scipy.special import binom
 
 from skreg._typing import Array, Matrix
 from skreg.operators.base import Operator, as_columns, as_images
-from skreg.operators.checks import check_shape, is_positive_integer
+from skreg.operators.checks import check_order, check_shape, is_positive_integer
 
 
 class Gradient(Operator):
@@ -57,7 +57,7 @@ class Gradient(Operator):
                 "order must be a positive integer below the longest axis of shape "
                 f"{self.image_shape}; got {order!r}."
             )
-        self.order = int(order)
+        self.order = check_order(order, "order")
         # For each axis that is long enough, the shape of its differences.
         self._blocks = {
             axis: (*self.image_shape[:axis], length - self.order, *self.image_shape[axis + 1 :])

@@ -9,6 +9,7 @@ from scipy import fft, linalg, sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import squared_column_norms, stack_rows, times, to_dense
+from skreg.operators.checks import check_order
 from skreg.operators.entries import equal_gradient, sparse_form, sums_to_zero
 from skreg.operators.gradient import Gradient
 from skreg.operators.real_form import PartGradients
@@ -76,7 +77,8 @@ class Regularizer:
         # The rank and the null space are those of L with its rows and columns scaled alike.
         rows, columns = equilibration(L)
         left, values, right = ranked_svd(L / rows[:, None] / columns)
-        null_space = np.linalg.qr(orthogonal_complement(right) / columns[:, None])[0]
+        null_space = orthogonal_complement(right) / columns[:, None]
+        null_space = sorted_qr(null_space)[0] if null_space.size else null_space
         basis = right / values / columns[:, None]
         error = basis @ (left.T @ (L @ null_space / rows[:, None]))
         if len(values) and np.ptp(rows):
@@ -248,7 +250,9 @@ def identity(n_features: int) -> Diagonal:
 def as_regularizer(L: Matrix, n_features: int) -> Regularizer:
     """Recognize the structure of an order, a diagonal, a matrix or an operator."""
     if isinstance(L, int):
-        if L >= n_features:  # too few coefficients to take a single difference
+        if (
+            check_order(int(L), "L") >= n_features
+        ):  # too few coefficients to take a single difference
             return Diagonal(np.zeros(n_features))
         return Difference(n_features, L) if L else identity(n_features)
     if isinstance(L, Gradient):

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from operator import length_hint
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +27,17 @@ from skreg.settings import TOL
 
 # The decades around a stand-in's choice at which real fits draw the L-curve.
 _RETRACED = np.arange(-2, 3)
+# So many values cover forty decades in steps of 1 %, and no fit changes visibly within one.
+_LARGEST_GRID = 10_000
+
+
+def check_grid_size(grid: Any, name: str) -> None:
+    """Refuse more values of a parameter than any search or path has use for."""
+    if (size := length_hint(grid)) > _LARGEST_GRID:
+        raise ValueError(
+            f"{name} has {size} values, and at most {_LARGEST_GRID} are accepted. A few for each "
+            "factor of ten are enough, as from numpy.geomspace."
+        )
 
 
 @dataclass(frozen=True)
@@ -292,6 +305,7 @@ class Rule(BaseEstimator):
     def _user_grid(self, family: Family) -> Array | None:
         if self.grid is None:
             return None
+        check_grid_size(self.grid, "grid")
         kind = "whole numbers" if family.discrete else "finite numbers"
         message = f"grid must be a non-empty 1-D list of {kind} ≥ 0; got {self.grid!r}."
         try:

@@ -12,7 +12,7 @@ from skreg.exceptions import AccuracyWarning
 from skreg.operators.adapters import typical_scales
 from skreg.operators.costs import product_cost, svd_cost
 from skreg.operators.regularizer import FACTOR_LIMIT, Diagonal
-from skreg.operators.svd import column_norms
+from skreg.operators.svd import column_norms, safe_norms
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.problem.unweighted import is_uneven
@@ -162,20 +162,26 @@ class DenseSolver(QuadraticSolver):
     def _redone_on_stack(self, result: Result, alphas: Array) -> Result:
         """Solve again where the standard form has lost digits that the problem has not.
 
-        It inherits the condition number of L, and it mixes columns of different units.
+        It inherits the condition number of L, and it mixes columns of different units. And
+        where X hardly sees L's null space, that part is so large that L sees its rounding.
         """
         spectrum = self.spectrum
         factor = self.factored.factor
         L = self.problem.regularizer
-        doubtful = _UNBOUNDED_LOSS * spectrum.error > TOL.accurate * np.sqrt(alphas)
-        if isinstance(L, Diagonal) or L.n_features > FACTOR_LIMIT or not doubtful.any():
+        if isinstance(L, Diagonal) or L.n_features > FACTOR_LIMIT:
             return result
         norms = np.sort(column_norms(factor.matrix))
-        gain = spectrum.values[0] * typical_scales(L.matrix)[0] / np.linalg.norm(norms)
-        if gain <= _MAGNIFIED and norms[-1] <= _UNBOUNDED_LOSS * norms[len(norms) // 4]:
-            doubtful &= alphas == 0
+        is_hidden = bool(np.any(TOL.visible * norms[-1] * safe_norms(spectrum.free_basis) > 1))
+        doubtful = is_hidden | (_UNBOUNDED_LOSS * spectrum.error > TOL.accurate * np.sqrt(alphas))
+        if not doubtful.any():
+            return result
+        gain = spectrum.values.max(initial=0) * typical_scales(L.matrix)[0] / np.linalg.norm(norms)
+        is_even = norms[-1] <= _UNBOUNDED_LOSS * norms[len(norms) // 4]
+        if gain <= _MAGNIFIED and is_even:
+            doubtful &= is_hidden | (alphas == 0)
         coef = result.coef.copy()
         for alpha in np.unique(alphas[doubtful]):
-            if (better := stacked_solution(factor, L, self.problem.prior, alpha)) is not None:
+            better = stacked_solution(factor, L, self.problem.prior, alpha, is_hidden and is_even)
+            if better is not None:
                 coef[alphas == alpha] = better.T[alphas == alpha]
         return replace(result, coef=coef, intercept=spectrum.y_mean - coef @ spectrum.x_mean)

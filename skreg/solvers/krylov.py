@@ -9,13 +9,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
 from skreg.describe.filtered import filtered
-from skreg.exceptions import SelectionWarning
+from skreg.exceptions import Declined, SelectionWarning
 from skreg.iterative.bases import basis_cap, growing_sizes
 from skreg.iterative.matrix_free import count_large_columns, intercept_direction, operator_form
 from skreg.iterative.projected import Projector
 from skreg.iterative.quadrature import is_bounded, is_solved, norm_bounds
 from skreg.operators.costs import svd_cost
-from skreg.operators.svd import TINY, safe_norm
+from skreg.operators.regularizer import Diagonal
+from skreg.operators.svd import EPS, TINY, safe_norm
 from skreg.problem.result import Result, for_target
 from skreg.selection.base import Selection
 from skreg.selection.filtered import FilteredFamily
@@ -125,6 +126,7 @@ class KrylovSolver(MatrixFreeSolver):
             return Result.join(list(map(KrylovSolver.solve, self.parts, params[:, None, None])))
         if self.task.rule is None:
             self.search(lambda _: Selection(params))
+        self._check_resolved(params)
         sizes = [max(run.size, 1) for run in self.projector.runs]
         result = filtered(self.grown, params, self.request).ended("krylov", sizes)
         if self.task.is_tikhonov and (self.request.names_preconditioner or not self.is_solved):
@@ -144,6 +146,17 @@ class KrylovSolver(MatrixFreeSolver):
             f"the solver, before {goal}. The problem may need hardly any regularization; give "
             "alpha as a number, raise max_iter, or use solver='qr'.",
         )
+
+    def _check_resolved(self, params: Array) -> None:
+        """Decline where the rounding errors of L's inverse hide the filter's cut-off."""
+        L = self.problem.regularizer
+        values = self.grown.spectrum.values
+        cutoffs = np.sqrt(self.problem.filter.damping(values, params))
+        # Running sums grow about four times more, for each order, than what is left of them.
+        error = EPS * values.max(initial=0.0) * 4.0 ** getattr(L, "order", 0)
+        is_lost = (cutoffs > 0) & (TOL.coarse * cutoffs < error)
+        if is_lost.any() and not isinstance(L, Diagonal):
+            raise Declined("L is of too high an order, or too ill-conditioned, for this alpha")
 
     def describe(self, result: Result, selection: Selection) -> Result:
         runs: list[Any] = self.projector.runs

@@ -170,22 +170,26 @@ def _through_gram(form: StandardForm) -> Triplets | None:
 
 
 def stacked_solution(
-    factor: Factor, regularizer: Regularizer, prior: Array | None, alpha: float
+    factor: Factor, regularizer: Regularizer, prior: Array | None, alpha: float, truncates: bool
 ) -> Array | None:
     """The Tikhonov solution from [A; √α·L] itself, or None if that lacks full rank.
 
-    Slower than the standard form, but its accuracy does not depend on cond(L).
+    Slower than the standard form, but its accuracy does not depend on cond(L). If it
+    ``truncates``, it leaves out the directions that the stack maps to rounding errors.
     """
     penalty = np.sqrt(alpha) * to_dense(regularizer.matrix)
     stack = np.vstack([factor.matrix, penalty])
+    prior = np.zeros((regularizer.n_features, 1)) if prior is None else prior
+    unexplained = factor.targets - factor.matrix @ prior
+    if truncates:
+        targets = np.pad(unexplained, ((0, len(penalty)), (0, 0)))
+        return prior + np.linalg.lstsq(stack, targets, rcond=None)[0]
     # Whether a direction is determined does not depend on how strongly its rows are weighted.
     sizes = np.abs(penalty).max(axis=1, keepdims=True, initial=TINY)
     plain = penalty / sizes * np.median(factor.scales)
     scales = np.hypot(factor.scales, column_norms(plain))
     if len(ranked_svd(np.vstack([factor.matrix, plain]), scales)[1]) < regularizer.n_features:
         return None
-    prior = np.zeros((regularizer.n_features, 1)) if prior is None else prior
-    unexplained = factor.targets - factor.matrix @ prior
     left, triangle, order = sorted_qr(stack)
     change = solve_triangular(triangle, left[: len(unexplained)].T @ unexplained)
     return prior + change[np.argsort(order)]

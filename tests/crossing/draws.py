@@ -107,6 +107,17 @@ def matrix(convert):
     return make
 
 
+def stencil(convert):
+    """Far fewer rows than columns, and rounding errors where there should be zeros."""
+
+    def make(rng, n):
+        L = differences(n, 2)[1 : 1 + max(n // 3, 1)]
+        L = L + 1e-16 * rng.normal(size=L.shape)
+        return convert(L), L
+
+    return make
+
+
 REGULARIZERS = {
     "0": (3, order(0)),
     "1": (2, order(1)),
@@ -115,6 +126,8 @@ REGULARIZERS = {
     "matrix": (1, matrix(np.array)),
     "sparse": (1, matrix(sparse.csr_array)),
     "operator": (1, matrix(operator)),
+    "stencil": (1, stencil(np.array)),
+    "stencil operator": (0.5, stencil(operator)),
 }
 
 # These give arguments of the estimator, or of fit.

@@ -26,7 +26,6 @@ from tests.test_plan import ALL_REFUSALS
 
 IS_THOROUGH = "SKREG_CROSSING_DRAWS" in os.environ
 DRAWS = int(os.environ.get("SKREG_CROSSING_DRAWS", 250))
-DOUBTS = (SelectionWarning, ConvergenceWarning)
 # How far the predictions may lie from the dense route's, as a share of the noise. Iterative
 # routes estimate traces at random and search by quarter decades. Direct routes must find the
 # same parameter, unless the criterion is so flat that the fit does not depend on it.
@@ -48,30 +47,27 @@ def is_refusal(message, case):
 
 
 def fit(model, X, case):
-    """The fitted clone, and the kinds of warning it gave. Foreign warnings stay errors."""
-    with warnings.catch_warnings(record=True) as caught:
-        for category in (*DOUBTS, AccuracyWarning, ArgumentWarning):
-            warnings.simplefilter("always", category)
-        fitted = clone(model).fit(X, case.y, **case.fit_arguments)
-    return fitted, {each.category for each in caught}
+    """The fitted clone. Our own warnings excuse nothing, and foreign ones stay errors."""
+    with warnings.catch_warnings():
+        for category in (SelectionWarning, ConvergenceWarning, AccuracyWarning, ArgumentWarning):
+            warnings.simplefilter("ignore", category)
+        return clone(model).fit(X, case.y, **case.fit_arguments)
 
 
-def check_choice(case, fitted, warned):
+def check_choice(case, fitted):
     """The rule chose as it does for the dense array and solver="auto"."""
     model = clone(case.model)
     if "solver" in case.names:
         model.set_params(solver="auto")
-    dense, dense_warned = fit(model, case.dense, case)
+    dense = fit(model, case.dense, case)
     change = case.dense @ (fitted.coef_ - dense.coef_).T + fitted.intercept_ - dense.intercept_
     rows = case.fit_arguments.get("sample_weight", np.ones(len(change))) > 0
     share = np.sqrt(np.mean(change[rows] ** 2, axis=0)).max() / NOISE
     name = parameter_name(model) + "_"
     chosen, expected = getattr(fitted, name), getattr(dense, name)
     message = f"{name} is {chosen}, but {expected} if dense: {share:.2g} of the noise apart"
-    # An operator can suggest another goal than its entries do, and a search then starts elsewhere.
-    has_other_start = fitted.solver_ == "interior-point" and fitted.goal_ != dense.goal_
-    if fitted.solver_ in ("krylov", "lsqr", *FIRST_ORDER) or has_other_start:
-        assert share <= ITERATIVE_SHARE or (warned | dense_warned) & set(DOUBTS), message
+    if fitted.solver_ in ("krylov", "lsqr", *FIRST_ORDER):
+        assert share <= ITERATIVE_SHARE, message
     else:
         assert share <= DIRECT_SHARE or np.allclose(chosen, expected, SAME_PARAMETER, 0), message
 
@@ -79,7 +75,7 @@ def check_choice(case, fitted, warned):
 def cross(case):
     """Check one case, and say whether it was "agreed" or "refused"."""
     try:
-        fitted, warned = fit(case.model, case.X, case)
+        fitted = fit(case.model, case.X, case)
     except ValueError as error:
         if is_refusal(str(error), case):
             return "refused"
@@ -87,7 +83,7 @@ def cross(case):
     check_solution(case, fitted)
     is_dense = case.names["X"] == "array" and case.names.get("solver", "auto") == "auto"
     if not is_dense and (case.names["parameter"] != "number" or "basis" in case.names):
-        check_choice(case, fitted, warned)
+        check_choice(case, fitted)
     if case.names.get("shared") == "yes" and "inner" not in case.names:
         first, second = getattr(fitted, parameter_name(fitted) + "_")
         assert np.array_equal(first, second), f"shared=True gave {first} and {second}"

@@ -58,7 +58,7 @@ def test_a_solver_agrees_with_the_optimum(solver, monkeypatch):
         finished = []
         monkeypatch.setattr(skreg.fit, "attempts", forced(solver, finished))
         try:
-            fitted = fit(case.model, case.X, case)[0]
+            fitted = fit(case.model, case.X, case)
         except Unsuited:
             continue
         except ValueError as error:
