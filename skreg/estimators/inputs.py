@@ -1,9 +1,12 @@
 """From the arguments of ``fit`` and ``predict`` to validated data."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils import _safe_indexing  # which is public, despite its name
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
@@ -67,6 +70,7 @@ def check_data(
             raise ValueError("sample_weight must be ≥ 0; negative weights are not accepted.")
         if sample_weight.ndim == 1 and not sample_weight.all():
             absent = sample_weight == 0
+    original = X
     X = check_design(X, min_rows=min_rows, absent=absent)
     given = {
         "X": X,
@@ -88,8 +92,16 @@ def check_data(
     if weights is not None and not weights.all():
         data = data.take(np.flatnonzero(weights))
     check_finite(data.Y, "y")
-    data = with_checked_sigma(data, first_row)
+    data = with_given_rows(with_checked_sigma(data, first_row), original)
     return counted(data) if len(data.Y) else data, y.ndim == 1
+
+
+def with_given_rows(data: Data, X: Any) -> Data:
+    """The data with the X that a splitter is shown: a data frame as it came, or else numbers."""
+    if is_operator(X):
+        return data
+    X = X if hasattr(X, "columns") else data.X
+    return replace(data, given_rows=partial(_safe_indexing, X, data.rows))
 
 
 def check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:

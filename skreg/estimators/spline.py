@@ -1,5 +1,6 @@
 """Smooth curves and additive models."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from skreg.estimators.arrays import check_finite
 from skreg.estimators.base import AtomicRegressor, with_own_noise
 from skreg.estimators.column_choice import Columns
 from skreg.estimators.docstrings import documented
-from skreg.estimators.inputs import check_data
+from skreg.estimators.inputs import check_data, with_given_rows
 from skreg.estimators.lazy import computed
 from skreg.estimators.named_columns import ColumnLabelsMixin
 from skreg.estimators.summary import Summary, summarize_terms
@@ -324,6 +325,7 @@ class SplineRegressor(ColumnLabelsMixin, AtomicRegressor):
         sizes = np.abs(known).max(axis=0)
         given["X"] = known / np.where(sizes > 0, sizes, 1.0)
         data, is_flat = check_data(True, **given)
+        data = with_given_rows(replace(data, X=known), X)
         if not len(data.Y):
             raise ValueError(NO_WEIGHT)
         self._check_finite(values[data.rows])

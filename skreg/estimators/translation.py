@@ -86,7 +86,8 @@ class PairedSplitter:
 
     def split(self, X: Array, y: Array, groups: Array | None = None) -> list[Split]:
         n = len(X) // 2
-        samples = Data(X[:n], y[:n, None], False, Noise(n), None if groups is None else groups[:n])
+        groups = None if groups is None else groups[:n]
+        samples = Data(X[:n], y[:n, None], False, Noise(n), groups, given_rows=lambda: X[:n])
         return [_both_parts(split, n) for split in CrossValidation(self.cv)._splits(samples)]
 
 

@@ -1,5 +1,6 @@
 """Cross-validation with any splitter."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ class CrossValidation(HeldOutRule):
     cv : int, splitter or iterable of (train, test) indices, default=None
         As in scikit-learn: an integer k is ``KFold(k)``, or ``GroupKFold(k)`` if there are
         groups. By default there are five folds, each with every fifth row. Unlike blocks of
-        consecutive rows, these leave no long gap in a sampled signal.
+        consecutive rows, these leave no long gap in a sampled signal. A splitter may give indices
+        or masks. It sees the rows of X that have a weight, except for an operator or Dask input.
     {search}
     scoring : str or callable, default=None
         A scikit-learn scorer, whose mean over the folds is maximized, as in ``GridSearchCV``.
@@ -71,6 +73,10 @@ class CrossValidation(HeldOutRule):
         super().__init__(grid=grid, shared=shared)
         self.cv = cv
         self.scoring = scoring
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A generator can be read only once, and it can be neither cloned nor pickled.
+        super().__setattr__(name, list(value) if isinstance(value, Iterator) else value)
 
     def _score(self, family: Family) -> Score:
         data = family.data.labelled
@@ -115,10 +121,23 @@ class CrossValidation(HeldOutRule):
             return list(KFold(count).split(np.empty((n_rows, 0))))
         splitter = check_cv(self.cv)
         if hasattr(self.cv, "split") and not isinstance(self.cv, PredefinedSplit):
+            place = np.arange(n_rows)
             y = data.Y[:, 0] if data.in_memory else None
-            return list(splitter.split(np.empty((n_rows, 0)), y, data.groups))
-        # Given indices count the caller's rows, some of which may have no weight.
-        place = np.full(data.X.shape[0], -1)
-        place[slice(None) if data.kept is None else data.kept] = np.arange(n_rows)
-        moved = [(place[train], place[test]) for train, test in splitter.split()]
-        return [(train[train >= 0], test[test >= 0]) for train, test in moved]
+            X = np.empty((n_rows, 0)) if data.given_rows is None else data.given_rows()
+            splits = splitter.split(X, y, data.groups)
+        else:  # given indices count the caller's rows, some of which may have no weight
+            place = np.full(data.X.shape[0], -1)
+            place[data.rows] = np.arange(n_rows)
+            splits = splitter.split()
+        return [(_rows(place, train), _rows(place, test)) for train, test in splits]
+
+
+def _rows(place: Array, part: Any) -> Array:
+    """The rows in use among some indices or a mask."""
+    try:
+        rows = place[np.asarray(part)] if len(part) else place[:0]
+    except (IndexError, TypeError) as error:
+        raise ValueError(
+            f"cv must give pairs of indices or masks of the {len(place)} rows: {error}."
+        ) from None
+    return rows[rows >= 0]

@@ -37,6 +37,7 @@ class Data:
     kept: Array | None = None
     originals: Array | None = None  # the first of each set of copies, if there are any
     positions: Array | None = None  # a block's row numbers in the whole data
+    given_rows: Callable[[], Any] | None = None  # those in use, as the caller passed them
     spectrum: Callable[[], Any] | None = None  # of the larger problem that X was projected from
     goal: str = "auto"  # of the default rule; "auto" until it has been decided
     is_kernel: bool = False  # of an instrument, so that the order of the rows means something
@@ -147,6 +148,7 @@ class Data:
             noise=noise,
             groups=groups,
             positions=None,
+            given_rows=None,
             originals=None,
             whitening=None,
             covariance=None,
