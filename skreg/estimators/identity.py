@@ -1,26 +1,28 @@
 """Whether the arguments of a fit hold the same rows in the same order.
 
-Rows are always paired by position. Two things can vouch for that: equal labels that tell the
-rows apart, or a history in which nothing has moved one argument's rows without the other's.
+Rows are always paired by position. Dask can move them on the way, so lazy arguments need more:
+equal labels that tell the rows apart, a common source, or no sign of any move. Only indexes and
+the shape of the graph are read, since the names of Dask's tasks may change.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+
+from skreg.estimators.alignment import Piece, is_frame, is_index
 from skreg.estimators.fingerprint import Fingerprint
 from skreg.exceptions import ArgumentWarning, warn
 from skreg.labels import index_of
 
-# Dask names a persisted frame after the first step of its last chain of steps. If that step
-# made the rows, no shuffle came before it.
-_SOURCES = ("read", "frompandas")
 _ONE_FRAME = (
     "Pass columns of one Dask DataFrame as they are, such as frame[features] and frame[target]. "
     "If you have, or to keep them in memory or make arrays of them, call frame = frame.persist() "
     "on the whole frame first, and do not persist or compute the columns."
 )
-_AS_THEY_STAND = "If the rows are paired as they stand, pass one of the two as an array."
+_AS_THEY_STAND = "If the rows are paired as they stand, pass both as arrays."
 _SORTS = "If you use dask.dataframe.from_pandas, it sorts by the index unless you pass sort=False."
 
 
@@ -29,21 +31,50 @@ class RowOrder:
     """What is known of the order of one argument's rows."""
 
     labels: Fingerprint | None
-    shuffles: frozenset[str] = frozenset()  # those before it whose order can change in each run
-    is_reordered: bool | None = False  # by a sort, a join or the like, if known
-    sorts: frozenset[int] | None = frozenset()  # the orders that from_pandas undid, if known
-    persisted: frozenset[str] = frozenset()  # its sources that are the results of earlier runs
+    sources: frozenset[Any] = frozenset()  # of a frame: the tasks that need no others
+    shuffles: frozenset[Any] = frozenset()  # of an array: where its frame waited for all rows
+    has_new_labels: bool = False  # whether a join may have numbered the rows anew
+    may_be_moved: bool = False  # since the caller last saw them
+    is_unsized: bool = False  # an array that was made from a frame, and has lost its labels
     is_index: bool = False  # whether its values are its labels
 
-    @property
-    def may_hide_shuffle(self) -> bool:
-        return not (self.is_intact or all(name.startswith(_SOURCES) for name in self.persisted))
+    @classmethod
+    def of(cls, collection: Any, pieces: list[Piece]) -> "RowOrder":
+        """Of a Dask collection that was cut into these pieces, together with the others."""
+        from dask.highlevelgraph import HighLevelGraph
+        from dask.optimization import cull
 
-    @property
-    def is_intact(self) -> bool:
-        """Whether default labels still run through several partitions, as after a mere lookup."""
-        labels = self.labels
-        return labels is not None and labels.start == 0 and len(labels.firsts) > 1
+        rows = [piece.rows for piece in pieces]
+        graph = HighLevelGraph.merge(*(each.__dask_graph__() for each in rows))
+        needs = cull(dict(graph), [each.key for each in rows])[1]
+        uses = Counter(key for keys in needs.values() for key in keys)
+        # A shuffle has a task that waits for many, and for which many wait.
+        barriers = {key for key, keys in needs.items() if len(keys) > 1 and uses[key] > 1}
+        if not is_frame(collection):
+            # All the steps of a frame end up in one of the first layers of an array.
+            layers = [each for name, each in graph.layers.items() if not graph.dependencies[name]]
+            shuffles = frozenset(key for key in barriers if any(key in each for each in layers))
+            return cls(None, shuffles=shuffles, is_unsized=np.isnan(collection.shape[0]))
+        labels = Fingerprint.joined([piece.labels for piece in pieces])
+        sources = frozenset(key for key, keys in needs.items() if not keys)
+        has_new_labels = labels.restarts and not collection.known_divisions
+        is_joined = has_new_labels and (bool(barriers) or _has_other_sources(collection))
+        is_sorted = collection.known_divisions and not labels.is_range
+        return cls(
+            labels,
+            sources,
+            has_new_labels=has_new_labels,
+            may_be_moved=is_joined or is_sorted or not labels.is_rising,
+            is_index=is_index(collection),
+        )
+
+
+def _has_other_sources(frame: Any) -> bool:
+    """Whether a frame has more than one for each partition, before Dask fuses its steps."""
+    from dask.optimization import cull
+
+    needs = cull(dict(frame.__dask_graph__()), frame.__dask_keys__())[1]
+    return sum(not keys for keys in needs.values()) > frame.npartitions
 
 
 def check_rows_in_memory(arguments: dict[str, Any], was_lazy: bool = False) -> None:
@@ -69,100 +100,42 @@ def check_rows_in_memory(arguments: dict[str, Any], was_lazy: bool = False) -> N
 
 
 def check_rows(orders: dict[str, RowOrder]) -> None:
-    """Refuse arguments, of which some are lazy, whose rows cannot be trusted to match.
-
-    A doubt from the labels alone, or from the history alone, is only a warning.
-    """
+    """Refuse arguments, of which some are lazy, whose rows cannot be matched."""
     for (name, first), (other_name, second) in combinations(orders.items(), 2):
         names = f"{name} and {other_name}"
-        if _labels_vouch(first, second, names):
-            continue
-        _check_runs(first, second, names)
-        doubts = list(filter(None, (_label_doubt(first, second), _history_doubt(first, second))))
-        reasons = ", and ".join(doubts)
-        message = f"The rows of {names} may not match: {reasons}. {_ONE_FRAME}"
-        if len(doubts) > 1:
-            raise ValueError(message)
-        if doubts:
-            warn([(message, ArgumentWarning)])
-
-
-def _labels_vouch(order: RowOrder, other: RowOrder, names: str) -> bool:
-    """Whether the labels show that the rows match; an error if they show that they do not."""
-    first = order.labels
-    second = other.labels
-    if first is None or second is None:
-        return False
-    if first.is_permutation_of(second):
-        raise _other_order(names)
-    identify_rows = first.identifies_rows and second.identifies_rows
-    if first.content == second.content:
-        return identify_rows or order.is_index or other.is_index
-    if identify_rows and (first.count, first.kind) == (second.count, second.kind):
-        raise ValueError(
-            f"{names} have different labels in their indexes, so they do not hold the same rows. "
-            f"{_ONE_FRAME} {_AS_THEY_STAND}"
-        )
-    return False
-
-
-def _check_runs(first: RowOrder, second: RowOrder, names: str) -> None:
-    """Refuse arguments from separate runs of a shuffle, which could agree only by chance."""
-    is_shuffled = any(each.shuffles and not each.is_intact for each in (first, second))
-    if is_shuffled and first.shuffles != second.shuffles:
-        raise ValueError(
-            f"The rows of {names} may not match: they are not cut from the same run of a Dask "
-            "shuffle, whose order can change each time, and no index shows that they agree. "
-            f"{_ONE_FRAME}"
-        )
-    has_ties = all(each.labels is not None and each.labels.has_ties for each in (first, second))
-    are_frames = all(each.labels is not None and each.persisted for each in (first, second))
-    if _is_persisted_apart(first, second) and (has_ties or are_frames):
-        raise ValueError(
-            f"The rows of {names} may not match: they were persisted or computed one by one, and "
-            f"their index does not tell the rows apart. {_ONE_FRAME} {_AS_THEY_STAND}"
-        )
-
-
-def _label_doubt(order: RowOrder, other: RowOrder) -> str | None:
-    first = order.labels
-    second = other.labels
-    if first is None or second is None or first.count != second.count:  # which is reported later
-        return None
-    is_same = (first.content, first.start) == (second.content, second.start)
-    agree = is_same or (first.is_default and second.is_default)
-    return None if agree else "their indexes differ (to go by position, pass one as an array)"
-
-
-def _history_doubt(first: RowOrder, second: RowOrder) -> str | None:
-    for order, other in ((first, second), (second, first)):
-        if _is_sorted_without(order, other):
-            return (
-                "one of them may have been reordered on its way into Dask, since from_pandas "
-                "sorts by the index unless you pass sort=False"
+        if first.labels and second.labels and first.labels.is_permutation_of(second.labels):
+            raise _other_order(names)
+        if reason := _mismatch(first, second):
+            raise ValueError(
+                f"The rows of {names} may not match: {reason}. {_ONE_FRAME} {_AS_THEY_STAND}"
             )
-        if order.is_reordered and not order.is_intact and other.is_reordered is False:
-            return "Dask has sorted, joined or sampled only one of them"
-    if _is_persisted_apart(first, second):
-        return "one of them was persisted without the other, perhaps after a shuffle"
+
+
+def _mismatch(first: RowOrder, second: RowOrder) -> str | None:
+    """Why the rows of two arguments cannot be trusted to match, if they cannot."""
+    if first.shuffles != second.shuffles:
+        return "one is an array from a Dask shuffle, whose order can change in each run"
+    if first.labels and second.labels:
+        if first.labels.count != second.labels.count:  # which is reported later
+            return None
+        # Sorting shuffled rows gives the labels 0, 1, 2, … too, but not as a RangeIndex.
+        is_chance = first.labels.start == 0 and first.labels.is_range != second.labels.is_range
+        if first.labels.content == second.labels.content and not is_chance:
+            is_one_frame = first.sources == second.sources or first.is_index or second.is_index
+            is_vague = first.labels.has_ties or first.has_new_labels or second.has_new_labels
+            if is_one_frame or not is_vague:
+                return None
+            if first.sources and second.sources:
+                return "they are from separate frames or runs, whose index does not tell rows apart"
+        if not (first.labels.is_default and second.labels.is_default):
+            return "their indexes differ, or do not tell the rows apart"
+    for order, other in ((first, second), (second, first)):
+        if order.may_be_moved or (order.is_unsized and other.labels and not other.labels.is_rising):
+            return (
+                "Dask may have sorted, joined or sampled only one of them, as from_pandas sorts "
+                "by the index"
+            )
     return None
-
-
-def _is_persisted_apart(first: RowOrder, second: RowOrder) -> bool:
-    """Whether they may come from separate runs of a shuffle that can no longer be seen."""
-    if any(each.labels is None and not each.persisted for each in (first, second)):
-        return False  # a plain array is how the caller says that the order is right
-    may_hide_shuffle = first.may_hide_shuffle or second.may_hide_shuffle
-    return may_hide_shuffle and first.persisted.isdisjoint(second.persisted)
-
-
-def _is_sorted_without(order: RowOrder, other: RowOrder) -> bool:
-    """Whether from_pandas seems to have sorted the one argument, and not the other."""
-    if other.sorts is None:
-        return False
-    if order.sorts is None:  # an array has lost the frame's index, which was probably the other's
-        return other.labels is not None and not other.labels.is_rising
-    return bool(order.sorts - other.sorts)
 
 
 def _other_order(names: str) -> ValueError:

@@ -10,7 +10,6 @@ from skreg._typing import Array
 from skreg.estimators.alignment import Piece, cut_together, is_frame, recut, whole_rows
 from skreg.estimators.arrays import as_dask
 from skreg.estimators.fingerprint import Fingerprint
-from skreg.estimators.history import row_order
 from skreg.estimators.identity import RowOrder, check_rows, check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design, check_shapes
 from skreg.loops.noise_models import NEEDS_ROWS
@@ -103,7 +102,7 @@ def _cut(arguments: dict[str, Any]) -> dict[str, list[Piece]]:
     if "X" in lazy:
         header(lazy["X"])
     pieces = cut_together(lazy)
-    orders = {name: row_order(each, pieces[name]) for name, each in lazy.items()}
+    orders = {name: RowOrder.of(each, pieces[name]) for name, each in lazy.items()}
     for name, values in arguments.items():
         labels = Fingerprint.of(values)  # a lazy xarray has its labels in memory
         if name in lazy:

@@ -1,4 +1,4 @@
-"""The rows of the arguments are paired rightly, or the fit says that they may not be."""
+"""The rows of the arguments are paired rightly, or the fit is refused."""
 
 import numpy as np
 import pytest
@@ -41,16 +41,17 @@ def test_one_argument_that_dask_has_sorted_is_refused(lazy, n_partitions, labels
     assert gap(TikhonovRegressor(1.0).fit(**given).coef_, expected) < 1e-10
 
 
-def test_an_array_beside_a_sorted_frame_is_doubted():
+def test_an_array_beside_a_sorted_frame_is_refused():
     rows = lazy_frame(120).compute().sample(frac=1, random_state=0)
     lazy = dd.from_pandas(rows, 3)
     X, y = lazy[FEATURES], rows["y"]
     others = y.to_numpy(), da.from_array(y.to_numpy()), list(y), y.reset_index(drop=True)
     for pair in (*((X, other) for other in others), (X.values, y)):
-        with pytest.warns(ArgumentWarning, match="reordered on its way into Dask"):
+        with pytest.raises(ValueError, match=r"may not match.*from_pandas sorts"):
             TikhonovRegressor(1.0).fit(*pair)
-    for other in (lazy["y"], lazy["y"].values, dd.from_pandas(y, 5)):
+    for other in (lazy["y"], dd.from_pandas(y, 5)):
         check_right(rows, X, other)
+    check_right(rows, X.values, lazy["y"].values)
     some = rows[:100]
     check_right(some, dd.from_pandas(some[FEATURES], 3), some["y"].sort_index())
 
@@ -69,8 +70,8 @@ def test_columns_that_were_persisted_apart_need_an_index(step):
     kept = lazy.persist()
     rows = kept.compute()
     check_right(rows, kept[FEATURES], kept["y"])
-    check_right(rows, kept[FEATURES].to_dask_array(), rows["y"])
-    check_right(rows, kept[FEATURES], rows["y"].to_numpy())
+    check_right(rows, kept[FEATURES].to_dask_array(), kept["y"].to_dask_array())
+    check_right(rows, kept[FEATURES].to_dask_array(), rows["y"].to_numpy())
 
 
 @pytest.mark.parametrize("step", ["set_index", "merge", "shuffle"])
@@ -78,7 +79,8 @@ def test_an_array_is_not_paired_with_a_shuffle(step):
     lazy = SHUFFLES[step](lazy_frame())
     X, y = lazy[FEATURES], lazy["y"]
     arrays = X.to_dask_array(), y.to_dask_array()
-    for pair in (arrays, (X.values, y), (X, y.compute().values), (X.compute().values, y)):
+    sized = X.to_dask_array(lengths=True), y.to_dask_array(lengths=True)
+    for pair in (arrays, sized, (X.values, y), (X, y.compute().values), (X.compute().values, y)):
         with pytest.raises(ValueError, match=r"may not match.*persist"):
             TikhonovRegressor(1.0).fit(*pair)
 
@@ -95,27 +97,43 @@ def test_rows_whose_order_is_certain_are_fitted(tmp_path):
     negative = rows.set_axis(rows.index - 500)
     narrow = negative["y"].set_axis(negative.index.astype("int32"))
     check_right(rows, dd.from_pandas(negative[FEATURES], 4), narrow)
-    with_ties = rows.set_index("key").sort_index()
-    check_right(rows, dd.from_pandas(with_ties[FEATURES], 4), with_ties["y"])
+    with_ties = dd.from_pandas(rows.set_index("key"), 4)
+    check_right(rows, with_ties[FEATURES], with_ties["y"])
+    check_right(rows, lazy[FEATURES], rows["y"].to_numpy())
     lazy.to_csv(tmp_path / "*.csv", index=False)
     read = dd.read_csv(tmp_path / "*.csv")
-    check_right(rows, read[FEATURES].persist(), read["y"].persist())
     check_right(rows, read[FEATURES], rows["y"])
-    check_right(rows, read[FEATURES], read["y"].compute())
+    check_right(rows, read[FEATURES], rows["y"].to_numpy())
     check_right(rows, read[FEATURES].values.persist(), read["y"].values.persist())
     sites = pd.DataFrame({"site": range(7), "area": range(7)})
     looked_up = read.merge(dd.from_pandas(sites, 1).sort_values("area"), how="left")
-    check_right(rows, looked_up[FEATURES], rows["y"].to_numpy())
+    check_right(rows, looked_up[FEATURES], looked_up["y"])
     kept = read.persist()
     zeros = TikhonovRegressor(1.0).fit(rows[FEATURES], 0 * rows["y"]).predict(kept[FEATURES])
     check_right(rows, kept[FEATURES], kept["y"] - zeros)
 
 
+@pytest.mark.parametrize("n_lookups", [1, 3])
+@pytest.mark.parametrize("n_partitions", [1, 5])
+@pytest.mark.parametrize("source", ["memory", "files"])
+def test_a_join_of_one_argument_is_refused(n_lookups, n_partitions, source, tmp_path):
+    lazy = lazy_frame(n_partitions=n_partitions)
+    rows = lazy.compute()
+    if source == "files":
+        lazy.to_csv(tmp_path / "*.csv", index=False)
+        lazy = dd.read_csv(tmp_path / "*.csv")
+    joined = dd.from_pandas(pd.DataFrame({"site": range(7)}), n_lookups).merge(lazy)
+    for y in (lazy["y"], rows["y"], rows["y"].to_numpy()):
+        with pytest.raises(ValueError, match="may not match"):
+            TikhonovRegressor(1.0).fit(joined[FEATURES], y)
+    check_right(rows, joined[FEATURES], joined["y"])
+
+
 def test_a_new_index_on_one_argument_is_refused(rng):
-    rows = lazy_frame(120).compute().assign(key=rng.permutation(120))
+    rows = lazy_frame(120).compute().assign(key=rng.permutation(120) ** 2)
     lazy = dd.from_pandas(rows, 4)
     for y in (rows["y"], rows["y"].to_numpy(), lazy["y"]):
-        with pytest.raises(ValueError, match="Dask shuffle"):
+        with pytest.raises(ValueError, match="may not match"):
             TikhonovRegressor(1.0).fit(lazy.set_index("key")[FEATURES], y)
 
 
@@ -131,38 +149,33 @@ REPEATABLE = {
 
 
 @pytest.mark.parametrize("step", REPEATABLE)
-def test_a_repeatable_reordering_of_one_argument_is_noticed(step):
+def test_a_repeatable_reordering_of_one_argument_is_refused(step):
     lazy = lazy_frame()
     rows = lazy.compute()
     moved = REPEATABLE[step](lazy)
-    with pytest.warns(ArgumentWarning, match="only one of them"):
-        TikhonovRegressor(1.0).fit(moved[FEATURES], rows["y"].to_numpy())
-    if step != "merge":  # whose new index is as good as any default one
-        with pytest.raises(ValueError, match=r"different orders|indexes differ"):
-            TikhonovRegressor(1.0).fit(moved[FEATURES], rows["y"])
+    for y in (rows["y"], rows["y"].to_numpy()):
+        with pytest.raises(ValueError, match=r"different orders|may not match"):
+            TikhonovRegressor(1.0).fit(moved[FEATURES], y)
     check_right(rows, moved[FEATURES], moved["y"])
     check_right(rows, moved[FEATURES].values, moved["y"].values)
 
 
 def test_a_persisted_shuffle_is_noticed_without_tied_labels():
     lazy = lazy_frame()
-    with pytest.raises(ValueError, match=r"indexes differ.*persisted without"):
+    with pytest.raises(ValueError, match="indexes differ"):
         TikhonovRegressor(1.0).fit(lazy.set_index("sigma").persist()[FEATURES], lazy["y"])
     renumbered = lazy.set_index("key").repartition(npartitions=1).reset_index()
     X, y = renumbered[FEATURES], renumbered["y"]
-    with pytest.raises(ValueError, match="one by one"):
+    with pytest.raises(ValueError, match="separate frames or runs"):
         TikhonovRegressor(1.0).fit(X.persist(), y.persist())
-    for pair in ((X.persist(), y.compute()), (X.values.persist(), y.values.persist())):
-        with pytest.warns(ArgumentWarning, match="persisted without the other"):
-            TikhonovRegressor(1.0).fit(*pair)
 
 
-def test_indexes_that_cannot_be_compared_are_doubted():
+def test_indexes_that_cannot_be_compared_are_refused():
     rows = lazy_frame(120).compute()
     dates = pd.date_range("2020", periods=120)
     for index, other in ((dates, dates.to_period()), (rows.index, rows.index + 40)):
         X = dd.from_pandas(rows[FEATURES].set_axis(index), 4)
-        with pytest.warns(ArgumentWarning, match="indexes differ"):
+        with pytest.raises(ValueError, match="indexes differ"):
             TikhonovRegressor(1.0).fit(X, rows["y"].set_axis(other))
 
 
@@ -188,7 +201,7 @@ def test_other_rows_are_refused():
     lazy = dd.from_pandas(lazy_frame(120).compute().assign(row=range(120)), 4)
     X, y = lazy[lazy["row"] != 5][FEATURES], lazy[lazy["row"] != 70]["y"]
     for pair in ((X, y), (X, y.compute()), (X.compute(), y)):
-        with pytest.raises(ValueError, match="different labels"):
+        with pytest.raises(ValueError, match="indexes differ"):
             TikhonovRegressor(1.0).fit(*pair)
 
 
@@ -244,5 +257,5 @@ def test_on_a_cluster_rechunking_is_no_shuffle():
         rechunked = da.from_array(X, (60, 1)).rechunk((10, 8), method="p2p")
         assert gap(TikhonovRegressor(1.0).fit(rechunked, y).coef_, stacked(X, y, 1.0)[0]) < 1e-10
         shuffled = lazy_frame().shuffle("key", shuffle_method="p2p")
-        with pytest.raises(ValueError, match="Dask shuffle"):
+        with pytest.raises(ValueError, match="may not match"):
             TikhonovRegressor(1.0).fit(shuffled[FEATURES], np.zeros(900))
