@@ -64,7 +64,8 @@ def test_a_high_quantile_of_mostly_zeros(n, threshold):
         RobustPenaltyRegressor(0, loss=Quantile(0.95)).fit(X, y).coef_, peer.coef_, atol=1e-6
     )
     for loss in ("l1", "huber", "quantile")[: 3 * (threshold == 4)]:
-        assert np.abs(RobustPenaltyRegressor(loss=loss).fit(X, y).coef_).max() < 1e-6
+        most = 0.02 if loss == "huber" else 1e-6  # which is quadratic around the zeros
+        assert np.abs(RobustPenaltyRegressor(loss=loss).fit(X, y).coef_).max() < most
 
 
 def test_truncation_fits_the_quantile_within_its_components():

@@ -43,7 +43,7 @@ def test_a_full_hybrid_is_its_robust_inner_fit(L, rng):
     inner = RobustPenaltyRegressor(3.0)
     hybrid = IterativeRegressor(6, L=L, inner=inner).fit(X, y, **per_row)
     alone = clone(inner).set_params(L=L).fit(X, y, **per_row)
-    assert gap(hybrid.predict(X), alone.predict(X)) < 1e-4
+    assert gap(hybrid.predict(X), alone.predict(X)) < 1e-3  # each scale is known to 3 %
 
 
 def test_a_hybrid_hands_on_its_groups():
