@@ -20,6 +20,8 @@ _LEAST_VARIANCE = 0.01
 # largest, they are additive noise. That is as large as 3 % of a value this many times larger.
 _FAINT = 0.01
 _ADDITIVE = 30.0
+# Of the largest fitted value. No regularized fit knows its values to less than the first.
+_FLOOR_SHARES = np.array([1e-3, 0.03, 0.3, 1.0])
 
 
 class AR(BaseEstimator):
@@ -100,6 +102,10 @@ class VarianceModel(BaseEstimator, ABC):
     def _first_guess(self, y: Array) -> Array:
         """Fitted values to start from."""
 
+    def _floors(self, fitted: Array) -> list[float]:
+        """Those that the default rule may take for the kernel of an instrument, from the least."""
+        return [self.floor_]
+
     def _for_values(self, y: Array) -> "VarianceModel":
         fitted = clone(self)
         fitted.floor_ = self._floor(y)
@@ -160,7 +166,9 @@ class Relative(VarianceModel):
         Fitted values smaller than this are treated as this large, so that they do not get huge
         weights. It is a tenth of the smallest magnitude in y other than zero. If y strays to the
         other side of zero, but by less than 1 % of its largest value, the noise evidently does
-        not vanish with the signal. The floor is then 30 times the largest such value.
+        not vanish with the signal. The floor is then 30 times the largest such value. For
+        the kernel of an instrument, the default rule raises it until the weights do not distort
+        the solution.
 
     See Also
     --------
@@ -186,6 +194,9 @@ class Relative(VarianceModel):
         if 0 < stray < _FAINT * largest:
             return float(_ADDITIVE * stray)
         return float(np.sqrt(_LEAST_VARIANCE) * np.abs(y[y != 0]).min())
+
+    def _floors(self, fitted: Array) -> list[float]:
+        return np.unique(np.maximum(np.abs(fitted).max() * _FLOOR_SHARES, self.floor_)).tolist()
 
     def _first_guess(self, y: Array) -> Array:
         return np.maximum(np.abs(y), np.median(np.abs(y)))

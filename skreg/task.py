@@ -78,7 +78,6 @@ class Request:
     has_posterior: bool = False  # the covariance is that of the default rule's posterior
     repeats: int = 1  # how many such fits a loop is about to make
     is_draft: bool = False  # it only guides another fit, and so gets no second look
-    is_pilot: bool = False  # of a search under constraints
     wants_conditioning: bool = True  # the condition numbers, which take a few products
     budget: Budget = field(default_factory=Budget)
 
@@ -92,7 +91,7 @@ class Request:
         choice = self.preconditioner
         return not (choice is None or (isinstance(choice, str) and choice == "auto"))
 
-    def for_target(self, index: int, n_targets: int) -> "Request":
+    def for_target(self, index: Any, n_targets: int) -> "Request":
         rule = self.rule
         own = rule.for_target(index, n_targets) if rule else np.asarray(self.parameter)[[index]]
         return replace(self, parameter=own)

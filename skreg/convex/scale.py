@@ -13,6 +13,8 @@ _LARGEST_SAMPLE = 1_000_000
 
 # Residuals beyond this many scales are outliers.
 OUTLIER_SCALES = 3.0
+# This share of them on one side swells such a scale by a third, and twice that carries it away.
+_LOPSIDED = 0.15
 
 
 def sample_stride(n_rows: int) -> int:
@@ -34,6 +36,32 @@ def robust_scale(values: Array, weights: Array | None = None) -> float:
     # Both neighbours of an exact half, as the median of repeated rows has.
     middle = np.searchsorted(shares, [0.5 - TOL.rounding, 0.5 + TOL.rounding])
     return float(sizes[order[middle]].mean()) / _NORMAL_MEDIAN
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values)
+    return values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+
+
+def bulk(values: Array, weights: Array) -> tuple[float, float]:
+    """The middle and the scale of the values, once outliers have been peeled off."""
+    is_kept = np.ones(len(values), dtype=bool)
+    while True:
+        middle = weighted_median(values[is_kept], weights[is_kept])
+        scale = robust_scale(values[is_kept] - middle, weights[is_kept])
+        is_near = is_kept & (np.abs(values - middle) <= OUTLIER_SCALES * scale)
+        if np.array_equal(is_near, is_kept) or 2 * weights @ is_near < weights.sum():
+            return middle, scale
+        is_kept = is_near
+
+
+def is_lopsided(values: Array, weights: Array) -> bool:
+    """Whether so many outliers lie on one side that they swell a median of absolute values."""
+    if abs(np.average(np.sign(values), weights=weights)) < _LOPSIDED:  # which is quick to see
+        return False
+    middle, scale = bulk(values, weights)
+    is_far = np.abs(values - middle) > OUTLIER_SCALES * scale
+    return abs(np.average(np.sign(values - middle) * is_far, weights=weights)) > _LOPSIDED
 
 
 def mean_curvature(penalty: Penalty, z: Array) -> float:

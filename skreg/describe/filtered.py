@@ -9,8 +9,9 @@ from skreg.describe.conditioning import condition_numbers
 from skreg.exceptions import AccuracyWarning
 from skreg.operators.svd import column_norms, safe_norms
 from skreg.problem.result import Result, Spectral, noise_from_residual
-from skreg.selection.error_bars import believed_covariance
+from skreg.selection.default import strategy_of
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.stated import believed_std, is_even
 from skreg.settings import PRICE
 from skreg.spectral.covariance import Covariance, posterior_covariance
 from skreg.spectral.spectrum import Spectrum
@@ -41,7 +42,9 @@ def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
     residual_dof = family.n_observations - spectrum.n_free - rank + unused
     noise_std = noise_from_residual(residual_norm, residual_dof)
     if np.any(residual_dof < _INTERPOLATING):
-        noise_std = np.where(residual_dof < _INTERPOLATING, family.noise_std, noise_std)
+        noise_std = np.where(
+            residual_dof < _INTERPOLATING, strategy_of(family).noise.std, noise_std
+        )
     size = safe_norms(kept * spectrum.beta / values[:, None])
     part = Spectral(values, kept.T, spectrum.beta.T, np.sqrt(spectrum.outside))
     result = Result(
@@ -76,9 +79,16 @@ def covariances(
     spectrum = family.spectrum
     filter = family.filter
     kept = filter.split(spectrum.values, spectrum.ranks, params)[0].T
-    if request.has_posterior and spectrum.values.size:
-        return believed_covariance(family, kept)
-    return posterior_covariance(spectrum, kept, filter.damping(spectrum.values, params), noise_std)
+    if request.has_posterior and kept.size and (own := strategy_of(family).covariances(kept)):
+        return own
+    if family.stated_noise is not None:
+        profile = spectrum.profile
+        lost = filter.split(profile.values, profile.ranks, params)[1].T
+        dof = profile.n_spare + profile.counts @ lost
+        noise_std = believed_std(noise_std, dof, family.stated_noise, is_even(profile, lost))
+    found = posterior_covariance(spectrum, kept, filter.damping(spectrum.values, params), noise_std)
+    pairs = zip(found, noise_std.tolist(), strict=True)
+    return [replace(each, follows_sigma=std == family.stated_noise) for each, std in pairs]
 
 
 def with_conditioning(result: Result, spectrum: Spectrum, X: Array | None = None) -> Result:

@@ -14,6 +14,7 @@ from skreg.estimators.robust import RobustPenaltyRegressor
 from skreg.estimators.term_arguments import Feature
 from skreg.exceptions import AccuracyWarning, Doubts, SelectionWarning, collected_warnings
 from skreg.operators.regularizer import FACTOR_LIMIT
+from skreg.problem.goal import Goal
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.degrees_of_freedom import DegreesOfFreedom
@@ -45,13 +46,15 @@ class BasisRegressor(RobustPenaltyRegressor):
         request = replace(request, has_posterior=False, wants_conditioning=False)
         return replace(request, store_covariance=self.constraints is None)
 
-    def _solve(self, data: Data, report: Report) -> Result:
+    def _solve(self, data: Data, report: Report, goal: Goal | None = None) -> Result:
         """A monotone fit borrows the error bars of a free one with the same α."""
-        result = super()._solve(data, report)
+        result = super()._solve(data, report, goal)
         if self.constraints is None:
             return result
-        free = BasisRegressor(result.params, loss=self.loss, L=self.L, noise=self.noise)
-        unconstrained = free._solve(data, report)
+        free = BasisRegressor(
+            result.params, loss=self.loss, L=self.L, noise=self.noise, fit_intercept=True
+        )
+        unconstrained = free._solve(data, report, goal)
         self._free_dof = unconstrained.effective_dof
         return replace(result, covariance=unconstrained.covariance)
 
@@ -73,11 +76,12 @@ def fit_additive(
     first = _LONE_KNOTS if is_lone else shared
     resolutions = [Resolution(feature.n_knots or first) for feature in features]
     is_monotone = np.array([bool(feature.direction) for feature in features])
+    goal = Goal(predicts=True, is_curve=True)
     while True:
         basis = _basis(features, resolutions)
-        rows = replace(data, X=basis.design(values), goal="prediction", is_basis=True)
+        rows = replace(data, X=basis.design(values))
         with collected_warnings() as doubts:
-            model = _linear_model(basis, features, arguments)._fit_data(rows, is_flat)
+            model = _linear_model(basis, features, arguments)._fit_data(rows, is_flat, goal)
         seen = as_fitted(model, rows)
         term_dof = term_degrees_of_freedom(basis, model, seen, is_monotone)
         wanted = _wanted(features, resolutions, model, term_dof, seen)
@@ -112,7 +116,7 @@ def _basis(features: list[Feature], resolutions: list[Resolution]) -> Basis:
 def _linear_model(
     basis: Basis, features: list[Feature], arguments: dict[str, Any]
 ) -> BasisRegressor:
-    model = BasisRegressor(**arguments)
+    model = BasisRegressor(**arguments, fit_intercept=True)
     model.n_features_in_ = basis.size
     model.L = basis.penalties()
     if not model.L:

@@ -31,11 +31,11 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
-def check_flag(value: Any, name: str) -> bool:
+def check_flag(value: Any, name: str, others: str = "") -> bool:
     if not isinstance(value, bool | np.bool_) and not (
         isinstance(value, Integral) and value in (0, 1)
     ):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
+        raise ValueError(f"{name} must be {others}True or False; got {value!r}.")
     return bool(value)
 
 

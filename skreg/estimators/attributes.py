@@ -22,7 +22,9 @@ def attributes(result: Result, renamed: dict[str, str], is_flat: bool) -> dict[s
                 continue
             if name == "params" and value.shape[1] == 1:
                 value = value[:, 0]
-            if name == "components" and renamed.get("params") == "n_components":
+            if name == "fit_intercept" and np.all(value == value[0]):
+                value = bool(value[0])
+            elif name == "components" and renamed.get("params") == "n_components":
                 value = max(value, key=len)  # the targets' subspaces are nested
             elif is_flat and not each.metadata:
                 value = value[0]

@@ -23,7 +23,7 @@ from skreg.estimators.coefficients import intercept_std
 from skreg.estimators.docstrings import documented
 from skreg.estimators.identity import check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design
-from skreg.estimators.intercept import intercept_doubts
+from skreg.estimators.intercept import is_automatic
 from skreg.estimators.lazy import computed, lazy_data, lazy_map
 from skreg.estimators.named_columns import NamedColumnsMixin
 from skreg.estimators.summary import Summary, summarize
@@ -31,6 +31,7 @@ from skreg.exceptions import warn
 from skreg.noise import VarianceModel
 from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
+from skreg.problem.goal import Goal
 from skreg.problem.result import Result
 from skreg.spectral.covariance import Covariance
 from skreg.spectral.data import NO_WEIGHT, Data
@@ -90,7 +91,7 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
 
     noise: Any = None  # models stored by 0.1.0 lack it
 
-    fit_intercept: bool
+    fit_intercept: bool | str
     noise_: Any
     coef_: Array
     intercept_: np.float64 | Array
@@ -228,13 +229,16 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
         std = intercept_std(self)
         return std if self.coef_.ndim > 1 else float(std[0])
 
-    def _solve(self, data: Data, report: Report) -> Result:
+    def _solve(self, data: Data, report: Report, goal: Goal | None = None) -> Result:
         raise NotImplementedError
 
-    def _fit_data(self: Self, data: Data, is_flat: bool) -> Self:
-        """Fit validated data, and only then set the attributes and raise the warnings."""
+    def _fit_data(self: Self, data: Data, is_flat: bool, goal: Goal | None = None) -> Self:
+        """Fit validated data, and only then set the attributes and raise the warnings.
+
+        The ``goal`` is given if X is derived from the caller's own.
+        """
         with progress(getattr(self, "verbose", False), type(self).__name__) as report:
-            result = self._by_position()._solve(data, report)
+            result = self._by_position()._solve(data, report, goal)
         result = _with_correlation(check_coefficients(result), data)
         self._keep(result, data)
         vars(self).update(attributes(result, self._names, is_flat))
@@ -252,7 +256,7 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
             raise ValueError(NO_WEIGHT)
         self._follow_labels(X)
         check_adjoint(data.X, "X", self._needs_adjoint)
-        warn(intercept_doubts(data) + boundary_doubts(data))
+        warn(boundary_doubts(data, getattr(self, "fit_intercept", None) is True))
         return data, is_flat
 
     def _read(
@@ -282,7 +286,7 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
             raise ValueError(f"y must have {count} target(s), as in fit; got {data.n_targets}.")
         if not len(data.Y):
             raise ValueError(NO_WEIGHT)
-        return data
+        return replace(data, fit_intercept=bool(np.any(self.fit_intercept_)))
 
     def _models_noise(self, data: Data) -> bool:
         """Whether the data must be whitened or reweighted before a solver sees them."""
@@ -290,20 +294,18 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
 
     @property
     def _has_intercept(self) -> bool:
-        return check_flag(self.fit_intercept, "fit_intercept")
+        """Whether the fit may have one."""
+        return is_automatic(self.fit_intercept) or check_flag(
+            self.fit_intercept, "fit_intercept", "'auto', "
+        )
 
 
 def _with_correlation(result: Result, data: Data) -> Result:
-    """Add the residuals' correlation from row to row, unless the rule has found it."""
-    if not data.in_memory:
+    """Add the residuals' correlation from row to row, unless a model of the noise has."""
+    if not data.in_memory or result.residual_correlation is not None:
         return result
-    known = result.residual_correlation
-    correlation = np.full(data.n_targets, np.nan) if known is None else known.copy()
-    if (missing := np.isnan(correlation)).any():
-        own = data if missing.all() else data.select(missing)
-        residuals = own.residuals(result.coef[missing].T, result.intercept[missing])
-        correlation[missing] = autocorrelation(residuals)
-    return replace(result, residual_correlation=correlation)
+    residuals = data.residuals(result.coef.T, result.intercept)
+    return replace(result, residual_correlation=autocorrelation(residuals))
 
 
 def _linear(coef: Array, intercept: Any, X: Matrix) -> Array:

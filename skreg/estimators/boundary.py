@@ -16,12 +16,12 @@ _CLEAR = 2.0
 _Axis = tuple[Array, Array]
 
 
-def boundary_doubts(data: Data) -> Doubts:
+def boundary_doubts(data: Data, expects_offset: bool) -> Doubts:
     """A warning if X blurs an image, and y cannot have come from a scene with its boundary."""
     X = data.X
     if not (isinstance(X, Convolution) and len(X.image_shape) > 1 and X.kernel.sum() > 0):
         return []
-    if X.boundary == "zero" and not data.fit_intercept and _stays_bright(list(_axes(data))):
+    if X.boundary == "zero" and not expects_offset and _stays_bright(list(_axes(data))):
         finding = "takes the scene beyond the picture for black, but y does not darken at its edges"
     elif X.boundary == "periodic" and any(_has_seam(*axis) for axis in _axes(data)):
         finding = "joins the opposite edges of the picture, but in y they do not match"

@@ -19,7 +19,7 @@ def feature_labels(model: Any) -> list[Any]:
 def coefficient_table(model: Any) -> dict[str, Array]:
     """The rows of each target in turn, with any intercept first."""
     names = feature_labels(model)
-    names = ["intercept", *names] if model._has_intercept else names
+    names = ["intercept", *names] if np.any(model.fit_intercept_) else names
     coef = _with_intercept(model, model.intercept_, model.coef_)
     table = {"name": np.tile(_column(names), len(coef)), "coef": coef.ravel()}
     if model.coef_.ndim > 1:
@@ -29,7 +29,8 @@ def coefficient_table(model: Any) -> dict[str, Array]:
     if (coef_std := getattr(model, "coef_std_", None)) is None:
         return table
     std = _with_intercept(model, model.intercept_std_, coef_std)
-    reach = stdtrit(residual_dof(model), _UPPER_TAIL)[:, None] * std
+    is_known = [each.follows_sigma for each in _covariances(model)]
+    reach = stdtrit(np.where(is_known, np.inf, residual_dof(model)), _UPPER_TAIL)[:, None] * std
     if np.iscomplexobj(coef):  # an interval for each part that is fitted
         n_complex = len(names) if np.iscomplexobj(model.coef_) else 1  # or the intercept alone
         reach = reach + 1j * reach * (np.arange(len(names)) < n_complex)
@@ -39,8 +40,8 @@ def coefficient_table(model: Any) -> dict[str, Array]:
 
 def intercept_std(model: Any) -> Array:
     """For each target of a model with a covariance."""
-    covariances = model.covariance_ if isinstance(model.covariance_, list) else [model.covariance_]
-    if not model._has_intercept:
+    covariances = _covariances(model)
+    if not np.any(model.fit_intercept_):
         return np.zeros(len(covariances))
     counts = residual_dof(model) + model.effective_dof_
     pairs = zip(covariances, counts, strict=True)
@@ -55,8 +56,13 @@ def residual_dof(model: Any) -> Array:
     return np.where(dof >= 1 - TOL.visible, dof, np.inf)
 
 
+def _covariances(model: Any) -> list[Any]:
+    found = getattr(model, "estimator_", model).covariance_  # a complex fit's real one has it
+    return found if isinstance(found, list) else [found]
+
+
 def _with_intercept(model: Any, intercept: Any, coef: Array) -> Array:
-    first = [np.reshape(intercept, (-1, 1))] if model._has_intercept else []
+    first = [np.reshape(intercept, (-1, 1))] if np.any(model.fit_intercept_) else []
     return np.hstack([*first, np.atleast_2d(coef)])
 
 

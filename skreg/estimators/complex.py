@@ -1,6 +1,9 @@
 """Complex data, through any of the real estimators."""
 
+from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,8 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 from skreg._typing import Array, PerTarget
 from skreg.estimators.arguments import check_choice
 from skreg.estimators.base import LinearEstimator, _Regressor
-from skreg.estimators.intercept import intercept_doubts
+from skreg.estimators.intercept import is_automatic, needs_intercept
 from skreg.estimators.named_columns import NamedColumnsMixin
+from skreg.estimators.refined import RefinedRegressor
+from skreg.estimators.regularized import RegularizedEstimator
 from skreg.estimators.sigma import with_targets_in_order
 from skreg.estimators.stacking import (
     Layout,
@@ -24,12 +29,10 @@ from skreg.estimators.stacking import (
 from skreg.estimators.summary import Summary, summarize
 from skreg.estimators.tikhonov import TikhonovRegressor
 from skreg.estimators.translation import check_defined, has_complex_arguments, translated
-from skreg.exceptions import warn
-from skreg.noise import Noise
-from skreg.operators.adapters import select_rows, times
+from skreg.operators.adapters import times
 from skreg.operators.base import is_operator
 from skreg.operators.real_form import is_complex, real_form, stacked, unstacked
-from skreg.spectral.data import Data
+from skreg.selection.base import Rule
 
 Self = TypeVar("Self", bound="ComplexRegressor")
 
@@ -162,14 +165,13 @@ class ComplexRegressor(NamedColumnsMixin, _Regressor):
         check_defined(base, complex_coef)
         given = y, design, as_sigma(sigma, weights)
         complex_rows = any(map(is_complex, given)) or has_complex_arguments(base)
-        n_constants = 2 * (complex_rows and base._has_intercept)
-        layout = Layout(design.shape[1], complex_rows, complex_rows and complex_coef, n_constants)
+        layout = Layout(design.shape[1], complex_rows, complex_rows and complex_coef, 0)
         Y = y.reshape(len(y), -1)
+        if complex_rows and base._has_intercept:
+            rows = partial(_stack, layout, design, y, weights, sigma, groups)
+            layout = replace(layout, n_constants=2 * _needs_constants(base, layout, Y, rows))
         model = translated(base, layout, Y)
         model.fit(**_stack(layout, design, y, weights, sigma, groups))
-        if n_constants and is_operator(design):
-            real_part = select_rows(real_form(design, "X", real_input=True), np.arange(len(y)))
-            warn(intercept_doubts(Data(real_part, Y.real, True, Noise(len(Y)))))
 
         self.__dict__ = vars(fitted) | _attributes(model, layout) | {"_layout": layout}
         self.coef_ = self._complex_coef(model.coef_)
@@ -302,6 +304,17 @@ def _stack(
     }
 
 
+def _needs_constants(base: Any, layout: Layout, Y: Array, rows: Callable[[], Any]) -> bool:
+    """Whether an estimator that may have an intercept gets one, for any of the targets."""
+    while isinstance(base, RefinedRegressor):
+        base = base._base
+    if not (isinstance(base, RegularizedEstimator) and is_automatic(base.fit_intercept)):
+        return True
+    model = translated(base, layout, Y).set_params(fit_intercept="auto")
+    problem, parameter = model._pose_with_goal(model._read(**rows())[0])
+    return bool(needs_intercept(problem, isinstance(parameter, Rule), n_parts=2).any())
+
+
 def _attributes(model: Any, layout: Layout) -> dict[str, Any]:
     """The real fit's attributes, in the terms of the complex problem."""
     found = {
@@ -312,6 +325,7 @@ def _attributes(model: Any, layout: Layout) -> dict[str, Any]:
     intercept = model.intercept_ + (0j if layout.complex_rows else 0)
     if layout.n_constants:
         intercept = model.coef_[..., -2] + 1j * model.coef_[..., -1]
+        found["fit_intercept_"] = True
     if layout.complex_rows and "outliers_" in found:
         found["outliers_"] = np.logical_or(*np.split(model.outliers_, 2, axis=-1))
     for name, axis in (("loo_predictions_", -1), ("cv_predictions_", -2)):

@@ -77,7 +77,7 @@ class GeneralFormTikhonov(StreamingEstimator):
         L: Any = 1,
         prior: Any = None,
         positive: Any = False,
-        fit_intercept: bool = True,
+        fit_intercept: bool | str = "auto",
         solver: str = "auto",
         preconditioner: Any = "auto",
         tol: float | None = None,

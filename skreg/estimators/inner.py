@@ -9,6 +9,7 @@ from skreg._typing import Matrix
 from skreg.estimators.arguments import check_penalty, check_regularizers
 from skreg.estimators.base import LinearEstimator
 from skreg.operators.adapters import times, to_dense
+from skreg.problem.goal import Goal
 from skreg.spectral.data import Data
 
 
@@ -24,7 +25,7 @@ class InnerEstimator:
         self.estimator = estimator
         self.is_robust = not check_penalty(getattr(estimator, "loss", "l2"), "loss").is_quadratic
 
-    def fit(self, data: Data, lift: Matrix, n_free: int) -> LinearEstimator:
+    def fit(self, data: Data, lift: Matrix, n_free: int, goal: Goal) -> LinearEstimator:
         model, size = clone(self.estimator), lift.shape[1]
         changes: dict[str, Any] = {}
         for name, value in model.get_params().items():
@@ -54,4 +55,4 @@ class InnerEstimator:
                     mapped = tuple(times(L.matrix, to_dense(lift)) for L in matrices)
                     changes[name] = mapped if isinstance(value, tuple) else mapped[0]
         model.set_params(**changes).n_features_in_ = size
-        return model._fit_data(data, is_flat=True)
+        return model._fit_data(data, True, goal)

@@ -1,41 +1,117 @@
-"""Noticing an intercept that competes with the level of the solution."""
+"""What ``fit_intercept="auto"`` does."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from skreg.exceptions import ArgumentWarning, Doubts
-from skreg.settings import TOL
+from skreg._typing import Array
+from skreg.describe.outliers import with_outliers
+from skreg.fit import fit
+from skreg.operators.adapters import has_adjoint, times
+from skreg.operators.factorize import entries
+from skreg.operators.regularizer import Diagonal
+from skreg.problem.problem import Problem
+from skreg.selection import Auto
+from skreg.selection.goal import with_factor
+from skreg.selection.kernels import some_columns
+from skreg.selection.offset import shows_offset
+from skreg.settings import PRICE, TOL
 from skreg.spectral.data import Data
+from skreg.spectral.factor import Factor, qr_factor
+from skreg.spectral.filters import Tikhonov
+from skreg.task import Request
 
-# Each bound lies between what blurs give, down to 24² pixels under a Gaussian of five, and
-# what the regression designs of tests/estimators/test_arguments.py give.
-_MOST_ROWS_PER_PIXEL = 4  # several blurred frames of one scene
-_SCATTER = 0.35  # of X·1 about its median; a blur loses light only near the border
-_OFFSET_SHARE = 0.7  # of the sum of squares in the mean row; spectra have nearly all there
-_OVERLAP = 0.3  # the correlation of neighbouring rows, which in a regression is none
-_PROBES = 16
+# A large X is judged by at most this many rows, whose SVD costs little beside the fit.
+_ROWS = 256
 
 
-def intercept_doubts(data: Data) -> Doubts:
-    """A warning if X is an operator that turns constant coefficients into a constant y."""
-    X, (n_rows, n_features) = data.X, data.X.shape
-    if not (data.fit_intercept and isinstance(X, LinearOperator)):
-        return []
-    flat = X @ np.ones(n_features)
-    level = np.median(flat)
-    scatter = np.median(np.abs(flat - level)) / abs(level) if level else np.inf
-    if scatter > _SCATTER or n_rows > _MOST_ROWS_PER_PIXEL * n_features:
-        return []
-    images = X @ np.random.default_rng(0).standard_normal((n_features, _PROBES))
-    centered = images - images.mean(axis=0)
-    variance = np.sum(centered**2)
-    is_local = np.sum(centered[1:] * centered[:-1]) > _OVERLAP * variance
-    is_sharp = n_rows == n_features and scatter < TOL.visible  # such as the identity
-    if variance < (1 - _OFFSET_SHARE) * np.sum(images**2) or not (is_local or is_sharp):
-        return []
-    message = (
-        "X turns a constant into a constant, as a blur does, so the intercept and the level of "
-        "the solution cannot be told apart: adding a number to every coefficient has the same "
-        "effect as the intercept. coef_ may be far off. Pass fit_intercept=False."
+def is_automatic(fit_intercept: Any) -> bool:
+    return isinstance(fit_intercept, str) and fit_intercept == "auto"
+
+
+def needs_intercept(problem: Problem, has_rule: bool, n_parts: int = 1) -> Array:
+    """For each target of a problem that was posed with an intercept, whether to keep it.
+
+    The rows and the coefficients of a complex problem come in two parts, each with its own level.
+    """
+    data = problem.data
+    goal = problem.goal
+    if _has_tie(problem, n_parts):
+        return np.zeros(data.n_targets, dtype=bool)
+    is_table = goal.predicts and not goal.may_be_kernel
+    if is_table or not has_rule or problem.loss.is_asymmetric:
+        return np.ones(data.n_targets, dtype=bool)
+    if not data.in_memory:  # whose targets are fitted together
+        assert problem.factored is not None
+        return np.full(data.n_targets, _in_factor(problem.factored.factor, problem.prior).any())
+    if not has_adjoint(data.X):
+        return np.zeros(data.n_targets, dtype=bool)
+    data = _without_outliers(problem) if problem.is_robust else data
+    is_narrow = data.shape[1] < _ROWS < data.shape[0] and n_parts == 1
+    if is_narrow and not isinstance(data.X, LinearOperator):
+        return _in_factor(qr_factor(data), problem.prior)
+    return _in_rows(data, problem.prior, n_parts)
+
+
+def _has_tie(problem: Problem, n_parts: int) -> bool:
+    """Whether the level of the solution does what an intercept would, at no cost."""
+    matrices = [term.regularizer for term in problem.terms]
+    if problem.constraints or any(isinstance(L, Diagonal) for L in matrices):
+        return False
+    data = problem.data
+    ones = np.ones(data.shape[1])
+    probe = np.random.default_rng(0).standard_normal(len(ones))
+    if any(abs(L.apply(ones)).max() > TOL.rounding * abs(L.apply(probe)).max() for L in matrices):
+        return False
+    if data.in_memory:
+        sums = data.image(ones).reshape(n_parts, -1)
+        return bool(np.ptp(sums, axis=1).max() < TOL.visible * np.abs(sums).max())
+    factor = with_factor(problem).factored.factor  # type: ignore[union-attr]
+    sums = factor._uncentered().matrix @ ones
+    return bool(np.linalg.norm(sums[:-1]) < TOL.visible * abs(sums[-1]))
+
+
+def _without_outliers(problem: Problem) -> Data:
+    """The data with a robust fit in the place of its outliers, which would hide an offset."""
+    data = problem.data
+    plain = replace(problem.balanced(), loss=problem.loss, filter=Tikhonov())
+    found = with_outliers(fit(plain, Request(Auto(), tol=TOL.rough)), plain)
+    assert found.outliers is not None and found.outliers.outliers is not None
+    fitted = data.image(found.coef.T) + found.intercept
+    return replace(data, Y=np.where(found.outliers.outliers.T[data.rows], fitted, data.Y))
+
+
+def _in_factor(centered: Factor, prior: Array | None) -> Array:
+    factor = centered._uncentered()
+    X = factor.matrix
+    Y = factor.targets if prior is None else factor.targets - X @ prior
+    constant = np.eye(len(X), 1, 1 - len(X))
+    levels = X.sum(axis=1, keepdims=True)
+    return shows_offset(X, Y, constant, levels, factor.outside, factor.tally.n_observations)
+
+
+def _in_rows(data: Data, prior: Array | None, n_parts: int) -> Array:
+    """From rows that see the level of the solution to all degrees, whatever their order."""
+    n_rows, n_features = data.shape
+    levels = data.image(_indicators(n_features, n_parts))
+    count = int(np.clip(PRICE.dense_entries // (4 * n_features), 8, _ROWS))
+    order = np.lexsort([data.Y[:, 0], levels[:, 0]])
+    if n_rows > count:
+        sums = levels[order, 0]
+        by_value = np.searchsorted(sums, np.linspace(sums[0], sums[-1], count // 2))
+        by_rank = np.linspace(0, n_rows - 1, count // 2).astype(int)
+        order = order[np.union1d(by_value, by_rank)]
+    noise = data.noise.take(order)
+    X = noise.whiten(some_columns(entries(data.X).T, data.rows[order]).T)
+    Y = noise.whiten(data.Y[order]) - (0 if prior is None else times(X, prior))
+    constants = noise.whiten(_indicators(n_rows, n_parts)[order])
+    outside = np.zeros(data.n_targets)
+    return shows_offset(
+        X, Y, constants, noise.whiten(levels[order]), outside, noise.tally.n_observations
     )
-    return [(message, ArgumentWarning)]
+
+
+def _indicators(length: int, n_parts: int) -> Array:
+    return np.eye(n_parts)[np.arange(length) * n_parts // length]

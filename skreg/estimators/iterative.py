@@ -99,7 +99,7 @@ class IterativeRegressor(RegularizedEstimator):
         inner: Any = None,
         L: Any = None,
         preconditioner: Any = None,
-        fit_intercept: bool = True,
+        fit_intercept: bool | str = "auto",
         max_iter: int | None = None,
         verbose: bool = False,
         noise: Any = None,

@@ -43,7 +43,7 @@ def lazy_data(arguments: dict[str, Any], fit_intercept: bool) -> tuple[Data, boo
         fit_intercept,
         Noise(shapes["X"][0]),
         chunks=[Chunk(*parts) for parts in zip(lengths, starts, *columns, strict=True)],
-        prepare=partial(_chunk_data, fit_intercept),
+        prepare=_chunk_data,
     )
     return data, len(shapes["y"]) == 1
 

@@ -62,7 +62,7 @@ class ModifiedTikhonovRegressor(StreamingEstimator):
         self,
         alpha: Any = "auto",
         *,
-        fit_intercept: bool = True,
+        fit_intercept: bool | str = "auto",
         solver: str = "auto",
         store_covariance: bool = False,
         noise: Any = None,

@@ -64,6 +64,13 @@ class NamedColumnsMixin(ColumnLabelsMixin):
 
     _positional: dict[str, Any] | None = None  # the labelled arguments, as the fit read them
 
+    fit_intercept_: Any
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)  # type: ignore[misc]
+        if "coef_" in state:  # models stored before 0.4.0 have an intercept if they asked for one
+            vars(self).setdefault("fit_intercept_", self._has_intercept)  # type: ignore[attr-defined]
+
     def coef_table(self) -> dict[str, Array]:
         """The coefficients by name, with their errors.
 
@@ -80,8 +87,8 @@ class NamedColumnsMixin(ColumnLabelsMixin):
         The 95 % interval from ``low`` to ``high`` is coef ± t·std, where t is the quantile of
         Student's distribution with n_samples − ``effective_dof_`` degrees of freedom. At α = 0
         that is the interval of ordinary or weighted least squares, except that copies of a row
-        count once. If no degree of freedom is left, the noise level is the default rule's guess,
-        and t is 1.96.
+        count once. If the noise level is that of ``sigma``, or if no degree of freedom is left
+        and it is the default rule's guess, t is 1.96.
 
         Examples
         --------

@@ -1,5 +1,6 @@
 """The argument ``noise``, and the data as a fit with it saw them."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -61,10 +62,15 @@ def as_fitted(fitted: Any, data: Data) -> list[Data]:
     """
     models = getattr(fitted, "noise_", None)
     models = models if isinstance(models, list) else [models] * data.n_targets
-    if not (models[0] or data.noise.is_structured):
+    flags = getattr(fitted, "fit_intercept_", data.fit_intercept)
+    data = replace(data, fit_intercept=bool(np.any(flags)))
+    if not (models[0] or data.noise.is_structured or np.ndim(flags)):
         return [data]
     coef, intercept = np.atleast_2d(fitted.coef_), np.atleast_1d(fitted.intercept_)
     values: Array = data.image(coef.T) + intercept
-    if is_per_target(data, models[0]) or any(each is not models[0] for each in models):
-        return [independent(data.target(j), own, values[:, j]) for j, own in enumerate(models)]
-    return [independent(data, models[0], values[:, 0])]
+    is_same = all(each is models[0] for each in models) and not np.ndim(flags)
+    if is_same and not is_per_target(data, models[0]):
+        return [independent(data, models[0], values[:, 0])]
+    flags = np.broadcast_to(flags, len(models)).tolist()
+    parts = [replace(data.target(j), fit_intercept=flag) for j, flag in enumerate(flags)]
+    return list(map(independent, parts, models, values.T))

@@ -84,6 +84,7 @@ def regularization_path(
     problem = model._pose_with_goal(data)[0]
     request = model._request(np.min(steps, axis=0), data.shape[1], silent)
     request = replace(request, store_covariance=False)
+    problem = problem.with_intercept(model._intercepts(problem, request).any())
     found = model._parts(problem, request)
     shares = np.split(np.array(steps), len(found), axis=1)
     paths = [path_of_part(*pair, model._fit_posed) for pair in zip(found, shares, strict=True)]

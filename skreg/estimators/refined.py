@@ -18,6 +18,7 @@ from skreg.estimators.tsvd import TSVDRegressor
 from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
 from skreg.operators.svd import safe_norm
+from skreg.problem.goal import Goal
 from skreg.problem.result import Result
 from skreg.spectral.data import Data
 from skreg.spectral.whiteness import autocorrelation
@@ -120,18 +121,19 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
 
     _needs_adjoint = False  # the subspace estimator decides
 
-    def _solve(self, data: Data, report: Report) -> Result:
+    def _solve(self, data: Data, report: Report, goal: Goal | None = None) -> Result:
         if not hasattr(self._base, "fit") or isinstance(self._base, type):
             raise ValueError(
                 f"estimator must be an estimator with components_; got {self.estimator!r}."
             )
         if not data.in_memory:
             raise ValueError("RefinedRegressor takes no Dask input. Fit it to a sample in memory.")
-        return Result.join([self._fit_one(data.target(j), report) for j in range(data.n_targets)])
+        targets = map(data.target, range(data.n_targets))
+        return Result.join([self._fit_one(own, report, goal) for own in targets])
 
-    def _fit_one(self, raw: Data, report: Report) -> Result:
+    def _fit_one(self, raw: Data, report: Report, goal: Goal | None) -> Result:
         (term,) = check_terms(self.L, raw.shape[1], check_penalty(self.penalty, "penalty"), False)
-        limits, base = check_limits(self.tol, self.max_iter), self._fitted_base(raw)
+        limits, base = check_limits(self.tol, self.max_iter), self._fitted_base(raw, goal)
         if not (hasattr(base, "components_") and hasattr(base, "coef_")):
             raise ValueError(
                 f"estimator must have components_ and coef_ after fitting, and {base!r} has not. "
@@ -160,9 +162,11 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
             result = replace(result, residual_correlation=autocorrelation(residuals))
         models = [base.noise_] if hasattr(base, "noise_") else None
         result = result.ended(found.solver, found.n_iter).unless_converged(found)
-        return replace(result, inner=[base], noise_models=models)
+        return replace(
+            result, inner=[base], noise_models=models, fit_intercept=np.array([data.fit_intercept])
+        )
 
-    def _fitted_base(self, data: Data) -> Any:
+    def _fitted_base(self, data: Data, goal: Goal | None) -> Any:
         """The subspace estimator, which also estimates any model of the noise."""
         base, noise = clone(self._base), data.noise
         is_ours = isinstance(base, LinearEstimator)
@@ -173,7 +177,7 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
         if is_ours and (base._models_noise(data) or not is_plain):
             check_adjoint(data.X, "X", base._needs_adjoint and data.spectrum is None)
             base.n_features_in_ = data.shape[1]
-            return base._fit_data(data if data.spectrum is None else data.densified(), True)
+            return base._fit_data(data if data.spectrum is None else data.densified(), True, goal)
         if self._models_noise(data):
             raise ValueError(
                 "noise, and a covariance as sigma, need a skreg estimator as estimator, since "

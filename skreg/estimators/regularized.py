@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from skreg._progress import Report
+from skreg._progress import Report, silent
 from skreg._typing import Array, PerTarget
 from skreg.describe.outliers import with_outliers
 from skreg.estimators.arguments import (
@@ -17,23 +17,25 @@ from skreg.estimators.arguments import (
 from skreg.estimators.base import LinearEstimator
 from skreg.estimators.docstrings import documented
 from skreg.estimators.idle import idle_arguments
+from skreg.estimators.intercept import is_automatic, needs_intercept
 from skreg.estimators.noise import check_noise
+from skreg.estimators.null_space import check_null_space
 from skreg.exceptions import collected_warnings, warn
 from skreg.fit import fit
 from skreg.loops.hybrid import fit_hybrid
 from skreg.loops.noise_models import NEEDS_ROWS, Part, fit_part, joined, parts
 from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
-from skreg.operators.regularizer import Diagonal
-from skreg.plan import solver_names
+from skreg.plan import plan, solver_names
+from skreg.problem.goal import Goal
 from skreg.problem.problem import Problem
-from skreg.problem.result import Result
+from skreg.problem.result import Result, for_target
 from skreg.selection.auto import Auto
 from skreg.selection.base import Rule
 from skreg.selection.goal import with_goal
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, PastData, compress, merge, qr_factor
-from skreg.task import Request
+from skreg.task import Request, Task
 
 Self = TypeVar("Self", bound="StreamingEstimator")
 
@@ -54,15 +56,22 @@ class RegularizedEstimator(LinearEstimator):
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         raise NotImplementedError
 
-    def _pose_with_goal(self, data: Data) -> tuple[Problem, Rule | Array]:
+    def _pose_with_goal(self, data: Data, goal: Goal | None = None) -> tuple[Problem, Rule | Array]:
         """With the default rule's goal decided, unless the fit can make no use of that rule."""
         problem, parameter = self._pose(data)
-        if problem.is_quadratic and self.noise is None and not isinstance(parameter, Rule):
+        stated = parameter.goal if isinstance(parameter, Auto) else "auto"
+        if goal is not None and stated in ("auto", "prediction" if goal.predicts else "solution"):
+            return replace(problem, goal=goal), parameter
+        if not self._has_goal(problem, parameter):
             return problem, parameter
-        goal = parameter.goal if isinstance(parameter, Auto) else "auto"
-        is_diagonal = all(isinstance(term.regularizer, Diagonal) for term in problem.terms)
-        data = with_goal(problem.data, goal, bool(problem.constraints) or not is_diagonal)
-        return replace(problem, data=data), parameter
+        if not data.in_memory:  # what is refused should be so before the pass over the rows
+            plan(Task(problem, self._request(parameter, data.shape[1], silent)))
+        is_asked = data.fit_intercept and not is_automatic(self.fit_intercept)
+        return with_goal(problem, stated, is_asked), parameter
+
+    def _has_goal(self, problem: Problem, parameter: Rule | Array) -> bool:
+        has_scale = problem.is_robust or any(term.penalty.needs_scale for term in problem.terms)
+        return isinstance(parameter, Rule) or self.noise is not None or has_scale
 
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         return Request(
@@ -75,17 +84,41 @@ class RegularizedEstimator(LinearEstimator):
             has_posterior=isinstance(parameter, Rule) and parameter.has_posterior,
         )
 
-    def _solve(self, data: Data, report: Report) -> Result:
-        problem, parameter = self._pose_with_goal(data)
+    def _solve(self, data: Data, report: Report, goal: Goal | None = None) -> Result:
+        problem, parameter = self._pose_with_goal(data, goal)
         request = self._request(parameter, data.shape[1], report)
-        goal = None if problem.data.goal == "auto" else problem.data.goal
-        if not self._models_noise(data):
+        flags = self._intercepts(problem, request)
+        if flags.all() or not flags.any():
+            result = self._fit_with_noise(problem.with_intercept(bool(flags[0])), request)
+        else:
+            fits: dict[int, Result] = {}
+            for own in (np.flatnonzero(flags), np.flatnonzero(~flags)):
+                part = problem.select(own).with_intercept(bool(flags[own[0]]))
+                found = self._fit_with_noise(part, request.for_target(own, len(flags)))
+                fits |= {target: for_target(found, j) for j, target in enumerate(own.tolist())}
+            result = joined([fits[target] for target in sorted(fits)], problem)
+            result = replace(result, factor=None)
+        # What may be a kernel has been taken for one if its intercept was left out.
+        predicts = problem.goal.predicts and (flags.any() or not problem.goal.may_be_kernel)
+        name = "prediction" if predicts else "solution"
+        has_goal = self._has_goal(problem, parameter)
+        return replace(result, goal=name if has_goal else None, fit_intercept=flags)
+
+    def _intercepts(self, problem: Problem, request: Request) -> Array:
+        """For each target, whether it gets an intercept."""
+        if not (problem.data.fit_intercept and is_automatic(self.fit_intercept)):
+            return np.full(problem.data.n_targets, problem.data.fit_intercept)
+        flags = needs_intercept(problem, request.rule is not None)
+        return flags | (flags.any() and bool(request.rule and request.rule.shared))
+
+    def _fit_with_noise(self, problem: Problem, request: Request) -> Result:
+        if not self._models_noise(problem.data):
             result = self._fit_posed(problem, request)
-            return replace(result, goal=goal, factor=None if problem.is_robust else result.factor)
+            return replace(result, factor=None) if problem.is_robust else result
         with collected_warnings() as doubts:  # or each round would repeat them
             found = [fit_part(part, self._fit_posed) for part in self._parts(problem, request)]
         result = joined(found, problem)
-        return replace(result, doubts=doubts + result.doubts, goal=goal, factor=None)
+        return replace(result, doubts=doubts + result.doubts, factor=None)
 
     def _parts(self, problem: Problem, request: Request) -> list[Part]:
         return parts(problem, request, check_noise(self.noise), self._fit_posed)
@@ -94,6 +127,8 @@ class RegularizedEstimator(LinearEstimator):
         """The fit to data whose noise is independent."""
         warn(idle_arguments(problem, request))
         result = (fit if request.inner is None else fit_hybrid)(problem, request)
+        if isinstance(request.rule, Auto) and not request.method:
+            check_null_space(problem, result)
         if problem.is_robust or self._always_reports_outliers:
             return with_outliers(result, problem)
         return replace(result, outliers=None)
@@ -139,6 +174,9 @@ class StreamingEstimator(RegularizedEstimator):
                     f"y must have {len(earlier.outside)} target(s), as before; got "
                     f"{data.n_targets}."
                 )
+            data = replace(
+                data, fit_intercept=data.fit_intercept if earlier is None else earlier.centered
+            )
             check_dense_svd_fits((2 * data.shape[1], data.shape[1]))
             factor = qr_factor(data)
             if earlier is not None:
@@ -159,7 +197,7 @@ class StreamingEstimator(RegularizedEstimator):
                 "cannot continue it. Start from sklearn.base.clone(model), and pass those rows "
                 "to partial_fit too."
             )
-        if self.factor_.centered != self._has_intercept:
+        if self.factor_.centered != self._has_intercept and not is_automatic(self.fit_intercept):
             raise ValueError(
                 "fit_intercept cannot change within a stream of calls to partial_fit. Start "
                 "again from sklearn.base.clone(model)."
@@ -169,8 +207,10 @@ class StreamingEstimator(RegularizedEstimator):
     def _keep(self, result: Result, data: Data) -> None:
         # A factor as large as the data would be a copy of it.
         is_small = not data.has_rows or data.shape[0] >= 2 * data.shape[1]
-        if result.factor is not None and is_small:
-            factor = compress(result.factor)
+        # A stream keeps its means, since later rows may show an offset.
+        factor = data.factor if isinstance(data, PastData) else result.factor
+        if factor is not None and is_small:
+            factor = compress(factor)
             # Copied, since a short chunk's rows can be the caller's own buffer.
             matrix, targets = np.copy(factor.matrix), np.copy(factor.targets)
             self.factor_ = replace(factor, matrix=matrix, targets=targets)

@@ -13,8 +13,9 @@ from skreg.estimators.arguments import (
 from skreg.estimators.docstrings import documented
 from skreg.estimators.regularized import RegularizedEstimator
 from skreg.estimators.sparsity import PenaltyOfLMixin
-from skreg.penalties import Penalty
-from skreg.problem.problem import Problem
+from skreg.operators.regularizer import Diagonal
+from skreg.penalties import Entropy, Penalty
+from skreg.problem.problem import Problem, Term
 from skreg.selection.base import Rule
 from skreg.spectral.data import Data
 
@@ -128,7 +129,7 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
         positive: Any = False,
         bounds: Any = None,
         constraints: Any = None,
-        fit_intercept: bool = True,
+        fit_intercept: bool | str = "auto",
         solver: str = "auto",
         tol: float | None = None,
         max_iter: int | None = None,
@@ -154,11 +155,20 @@ class RobustPenaltyRegressor(PenaltyOfLMixin, RegularizedEstimator):
 
     def _pose(self, data: Data) -> tuple[Problem, Rule | Array]:
         n_features = data.shape[1]
+        terms = check_terms(self.L, n_features, self.penalty)
+        alpha = check_alpha(self.alpha, data.n_targets, len(terms))
         problem = Problem(
             data,
-            check_terms(self.L, n_features, self.penalty),
+            tuple(map(_with_automatic_level, terms)) if isinstance(alpha, Rule) else terms,
             check_penalty(self.loss, "loss"),
             check_constraints(n_features, self.positive, self.bounds, self.constraints),
             check_prior(self.prior, n_features, data.n_targets),
         )
-        return problem, check_alpha(self.alpha, data.n_targets, len(problem.terms))
+        return problem, alpha
+
+
+def _with_automatic_level(term: Term) -> Term:
+    """Under a rule an entropy follows the units of the data, unless its level has been set."""
+    is_weighted = isinstance(term.regularizer, Diagonal) and not term.regularizer.is_identity
+    is_free = isinstance(term.penalty, Entropy) and term.penalty.level is None
+    return Term(term.regularizer, Entropy("auto")) if is_free and not is_weighted else term

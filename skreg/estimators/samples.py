@@ -120,7 +120,6 @@ def sample_solutions(
         raise ValueError(
             "sample_solutions needs X in memory. For Dask input, fit with store_covariance=True."
         )
-    data = with_goal(data, getattr(fitted, "goal_", "auto"))
     seen = as_fitted(fitted, data)
     seen = seen if len(seen) == len(coefs) else [seen[0].target(j) for j in range(len(coefs))]
     warn(_other_data(fitted, seen))
@@ -174,6 +173,7 @@ def _samplers(fitted: Any, data: Data, seen: list[Data]) -> list[Sampler]:
     if isinstance(fitted, IterativeRegressor | RefinedRegressor):
         model = GeneralFormTikhonov(L=0 if fitted.L is None else fitted.L)
     problem, parameter = model._pose(data)
+    problem = with_goal(problem, getattr(fitted, "goal_", "auto"))
     count, samplers = data.n_targets, []
     coefs = np.atleast_2d(fitted.coef_)
     alphas = np.reshape(getattr(fitted, "alpha_", np.zeros(count)), (count, -1))

@@ -71,7 +71,7 @@ class TikhonovRegressor(StreamingEstimator):
         alpha: Any = "auto",
         *,
         positive: Any = False,
-        fit_intercept: bool = True,
+        fit_intercept: bool | str = "auto",
         solver: str = "auto",
         preconditioner: Any = "auto",
         tol: float | None = None,

@@ -36,6 +36,7 @@ from skreg.operators.real_form import PartGradients, assemble, is_complex, real_
 from skreg.operators.regularizer import Diagonal, Difference
 from skreg.operators.svd import safe_norms
 from skreg.penalties import GroupL1
+from skreg.problem.goal import Goal
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
@@ -58,8 +59,8 @@ class ModifiedWithConstants(ModifiedTikhonovRegressor):
 class RefinedWithConstants(RefinedRegressor):
     """A refinement in which the last two columns act as the intercept does."""
 
-    def _fit_one(self, raw: Data, report: Report) -> Result:
-        result = super()._fit_one(raw, report)
+    def _fit_one(self, raw: Data, report: Report, goal: Goal | None) -> Result:
+        result = super()._fit_one(raw, report, goal)
         assert result.inner is not None
         (data,) = (
             as_fitted(result.inner[0], raw)

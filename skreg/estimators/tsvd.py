@@ -98,7 +98,7 @@ class TSVDRegressor(StreamingEstimator):
         threshold: float | None = None,
         L: Any = None,
         loss: Any = "l2",
-        fit_intercept: bool = True,
+        fit_intercept: bool | str = "auto",
         solver: str = "auto",
         tol: float | None = None,
         max_iter: int | None = None,

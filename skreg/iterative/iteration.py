@@ -23,7 +23,6 @@ from skreg.problem.result import Result
 from skreg.selection.filtered import FilteredFamily
 from skreg.settings import PRICE, TOL
 from skreg.spectral.factor import Mean, row_factor
-from skreg.spectral.filters import Tikhonov
 from skreg.spectral.standard_form import StandardForm
 
 # Without an α of its own, the Tikhonov preconditioner damps below this share of ‖X‖².
@@ -168,7 +167,7 @@ class Iteration:
         ahead = min(count + count // 4 + 4, self.cap)
         if self._curve_size < ahead:
             self.projector.grow(min(ahead + ahead // 4, self.cap))
-            family = FilteredFamily(self.projector.spectrum(), Tikhonov(), self.data)
+            family = FilteredFamily(self.projector.spectrum(), self.problem)
             path = family.path(family.grid(), family.all_targets)
             dof = path.effective_dof[:, 0] - family.spectrum.n_free
             self._curve = path.residual_norm[:, 0], dof

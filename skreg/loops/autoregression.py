@@ -99,7 +99,7 @@ def _middle_rows(problem: Problem) -> Problem:
     X = np.zeros((rows[-1] + 1, columns.shape[1]))
     X[rows] = columns
     L = Diagonal(1.0 * (np.arange(X.shape[1]) >= form.free_image.shape[1]))
-    return Problem(replace(data, X=X, Y=form.unexplained, kept=rows), (Term(L),))
+    return Problem(replace(data, X=X, Y=form.unexplained, kept=rows), (Term(L),), goal=problem.goal)
 
 
 def _least_deviance(family: FilteredFamily) -> float:

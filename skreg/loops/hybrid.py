@@ -82,7 +82,7 @@ def _fit_inner(inner: Any, iteration: Iteration, projector: Projector) -> Result
         spectrum=lambda: _in_coordinates(projector, basis),
     )
     with collected_warnings() as doubts:
-        fitted = inner.fit(projected, lift, n_free)
+        fitted = inner.fit(projected, lift, n_free, iteration.problem.goal)
     coef = iteration.offset + lift @ fitted.coef_
     dof = fitted.effective_dof_ - data.fit_intercept - n_free + iteration.n_fixed
     intercept = float(fitted.intercept_) if inner.is_robust else None

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
 from skreg.noise import VarianceModel
+from skreg.operators.svd import safe_norm
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.settings import PRICE, TOL
@@ -23,6 +24,9 @@ _ROUGH = 0.02
 _UNSETTLED = 0.05
 # The rounds in which a rule may choose again, and those without progress that are a stall.
 _PATIENCE = 5
+# In examples/benchmarks/noise_models.py, weights that helped moved the solution by less than this
+# share of its expected error, and those that did harm by more.
+_NEAR = 0.45
 
 
 def with_sigma(data: Data, sigma: Array) -> Data:
@@ -37,8 +41,7 @@ def reweighted(
     """The fit once the weights stand still, and the data with those weights.
 
     A rule chooses in the first rounds only, since its jumps would keep the weights moving.
-    The default rule chooses α before them, with the mean variance in every row. It expects the
-    signal to fade along the singular vectors, and these weights put the emptiest rows first.
+    The default rule chooses before them.
     """
     raw = problem.data
     logs = np.log(model.std(model._first_guess(raw.Y[:, 0])))
@@ -47,9 +50,7 @@ def reweighted(
     step = 1.0
     is_count = request.method or problem.filter.discrete
     if request.rule and request.rule.needs.stand_in and not is_count:
-        variance = np.average(model.std(raw.Y[:, 0]) ** 2, weights=raw.noise.weights)
-        even = with_sigma(raw, np.full(len(logs), np.sqrt(variance)))
-        chosen = fit(replace(problem, data=even), request)
+        chosen, logs = _default_choice(problem, request, model, fit)
         request = _at_choice(chosen, request)
     for count in range(PRICE.iterations):
         data = with_sigma(raw, np.exp(logs))
@@ -81,6 +82,31 @@ def reweighted(
             "are near zero. Regularize more, use positive=True, or pass sigma instead of noise.",
         )
     return result, data
+
+
+def _default_choice(
+    problem: Problem, request: Request, model: VarianceModel, fit: Fit
+) -> tuple[Result, Array]:
+    """The default rule's fit with weights from one without any, and their log standard deviations.
+
+    Rows near zero get huge weights, which can distort the solution of a kernel. So its fit must
+    stay near the one without weights, and the model's floor is raised until it does.
+    """
+    raw = problem.data
+    variance = np.average(model.std(raw.Y[:, 0]) ** 2, weights=raw.noise.weights)
+    even = with_sigma(raw, np.full(len(raw.Y), np.sqrt(variance)))
+    plain = fit(replace(problem, data=even), request)
+    fitted = raw.image(plain.coef[0]) + plain.intercept[0]
+    is_judged = problem.goal.is_kernel and plain.noise is not None
+    error = plain.noise.relative_error[0] if plain.noise else np.inf
+    floors = model._floors(fitted) if is_judged else [model.floor_]
+    for model.floor_ in floors:
+        sigma = model.std(fitted)
+        found = fit(replace(problem, data=with_sigma(raw, sigma)), request)
+        gap = safe_norm(found.coef[0] - plain.coef[0])
+        if not is_judged or not gap > _NEAR * error * safe_norm(plain.coef[0]):
+            return found, np.log(sigma)
+    return plain, np.log(sigma)
 
 
 def _at_choice(result: Result, request: Request) -> Request:

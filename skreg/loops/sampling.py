@@ -15,6 +15,7 @@ from skreg.plan import plan
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.selection import Auto
+from skreg.selection.stated import believed_std
 from skreg.spectral.covariance import Covariance
 from skreg.spectral.filters import Tikhonov
 from skreg.task import Request, Task
@@ -83,7 +84,7 @@ class Sampler:
         default = Request(Auto(), has_posterior=True)
         if all(term.penalty.smooth and not term.penalty.is_one_sided for term in problem.terms):
             return cls(problem, request, coef, alphas, _errors(relaxed, default), np.nan)
-        noise_std = _noise_std(fit(relaxed, default))
+        noise_std = _noise_std(fit(relaxed, default), problem)
         return cls(problem, request, coef, alphas, None, noise_std)
 
     def draw(self, count: int, rng: np.random.Generator) -> Samples:
@@ -123,11 +124,15 @@ def _errors(problem: Problem, request: Request) -> GaussianErrors | SolvedErrors
     free = replace(free, filter=Tikhonov())
     found = fit(free, request)
     alphas = found.params[0]
-    return SolvedErrors(free.quadratic().combined(alphas), request, alphas.max(), _noise_std(found))
+    noise_std = _noise_std(found, problem)
+    return SolvedErrors(free.quadratic().combined(alphas), request, alphas.max(), noise_std)
 
 
-def _noise_std(found: Result) -> float:
-    return float((found.noise_std if found.noise is None else found.noise.effective_std)[0])
+def _noise_std(found: Result, problem: Problem) -> float:
+    if found.noise is not None:
+        return float(found.noise.effective_std[0])
+    spare = problem.tally.n_observations - found.effective_dof
+    return float(believed_std(found.noise_std, spare, problem.tally.stated_noise)[0])
 
 
 def _noise(problem: Problem, count: int, rng: np.random.Generator) -> Array:

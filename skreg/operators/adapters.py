@@ -83,7 +83,8 @@ def explicit(matrix: Matrix) -> Matrix:
 def has_adjoint(matrix: Matrix) -> bool:
     """Whether products with the transpose are available."""
     try:
-        aslinearoperator(matrix).rmatvec(np.zeros(matrix.shape[0]))
+        if isinstance(matrix, LinearOperator):
+            matrix.rmatvec(np.zeros(matrix.shape[0]))
     except NotImplementedError:
         return False
     return True
@@ -104,7 +105,9 @@ def squared_column_norms(matrix: Matrix) -> Array:
     """The diagonal of AᵀA; for a large operator, an estimate from 64 products."""
     if sparse.issparse(matrix):
         return np.asarray(matrix.multiply(matrix).sum(axis=0)).ravel()
-    if isinstance(matrix, np.ndarray) or max(matrix.shape) <= 2048:
+    if isinstance(matrix, np.ndarray):
+        return np.einsum("ij,ij->j", matrix, matrix, dtype=float, casting="unsafe")
+    if max(matrix.shape) <= 2048:
         return np.sum(to_dense(matrix) ** 2, axis=0)
     return estimate_squares(matrix.T.dot, matrix.shape[0], 64)
 

@@ -118,3 +118,8 @@ class Factorized(StructuredOperator):
 
     def __repr__(self) -> str:
         return f"Factorized({describe(self.matrix)})"
+
+
+def entries(X: Matrix) -> Matrix:
+    """The matrix behind a factorized one."""
+    return X.matrix if isinstance(X, Factorized) else X

@@ -44,6 +44,7 @@ class Penalty(BaseEstimator):
     is_asymmetric = False
     needs_scale = False
     is_grouped = False
+    _least_at = 0.0
 
     def value(self, z: ArrayLike) -> Array:
         """f(z), with the shape of z."""
@@ -65,7 +66,7 @@ class Penalty(BaseEstimator):
         """(2 Σ (f(z) − min f))^½, which for z²/2 is the Euclidean norm."""
         if self.is_quadratic:
             return float(np.hypot.reduce(z, initial=0.0))
-        least = -np.exp(-1.0) if self.is_one_sided else 0.0
+        least = self.value(np.array(self._least_at))
         return float(np.sqrt(2 * abs(np.sum(self.value(z) - least))))
 
     def check(self) -> None:
@@ -84,7 +85,7 @@ class Penalty(BaseEstimator):
         """The v that minimizes step·f(v) + (v − z)²/2, by bisection."""
         low, high = np.minimum(z, 0), np.maximum(z, 0)
         if self.is_one_sided:
-            low, high = 0 * z, np.maximum(z, 1)
+            low, high = 0 * z, np.maximum(z, self._least_at)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             beyond = step * self.derivative(middle) + middle > z

@@ -52,8 +52,10 @@ class Rows:
     def posed(self, base: FittedTarget) -> Problem:
         """The problem that the fit, or the one that it refined, solved for this target."""
         data = self.data if base is self.fit else self.data.target(self.fit.target)
-        data = with_goal(data, getattr(base.model, "goal_", "auto"))
+        flags = np.ravel(base.model.fit_intercept_)
+        data = replace(data, fit_intercept=bool(flags[min(base.target, len(flags) - 1)]))
         problem = base.model._by_position()._pose(data)[0].targets()[base.target]
+        problem = with_goal(problem, getattr(base.model, "goal_", "auto"))
         if not data.in_memory:
             return problem
         data = independent(problem.data, base.get("noise_"), _predicted(base, problem.data)[:, 0])

@@ -54,7 +54,7 @@ def _family(solver: Any) -> FilteredFamily:
     projector = Projector(form, intercept_direction(data))
     for size in _SIZES:
         projector.grow(min(size, basis_cap(data.shape)))
-        family = FilteredFamily(projector.spectrum(), problem.filter, data, spectrum_only=True)
+        family = FilteredFamily(projector.spectrum(), problem, spectrum_only=True)
         # Far enough once the basis reaches into the noise.
         if is_bounded(cast(GolubKahan, projector.runs[0]), Auto().select(family).params[0]):
             break

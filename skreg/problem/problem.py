@@ -12,8 +12,9 @@ from skreg.operators.regularizer import Regularizer, combine
 from skreg.operators.svd import column_norms
 from skreg.penalties import L2, GroupL1, Penalty
 from skreg.problem.constraints import Constraints
+from skreg.problem.goal import Goal
 from skreg.spectral.data import Data
-from skreg.spectral.dense import Factored
+from skreg.spectral.dense import Factored, Factoring
 from skreg.spectral.filters import Filter, Tikhonov
 
 
@@ -43,6 +44,7 @@ class Problem:
     prior: Array | None = None  # (n_features, n_targets)
     filter: Filter = field(default_factory=Tikhonov)
     factored: Factored | None = None  # the data again, once a solver has factored them
+    goal: Goal = field(default_factory=Goal)  # of the default rule
 
     @cached_property
     def is_robust(self) -> bool:
@@ -97,17 +99,18 @@ class Problem:
 
     @cached_property
     def balance(self) -> Array:
-        """Multiples of the terms that give them all the same size beside their columns of X.
+        """Multiples of the terms that give them the same size beside each of their columns of X.
 
         A group of features in other units then starts a search from the same fit.
         """
         squares = np.array([term.regularizer.column_squares for term in self.terms])
-        sizes = squares.sum(axis=1)
+        acts = squares > 0
+        counts = np.maximum(acts.sum(axis=1), 1)
+        sizes = squares.sum(axis=1) / counts
         units = np.ones(len(squares))
         if self.factored is not None:
             norms = column_norms(self.factored.factor.matrix)
-            acts = squares > 0
-            units = acts @ (norms / (norms.max() or 1.0)) ** 2 / np.maximum(acts.sum(axis=1), 1)
+            units = acts @ (norms / (norms.max() or 1.0)) ** 2 / counts
             units = np.where(units > 0, units / (units.max() or 1.0), 1.0)
         return units / np.where(sizes > 0, sizes, 1.0)
 
@@ -124,6 +127,22 @@ class Problem:
             )
             for j in range(self.data.n_targets)
         ]
+
+    def select(self, targets: Array) -> "Problem":
+        """That of some of the targets, for rows in memory."""
+        prior = None if self.prior is None else self.prior[:, targets]
+        return replace(self, data=self.data.select(targets), prior=prior, factored=None)
+
+    def with_intercept(self, is_kept: bool) -> "Problem":
+        """Without the intercept, unless it ``is_kept``."""
+        if is_kept or not self.data.fit_intercept:
+            return self
+        data = replace(self.data, fit_intercept=False)
+        if data.in_memory:
+            return replace(self, data=data)
+        factored = self.factored or Factored.of(self.data, Factoring.cheapest(self.data))
+        factored = replace(factored, factor=factored.factor._uncentered())
+        return replace(self, data=data, factored=factored)
 
     def with_data(self, data: Data) -> "Problem":
         """Other rows or targets, factored in the same way."""

@@ -102,6 +102,7 @@ class Result:
     components: list[Array] | None = None
     inner: list[Any] | None = None  # the estimators that a hybrid or a refinement fitted
     residual_correlation: Array | None = None
+    fit_intercept: Array | None = None
     noise: NoiseModel | None = None
     noise_models: list[Model] | None = None
     goal: str | None = field(default=None, metadata=COMMON)  # of the default rule

@@ -7,12 +7,14 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from skreg._typing import Array
+from skreg.problem.problem import Problem
 from skreg.spectral.data import Data
 
 
-def is_uneven(data: Data) -> bool:
+def is_uneven(problem: Problem) -> bool:
     """Whether the rows are weighted or whitened in a way that can mislead the default rule."""
-    if data.predicts or not data.in_memory or data.spectrum is not None:
+    data = problem.data
+    if problem.goal.predicts or not data.in_memory or data.spectrum is not None:
         return False
     return data.whitening is not None or bool(np.ptp(_variances(data)))
 
@@ -37,7 +39,7 @@ def unweighted(data: Data) -> Data:
     """The same rows with the mean variance in each, and a note of the true covariance."""
     whitening = data.whitening
     if whitening is not None:
-        data = replace(whitening.original, Y=whitening.restore(data.Y), is_kernel=False)
+        data = replace(whitening.original, Y=whitening.restore(data.Y))
     variances = _variances(data)
     copies = _copies(data)
     mean = np.average(variances, weights=copies)

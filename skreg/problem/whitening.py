@@ -16,10 +16,10 @@ from skreg._typing import Array, Matrix
 from skreg.noise import Noise
 from skreg.operators.adapters import compressed_columns, linear_map, scale_rows, times
 from skreg.operators.entries import sparse_form
+from skreg.operators.factorize import entries
 from skreg.operators.svd import EPS, safe_norm
 from skreg.settings import PRICE
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data, Whitening
-from skreg.spectral.kernels import entries
 
 # A zero in c is raised to this share of the largest entry. That error, and the digits that the
 # division costs, are then equal.

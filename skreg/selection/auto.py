@@ -1,23 +1,17 @@
 """The default rule."""
 
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from skreg.problem.result import NoiseModel
 from skreg.selection.base import Rule, Selection
-from skreg.selection.distance import squared_distance
+from skreg.selection.default import strategy_of
 from skreg.selection.docstrings import documented
-from skreg.selection.doubts import doubts
 from skreg.selection.family import Family, Needs, Score
-from skreg.selection.filtered import FilteredFamily
-from skreg.selection.prediction import held_out_error, predictive_choice
 from skreg.selection.reml import REML
-from skreg.selection.risk import largest_tolerated, misfit_doubts, risk
 from skreg.selection.search import Outcome
 from skreg.selection.several import Penalties
-from skreg.selection.solved import SolvedFamily
 
 # Of log α around the balanced start: it keeps the ratios finite, and allows two decades.
 _PRIOR_STD = 5.0
@@ -92,23 +86,8 @@ class Auto(Rule):
 
     def select(self, family: Family) -> Selection:
         selection = super().select(family)
-        if isinstance(family, SolvedFamily):
-            pilot = family.pilot
-            found = selection.doubts + pilot.doubts * family.trusts_pilot + misfit_doubts(family)
-            unknown = np.full(family.n_targets, np.inf)
-            noise = replace(pilot.noise, std=pilot.noise_std, relative_error=unknown)
-            return replace(selection, doubts=found, noise=noise)
-        assert isinstance(family, FilteredFamily)
-        belief = family.belief
-        is_beliefs_own = self.grid is None and not self.shared  # the fit is then close to it
-        return replace(
-            selection,
-            doubts=selection.doubts + doubts(belief, family.stated_noise),
-            noise=NoiseModel(
-                belief.noise_std, belief.inflation, family.has_signal, belief.relative_error
-            ),
-            correlation=belief.correlation if is_beliefs_own else None,
-        )
+        strategy = strategy_of(family)
+        return replace(selection, doubts=selection.doubts + strategy.doubts(), noise=strategy.noise)
 
     @property
     def chooses_ratios(self) -> bool:
@@ -124,30 +103,11 @@ class Auto(Rule):
         return False
 
     def _score(self, family: Family) -> Score:
-        if isinstance(family, FilteredFamily):
-            return held_out_error(family) if family.data.predicts else squared_distance(family)
-        assert isinstance(family, SolvedFamily)
-        if family.nearest is None:
-            return risk(family)
-        nearest = family.nearest()
-        return lambda params, targets: family.path(params, targets).distances(nearest[targets])
+        return strategy_of(family).score()
 
     def _pooled(self, score: Score, family: Family) -> Score:
-        if not isinstance(family, FilteredFamily) or family.data.predicts:
-            return super()._pooled(score, family)
-        # Distances are shares of each target's own size, and a quiet one must count for less.
-        targets = family.informative_targets
-        sizes = family.spectrum.profile.size[targets, None]
-        return lambda params, _: score(params, targets) @ (sizes / sizes.max())
+        return strategy_of(family).pooled(score) or super()._pooled(score, family)
 
     def _search(self, family: Family, score: Score) -> list[Outcome]:
-        if isinstance(family, FilteredFamily) and family.data.predicts:
-            grid = self._user_grid(family)
-            is_free = grid is None and not family.discrete
-            grid = family.grid() if grid is None else grid
-            return [predictive_choice(family, grid, self.shared, is_free)]
-        outcomes = super()._search(family, score)
-        is_unbiased = family.data.predicts or family.denoises
-        if isinstance(family, SolvedFamily) and not (family.nearest or is_unbiased):
-            return largest_tolerated(family, score, outcomes, self.shared, self.grid is None)
-        return outcomes
+        lowest = partial(super()._search, family, score)
+        return strategy_of(family).search(lowest, score, self._user_grid(family), self.shared)

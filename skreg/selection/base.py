@@ -14,11 +14,12 @@ from skreg._typing import Array
 from skreg.exceptions import SelectionWarning
 from skreg.operators.svd import TINY
 from skreg.problem.result import NoiseModel, Result, Table, Validation, for_target
+from skreg.selection.constrained import FAR_DECADES
+from skreg.selection.default import strategy_of
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.locators import Locator, Lowest
 from skreg.selection.noise import per_target
-from skreg.selection.opinion import FAR_DECADES, default_rules_doubts, is_far_from_pilot
 from skreg.selection.search import Outcome, paired, scan, scan_and_refine, walk
 from skreg.selection.several import Penalties
 from skreg.selection.solved import SolvedFamily
@@ -48,7 +49,6 @@ class Selection:
     table: Table = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     noise: NoiseModel | None = None
-    correlation: Array | None = None  # of the residuals, if the rule has already looked
     validation: Validation | None = None
     reach: Array | None = None  # the least α that a growing basis must resolve, if not these
     is_stand_in: bool = False  # whether the table is that of a similar, cheaper problem
@@ -56,8 +56,7 @@ class Selection:
     def added_to(self, result: Result) -> Result:
         """The final fit, with the table and the doubts."""
         result = replace(result, table=self.table or None, validation=self.validation)
-        result = replace(result, noise=self.noise, residual_correlation=self.correlation)
-        return result.doubted(SelectionWarning, *self.doubts)
+        return replace(result, noise=self.noise).doubted(SelectionWarning, *self.doubts)
 
     def retraced(self, result: Result, trials: Callable[..., Result]) -> "Selection":
         """A stand-in's choice, with a few rows of its table and the norms of real fits there."""
@@ -265,15 +264,21 @@ class Rule(BaseEstimator):
                     "the grid, or leave it out to search the whole range."
                 ]
         wants_opinion = self._wants_second_opinion(family)
-        if isinstance(family, FilteredFamily) and wants_opinion:
-            return default_rules_doubts(name, family, outcome.params)
+        if isinstance(family, FilteredFamily) and wants_opinion and family.spectrum.values.size:
+            is_far, better = strategy_of(family).objections(outcome.params)
+            return [
+                f"{name} chose {outcome.params[j]:.4g}, far from where the data put it (near "
+                f"{better[j]:.3g}, according to the default rule). The fit may be much worse than "
+                "with that value. Compare it with that of 'auto'."
+                for j in np.flatnonzero(is_far)[:1]
+            ]
         if isinstance(family, SolvedFamily) and family.starts is not None and self.grid is None:
             param = outcome.params[0]
             start = self._starts(family)[targets[0]]
             # A short reach means rough fits, and a search that ends there has failed.
             has_failed = family.reach < FAR_DECADES and not outcome.found.all() and param < start
             if has_failed or (
-                wants_opinion and is_far_from_pilot(family, param, start, targets[0])
+                wants_opinion and strategy_of(family).objects_to(param, start, targets[0])
             ):
                 return [
                     f"{name} chose {param:.4g}, far from where the data put it (near "

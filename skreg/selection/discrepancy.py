@@ -84,7 +84,7 @@ class Discrepancy(Rule):
     def select(self, family: Family) -> Selection:
         plain = family
         if isinstance(family, FilteredFamily) and isinstance(family.filter, ModifiedTikhonov):
-            plain = replace(family, filter=Tikhonov())
+            plain = replace(family, problem=replace(family.problem, filter=Tikhonov()))
         selection = super().select(plain)
         is_below = selection.table["criterion"] <= 0
         is_met = np.bincount(selection.table.get("target", 0 * is_below), is_below) > 0

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array
+from skreg.problem.goal import Goal
 from skreg.spectral.data import Data
 
 Split = tuple[Array, Array]
@@ -163,6 +165,8 @@ class Family(ABC):
     n_targets: int
     n_observations: float
     data: Data
+    goal: Goal
+    strategy: Any = None  # of the default rule, once that has looked at these fits
     stated_noise: float | None  # what sigma says of the weighted noise
     # Where each target's search starts if every fit is costly; None to try them all.
     starts: Array | None = None
@@ -181,11 +185,6 @@ class Family(ABC):
     @abstractmethod
     def path(self, params: Array, targets: Array) -> Path:
         """The fits at these parameters."""
-
-    @property
-    @abstractmethod
-    def noise_std(self) -> Array:
-        """An estimate of each target's noise level that needs no parameter."""
 
     @property
     @abstractmethod

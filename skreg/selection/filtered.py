@@ -8,16 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from skreg._typing import Array
-from skreg.selection.belief import Belief, believe
+from skreg.problem.problem import Problem
 from skreg.selection.family import Family, Path, Refits, Score, Split
+from skreg.selection.posterior import Prior
 from skreg.settings import TOL
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data
 from skreg.spectral.detection import has_signal
-from skreg.spectral.filters import Filter, Tikhonov
+from skreg.spectral.filters import Tikhonov
 from skreg.spectral.folds import Fold
-from skreg.spectral.held_out import HeldOut
-from skreg.spectral.posterior import Prior
-from skreg.spectral.reference import Reference
 from skreg.spectral.rows import RowGeometry
 from skreg.spectral.spectrum import Spectrum
 
@@ -30,15 +28,16 @@ class FilteredFamily(Family):
     """Every setting of one filter on one spectrum."""
 
     spectrum: Spectrum
-    filter: Filter
-    data: Data
+    problem: Problem
     make_folds: Callable[[list[Split]], list[Fold]] | None = None
     spectrum_only: bool = False  # the default rule is not to look at the rows
     prior: Prior | None = None  # of the default rule, if other families share it
     rough: Rough | None = None
-    is_pilot: bool = False
 
     def __post_init__(self) -> None:
+        self.filter = self.problem.filter
+        self.data = self.problem.data
+        self.goal = self.problem.goal
         self.discrete = self.filter.discrete
         self.n_targets = self.spectrum.beta.shape[1]
         self.n_observations = self.spectrum.tally.n_observations
@@ -46,25 +45,8 @@ class FilteredFamily(Family):
         self.is_tikhonov = isinstance(self.filter, Tikhonov)
 
     @cached_property
-    def belief(self) -> Belief:
-        reference = None
-        if self.rough is not None and self.spectrum.values.size:
-            reference = Reference.of(self.spectrum, *self.rough())
-        return believe(
-            self.spectrum, self.data, self.prior, self.spectrum_only, reference, self.is_pilot
-        )
-
-    @cached_property
-    def held_out(self) -> HeldOut:
-        return HeldOut.of(self.spectrum, self.filter, None if self.spectrum_only else self.data)
-
-    @cached_property
     def has_signal(self) -> Array:
         return has_signal(self.spectrum.profile)
-
-    @property
-    def noise_std(self) -> Array:
-        return self.belief.noise_std
 
     def grid(self) -> Array:
         return self.filter.grid(self.spectrum.profile)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skreg._typing import Array
+from skreg.selection.default import strategy_of
 from skreg.selection.family import Family
 
 
@@ -12,7 +13,7 @@ def noise_level(family: Family, noise_std: ArrayLike | None) -> Array:
     if noise_std is not None:
         return per_target(noise_std, "noise_std", family.n_targets)
     stated = family.stated_noise
-    return family.noise_std if stated is None else np.full(family.n_targets, stated)
+    return strategy_of(family).noise.std if stated is None else np.full(family.n_targets, stated)
 
 
 def per_target(value: ArrayLike, name: str, n_targets: int) -> Array:

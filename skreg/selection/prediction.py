@@ -1,124 +1,140 @@
 """The default rule for predictions: REML's fit, moved as far as leave-one-out demands."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.svd import TINY
+from skreg.problem.goal import Goal
 from skreg.selection.family import Score
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.held_out import Comparison, HeldOut, least_place
 from skreg.selection.search import Outcome
-from skreg.spectral.held_out import Comparison, least_place
-from skreg.spectral.spectrum import NO_NOISE, Profile
+from skreg.selection.solution import Solution
+from skreg.selection.strategy import SpectralStrategy, has_implied_rows
+from skreg.spectral.spectrum import NO_NOISE
 
 # Both were set on the tuning half of examples/benchmarks/tables.py. A fit may exceed the least
 # leave-one-out error by this many standard errors of the difference.
 _TOLERATED = 0.5
 # Without leverages, GCV is trusted for fits that spend up to this share of the observations.
 _GCV_SHARE = 0.1
-# Beyond the first, each tenfold rise in the coefficients' noise costs this many noise variances,
-# which is twice the price of a degree of freedom.
-_PER_DECADE = 4.0
+# If X may be a kernel, a weak component that noise has made four times too large must not be
+# followed. It gains 14 noise variances, with a standard error of 8.
+_TOLERATED_FOR_KERNEL = 2.0
 # A gain below this share of the error is not pursued, since rounding would decide where to stop.
 _NEGLIGIBLE = 1e-5
+# A named rule is reported when its leave-one-out error is this many times the default's.
+_FAR_OFF = 4.0
 
 
-def held_out_error(family: FilteredFamily) -> Score:
-    """The mean squared error of leave-one-out predictions."""
+class Prediction(SpectralStrategy):
+    """From the most probable degrees of freedom toward the least leave-one-out error.
 
-    def score(params: Array, targets: Array) -> Array:
-        errors = family.held_out.compare(
-            params, targets, np.ones((len(params), len(targets)))
-        ).errors
-        return errors * _units(family, targets)
-
-    return score
-
-
-def predictive_choice(
-    family: FilteredFamily, grid: Array, shared: bool, interpolate: bool
-) -> Outcome:
-    """From the most probable degrees of freedom toward the least leave-one-out error."""
-    profile = family.spectrum.profile
-    targets = family.informative_targets if shared else family.all_targets
-    # In this order the degrees of freedom rise, and a tie goes to the simpler fit.
-    order = slice(None) if family.discrete else slice(None, None, -1)
-    params = grid[order]
-    kept = family.filter.split(profile.values, profile.ranks, params)[0]
-    dof = kept @ profile.counts
-    probable = profile.counts @ family.belief.kept[:, targets]
-    units = _units(family, targets)
-    is_pooled = shared and len(targets) > 1
-    if is_pooled:
-        # A wrong count of degrees of freedom costs a target in proportion to its noise.
-        noise = family.belief.noise_std[targets]
-        weights = (noise / noise.max()) ** 2 if noise.any() else None
-        probable = np.average(probable, weights=weights, keepdims=True)
-    places = np.arange(len(params))
-    start = np.interp(probable, dof, places)
-
-    handicaps = _handicaps(profile, kept, probable)
-    if family.held_out.rows is None:
-        handicaps[dof > max(_GCV_SHARE * family.n_observations, dof[0])] = np.inf
-    if family.data.is_basis:  # a rougher curve would only follow what neighbouring rows share
-        handicaps = np.where(places[:, None] > np.ceil(start), np.inf, handicaps)
-
-    compare = partial(family.held_out.compare, params, targets)
-    errors, variances, best = compare(np.broadcast_to(handicaps, (len(params), len(targets))))
-    if is_pooled:
-        shares = units / units.max()
-        errors = errors @ shares[:, None]
-        best = least_place(errors, handicaps)
-        only_best = np.where(places == best, 1, np.inf)[:, None].repeat(len(targets), axis=1)
-        variances = compare(only_best).variances @ shares[:, None] ** 2
-        units = units.max()
-
-    chosen = _first_tolerated(Comparison(errors, variances, best), start)
-    if interpolate:
-        found = np.exp(np.interp(chosen, places, np.log(params)))
-    else:
-        found = params[np.round(chosen).astype(int)]
-    return Outcome(found, np.ones(len(found), dtype=bool), grid, (errors * units)[order])
-
-
-def held_out_error_ratio(family: FilteredFamily, params: Array) -> tuple[Array, Array]:
-    """Each target's leave-one-out error over that of the default rule's choice, and that choice."""
-    default = predictive_choice(family, family.grid(), False, not family.discrete)
-    place = np.minimum(
-        np.searchsorted(default.tried, [params, default.params]), len(default.tried) - 1
-    )
-    errors = default.values[place, family.all_targets]
-    chosen, least = errors + NO_NOISE**2 * _units(family, family.all_targets)
-    ratio = np.divide(chosen, least, out=np.ones(len(params)), where=np.isfinite(least))
-    return ratio, default.params
-
-
-def _handicaps(profile: Profile, kept: Array, probable: Array) -> Array:
-    """Factors on the errors, for filter factors that rise along the first axis.
-
-    If X is singular but for rounding, the least error among its weak components is often luck.
-    Following it would hardly change the predictions, but would ruin the coefficients.
+    If X may be a kernel, it starts from the choice for the solution instead, and moves only as
+    far as the rows clearly demand. That is tolerable under both readings.
     """
-    if not profile.values.size or profile.values[-1] > NO_NOISE * profile.values[0]:
-        return np.ones((len(kept), 1))
-    decades = np.log10(kept**2 @ (profile.counts * profile.metric) + TINY) / 2
-    rise = decades[:, None] - np.interp(np.maximum(probable, 1), kept @ profile.counts, decades)
-    return 1 + _PER_DECADE * np.maximum(rise - 1, 0) / profile.n_observations
+
+    def score(self) -> Score:
+        """The mean squared error of leave-one-out predictions."""
+
+        def score(params: Array, targets: Array) -> Array:
+            is_allowed = np.ones((len(params), len(targets)), dtype=bool)
+            return self._held_out.compare(params, targets, is_allowed).errors * self._units(targets)
+
+        return score
+
+    def search(self, lowest: Any, score: Score, grid: Array | None, shared: bool) -> list[Outcome]:
+        is_free = grid is None and not self.family.discrete
+        return [self._choice(self.family.grid() if grid is None else grid, shared, is_free)]
+
+    def objections(self, params: Array) -> tuple[Array, Array]:
+        family = self.family
+        if not family.data.in_memory:  # it would take another pass
+            return np.zeros(len(params), dtype=bool), params
+        own = self._choice(family.grid(), False, not family.discrete)
+        places = np.minimum(np.searchsorted(own.tried, [params, own.params]), len(own.tried) - 1)
+        floor = NO_NOISE**2 * self._units(family.all_targets)
+        chosen, least = own.values[places, family.all_targets] + floor
+        return chosen > _FAR_OFF * least, own.params
+
+    def covariances(self, factors: Array) -> None:
+        return None
+
+    @cached_property
+    def _held_out(self) -> HeldOut:
+        family = self.family
+        data = None if family.spectrum_only else family.data
+        return HeldOut.of(self.spectrum, family.filter, data, family.goal.is_curve)
+
+    def _choice(self, grid: Array, shared: bool, interpolate: bool) -> Outcome:
+        family = self.family
+        profile = self.profile
+        targets = family.informative_targets if shared else family.all_targets
+        # In this order the degrees of freedom rise, and a tie goes to the simpler fit.
+        order = slice(None) if family.discrete else slice(None, None, -1)
+        params = grid[order]
+        dof = family.filter.split(profile.values, profile.ranks, params)[0] @ profile.counts
+        probable = self._probable_dof[targets]
+        units = self._units(targets)
+        is_pooled = shared and len(targets) > 1
+        # Rows that follow from the others are predicted exactly, whatever the noise.
+        is_implied = has_implied_rows(profile)[targets]
+        if is_pooled:
+            # A wrong count of degrees of freedom costs a target in proportion to its noise.
+            noise = self.noise.std[targets]
+            weights = (noise / noise.max()) ** 2 if noise.any() else None
+            probable = np.average(probable, weights=weights, keepdims=True)
+            is_implied = np.array([is_implied.any()])
+        places = np.arange(len(params))[:, None]
+        start = np.interp(probable, dof, places[:, 0])
+
+        # A rougher curve would only follow what neighbouring rows share.
+        is_allowed = (places <= np.ceil(start)) | ~(is_implied | family.goal.is_curve)
+        if self._held_out.rows is None:
+            is_allowed[dof > max(_GCV_SHARE * family.n_observations, dof[0])] = False
+        compare = partial(self._held_out.compare, params, targets)
+        errors, variances, best = compare(np.broadcast_to(is_allowed, (len(params), len(targets))))
+        if is_pooled:
+            shares = units / units.max()
+            errors = errors @ shares[:, None]
+            best = least_place(errors, is_allowed)
+            only_best = (places == best).repeat(len(targets), axis=1)
+            variances = compare(only_best).variances @ shares[:, None] ** 2
+            units = units.max()
+
+        tolerated = _TOLERATED_FOR_KERNEL if family.goal.may_be_kernel else _TOLERATED
+        chosen = _first_tolerated(Comparison(errors, variances, best), start, tolerated)
+        if interpolate:
+            found = np.exp(np.interp(chosen, places[:, 0], np.log(params)))
+        else:
+            found = params[np.round(chosen).astype(int)]
+        return Outcome(found, np.ones(len(found), dtype=bool), grid, (errors * units)[order])
+
+    @cached_property
+    def _probable_dof(self) -> Array:
+        family = self.family
+        if not self.profile.values.size:
+            return np.zeros(family.n_targets)
+        if not family.goal.may_be_kernel:
+            return self.profile.counts @ self.estimate.kept
+        as_kernel = FilteredFamily(self.spectrum, replace(family.problem, goal=Goal()), None, True)
+        return self.profile.counts @ Solution(as_kernel).estimate.kept
+
+    def _units(self, targets: Array) -> Array:
+        return self.profile.size[targets] / self.family.n_observations
 
 
-def _units(family: FilteredFamily, targets: Array) -> Array:
-    return family.spectrum.profile.size[targets] / family.n_observations
-
-
-def _first_tolerated(comparison: Comparison, start: Array) -> Array:
+def _first_tolerated(comparison: Comparison, start: Array, tolerated: float) -> Array:
     """The first place from ``start`` toward the best whose error is close enough to that one's.
 
     Places are rows of the comparison, and between rows the excess is taken as linear.
     """
     errors, variances, best = comparison
     columns = np.arange(len(best))
-    limits = (1 + _NEGLIGIBLE) * errors[best, columns] + _TOLERATED * np.sqrt(variances)
+    limits = (1 + _NEGLIGIBLE) * errors[best, columns] + tolerated * np.sqrt(variances)
     excess = np.subtract(errors, limits, out=np.zeros(errors.shape), where=np.isfinite(limits))
     direction = np.where(best > start, 1, -1)
     ahead = (np.arange(len(errors))[:, None] - start) * direction

@@ -21,7 +21,7 @@ class HeldOutRule(Rule):
 
     def _wants_second_opinion(self, family: Family) -> bool:
         """For predictions, rows that were held out are the best evidence that there is."""
-        return not (self.shared or family.data.predicts)
+        return not (self.shared or family.goal.predicts)
 
     def _pooled(self, score: Score, family: Family) -> Score:
         """As in scikit-learn, every target is scored."""

@@ -76,6 +76,7 @@ class SolvedFamily(Trials, Family):
     ) -> None:
         super().__init__(solve)
         self.data = problem.data
+        self.goal = problem.goal
         self.n_targets = problem.data.n_targets
         self.n_observations = problem.tally.n_observations
         self.stated_noise = problem.tally.stated_noise
@@ -99,10 +100,6 @@ class SolvedFamily(Trials, Family):
     @property
     def starts(self) -> Array | None:  # type: ignore[override]
         return self.pilot.start if self.steps is None else None
-
-    @property
-    def noise_std(self) -> Array:
-        return self.pilot.noise_std
 
     @property
     def has_signal(self) -> Array:
@@ -192,7 +189,7 @@ class SolvedPath(Path):
         """From each fit to coefficients (n_targets, n_features), by the measure of the goal."""
         data = self.family.data
         gaps = ((own - coef).T for own in self._coefs())
-        if data.predicts:
+        if self.family.goal.predicts:
             gaps = (center(data.image(gap), data)[0] for gap in gaps)
         return np.array(list(map(safe_norms, gaps)))
 

@@ -23,7 +23,6 @@ from skreg.settings import PRICE, TOL
 from skreg.solvers.base import QuadraticSolver
 from skreg.spectral.dense import Factored, Factoring, dense_spectrum, stacked_solution
 from skreg.spectral.folds import dense_folds
-from skreg.spectral.rescaling import Rescaling
 from skreg.spectral.spectrum import Spectrum
 from skreg.task import DENSE_ROUTES, Refusal, Task
 
@@ -80,7 +79,7 @@ class DenseSolver(QuadraticSolver):
     @classmethod
     def cost(cls, task: Task) -> float:
         n_spectra = 1 + task.needs.refits * PRICE.folds
-        n_spectra += task.needs.stand_in and is_uneven(task.data)  # one without the weights
+        n_spectra += task.needs.stand_in and is_uneven(task.problem)  # one without the weights
         n_spectra += task.chooses_several * 2 * PRICE.trials * task.data.n_targets
         return factor_cost(task) + n_spectra * spectrum_cost(task)
 
@@ -90,9 +89,6 @@ class DenseSolver(QuadraticSolver):
         assert self.problem.factored is not None
         self.factored = self.problem.factored
         self.is_batched = not task.chooses_several
-        if task.chooses_several:
-            self.factored = Rescaling.around(self.factored)
-            self.problem = replace(self.problem, factored=self.factored)
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -120,8 +116,7 @@ class DenseSolver(QuadraticSolver):
         )
         return FilteredFamily(
             self.spectrum,
-            problem.filter,
-            problem.data,
+            problem,
             lambda splits: dense_folds(problem.data.labelled, splits, diagonalize),
         )
 

@@ -26,6 +26,7 @@ from skreg.problem.unweighted import is_uneven, unweighted, variance_ratio
 from skreg.selection.base import Rule, Selection
 from skreg.selection.filtered import FilteredFamily, FilteredPath
 from skreg.selection.several import Penalties, SolvedPenalties
+from skreg.selection.stated import believed_std
 from skreg.settings import PRICE, TOL
 from skreg.solvers.base import QuadraticSolver
 from skreg.spectral.data import Data
@@ -96,7 +97,7 @@ class SparseSolver(QuadraticSolver):
         data = self.problem.data
         if self.direct.is_narrow or not self.task.needs.stand_in:
             return data
-        if is_uneven(data) and variance_ratio(data) < STEP:
+        if is_uneven(self.problem) and variance_ratio(data) < STEP:
             data = unweighted(data)
         # A ladder's vectors are made from y, so they would overstate its noisy rows' variances.
         return replace(data, covariance=None) if sparse.issparse(data.covariance) else data
@@ -148,8 +149,8 @@ class SparseSolver(QuadraticSolver):
         problem = self.problem
         spectrum = self.spectrum
         if self.task.needs.leverages:
-            return _FamilyWithLeverages(self.ladder, spectrum, problem.filter, problem.data)
-        return FilteredFamily(spectrum, problem.filter, self.judged)
+            return _FamilyWithLeverages(self.ladder, spectrum, problem)
+        return FilteredFamily(spectrum, replace(problem, data=self.judged))
 
     def penalties(self, plain: Penalties) -> Penalties:
         """The search for several α, with a factorization for each trial."""
@@ -173,7 +174,7 @@ class SparseSolver(QuadraticSolver):
             own = params == alpha
             if self._is_beyond_spectrum(alpha):
                 spectrum = self.spectrum.select(np.flatnonzero(own))
-                family = FilteredFamily(spectrum, self.problem.filter, data.select(own))
+                family = FilteredFamily(spectrum, replace(self.problem, data=data.select(own)))
                 fit = filtered(family, params[own], self.request)
                 prior = 0 if self.problem.prior is None else self.problem.prior[:, own]
                 coef[:, own] = fit.coef.T - prior
@@ -193,8 +194,13 @@ class SparseSolver(QuadraticSolver):
         result = result.ended(self.names[0], 1, params)
         if not systems:
             return result
-        pairs = zip(params, result.noise_std, strict=True)
-        return replace(result, covariance=[systems[alpha].covariance(std) for alpha, std in pairs])
+        spare = data.tally.n_observations - dof
+        stated = data.tally.stated_noise
+        pairs = zip(params, believed_std(result.noise_std, spare, stated).tolist(), strict=True)
+        found = [
+            replace(systems[a].covariance(std), follows_sigma=std == stated) for a, std in pairs
+        ]
+        return replace(result, covariance=found)
 
     def _unpenalized_fit(self, targets: Array) -> Array:
         """A level or a trend that L ignores. At a large α, the solve would blur it by rounding."""

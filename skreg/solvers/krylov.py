@@ -74,7 +74,7 @@ class KrylovSolver(MatrixFreeSolver):
 
     def family(self) -> FilteredFamily:
         self.projector.grow(self.cap)
-        return FilteredFamily(self.projector.spectrum(), self.problem.filter, self.problem.data)
+        return FilteredFamily(self.projector.spectrum(), self.problem)
 
     def search(self, select: Select) -> Selection:
         problem = self.problem
@@ -89,7 +89,7 @@ class KrylovSolver(MatrixFreeSolver):
 
         def look(spectrum_only: bool) -> Selection:
             spectrum = projector.spectrum(is_counted)
-            self.grown = FilteredFamily(spectrum, problem.filter, problem.data, None, spectrum_only)
+            self.grown = FilteredFamily(spectrum, problem, None, spectrum_only)
             return select(self.grown)
 
         for size in growing_sizes(self.cap):

@@ -43,7 +43,8 @@ class LassoSolver(ConvexSolver):
             and problem.has_one_matrix
             and (not problem.constraints or (problem.constraints.is_positive and is_centred))
             and task.has_products
-            and not (problem.is_robust or task.is_operator)
+            and not problem.is_robust
+            and (task.may_factor or not task.is_operator)
             and bool(has_l1)
         )
 
@@ -65,7 +66,7 @@ class LassoSolver(ConvexSolver):
     @property
     def spread(self) -> float:
         """The size of a table's largest column over that of its smallest, and 1 for a kernel."""
-        if not self.problem.data.predicts:
+        if not self.problem.goal.predicts:
             return 1.0
         design = self.descent.design
         sizes = np.sqrt(squared_column_norms(design.matrix)) * design.scales

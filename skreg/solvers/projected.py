@@ -45,7 +45,7 @@ class ProjectedSolver(QuadraticSolver):
             self.spectrum = replace(self.spectrum, density=(values, self.counts))
 
     def family(self) -> FilteredFamily:
-        return FilteredFamily(self.spectrum, self.problem.filter, self.task.data, None, True)
+        return FilteredFamily(self.spectrum, self.problem, None, True)
 
     def search(self, select: Select) -> Selection:
         selection = select(self.family())
@@ -59,8 +59,6 @@ class ProjectedSolver(QuadraticSolver):
     def solve_term(self, params: Array) -> Result:
         if self.counts is None:
             return filtered(self.family(), params, self.request)
-        plain = FilteredFamily(
-            replace(self.spectrum, density=None), self.problem.filter, self.task.data
-        )
+        plain = FilteredFamily(replace(self.spectrum, density=None), self.problem)
         dof = np.array([self.spectrum.n_free + self.counts[: params[0]].sum()])
         return replace(filtered(plain, params, self.request), effective_dof=dof)

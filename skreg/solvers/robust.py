@@ -152,4 +152,4 @@ class RobustSolver(ConvexSolver):
             )
         elif self.request.has_posterior:
             spectrum = self.factored.again(data).spectrum(spectrum.regularizer, problem.prior)
-        return FilteredFamily(spectrum, problem.filter, data or problem.data)
+        return FilteredFamily(spectrum, replace(problem, data=data or problem.data))

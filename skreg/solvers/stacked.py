@@ -60,9 +60,9 @@ class StackedSolver(MatrixFreeSolver):
         problem = self.problem
         if can_join_ends(problem.data, problem.regularizer):
             data, L = join_ends(problem.data, problem.regularizer, problem.prior)
-            return FilteredFamily(structured_spectrum(data, L, None), problem.filter, data)
+            return FilteredFamily(structured_spectrum(data, L, None), replace(problem, data=data))
         spectrum = structured_spectrum(problem.data, problem.regularizer, problem.prior)
-        return FilteredFamily(spectrum, problem.filter, problem.data)
+        return FilteredFamily(spectrum, problem)
 
     def search(self, select: Select) -> Selection:
         family = self.family()

@@ -35,7 +35,7 @@ class StructuredSolver(QuadraticSolver):
         self.spectrum = structured_spectrum(task.data, task.L, self.problem.prior)
 
     def family(self) -> FilteredFamily:
-        return FilteredFamily(self.spectrum, self.problem.filter, self.problem.data)
+        return FilteredFamily(self.spectrum, self.problem)
 
     def solve_term(self, params: Array) -> Result:
         return with_conditioning(filtered(self.family(), params, self.request), self.spectrum)

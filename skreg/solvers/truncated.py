@@ -102,6 +102,6 @@ class TruncatedSolver(MatrixFreeSolver):
             spectrum, self.converged = leading_spectrum(
                 self.form, count, request.tol, request.max_iter
             )
-            self.found = FilteredFamily(spectrum, self.problem.filter, self.problem.data)
+            self.found = FilteredFamily(spectrum, self.problem)
             self.count = count
         return self.found

@@ -1,9 +1,9 @@
 """Telling copies of a row from observations that agree by chance.
 
-Bootstraps and careless joins repeat rows, and a weight of k is k copies. Copies agree
-exactly, which is no evidence of low noise, so together they are one observation. In discrete
-data equal rows arise by chance, and each is an observation. Chance also gives equal rows of X
-different values of y, which copying never does.
+Equal rows are observations, as in every other package, unless only copying explains them. A
+bootstrap or a careless join repeats rows exactly, which is no evidence of low noise. It never gives
+equal rows of X different values of y, and it leaves many rows single. A few repeats of each row are
+copies too if all rows have equally many, or if X is continuous, so that none can recur by chance.
 """
 
 from dataclasses import replace
@@ -11,14 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.adapters import times
 from skreg.operators.svd import EPS
-from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.spectrum import Spectrum
 
-# By chance, most repeated rows of X show more than one y. Half of that is the dividing line.
-_MIXED_SHARE = 0.25
+# A bootstrap leaves 37 % of its rows single, and one of twice the size 14 %.
+_SINGLE_SHARE = 0.1
 
 
 def counted(data: Data) -> Data:
@@ -26,20 +24,24 @@ def counted(data: Data) -> Data:
     if np.diff(np.sort(data.Y[:, 0])).all():  # as nearly always
         return data
     rng, n_rows = np.random.default_rng(0), len(data.Y)
-    keys = times(data.X, rng.standard_normal(data.shape[1]))
-    x_label = _labels(keys if data.kept is None else keys[data.kept])
+    x_label = _labels(data.image(rng.standard_normal(data.shape[1])))
     if x_label.max() == n_rows - 1:
         return data
     y_label = np.unique(data.Y, axis=0, return_inverse=True)[1].ravel()
     pairs, first, label = np.unique(x_label * n_rows + y_label, True, True)
     weights = data.noise.weights
-    totals, n_values = np.bincount(x_label, weights), np.bincount(pairs // n_rows)
-    is_discrete = 2 * (y_label.max() + 1) <= len(pairs) or all(map(_fills_a_grid, data.Y.T))
-    if is_discrete and totals[n_values > 1].sum() > _MIXED_SHARE * totals[totals > 1].sum():
-        counts = weights if np.all(weights == np.round(weights)) else np.ones(n_rows)
-        return replace(data, noise=replace(data.noise, counts=counts))
-    if len(pairs) == n_rows:
-        return data
+    if len(pairs) > x_label.max() + 1:
+        # Where most values of y recur, whole weights are those of a table of frequencies.
+        is_shared = np.bincount(pairs % n_rows)[y_label] > 1
+        is_counted = data.tally.whole and np.average(is_shared, weights=weights) > 1 / 2
+        return replace(data, noise=replace(data.noise, counts=weights)) if is_counted else data
+    repeats = np.bincount(label)
+    if np.sum(repeats == 1) < _SINGLE_SHARE * n_rows:
+        column = data.image(np.eye(1, data.shape[1], data.shape[1] // 2)[0])
+        is_continuous = _labels(column).max() == x_label.max()
+        most = np.sqrt(len(pairs)) + is_continuous
+        if repeats.mean() >= most or (np.ptp(repeats) and not is_continuous):
+            return data
     noise = replace(data.noise, counts=weights / np.bincount(label, weights)[label])
     return replace(data, noise=noise, originals=np.sort(first))
 
@@ -56,12 +58,6 @@ def without_copies(spectrum: Spectrum, data: Data) -> tuple[Spectrum, Data]:
         left, residual = gains * spectrum.left[rows], gains * spectrum.left_residual[rows]
         return replace(spectrum, left=left, left_residual=residual), replace(distinct, noise=noise)
     return replace(spectrum, left=None, left_residual=None), replace(distinct, noise=noise)
-
-
-def _fills_a_grid(y: Array) -> bool:
-    """Whether most values lie one step from the next, as counts and rounded numbers do."""
-    steps = np.diff(np.unique(y))
-    return bool(steps.size and np.median(steps) <= (1 + TOL.rough) * steps.min())
 
 
 def _labels(keys: Array) -> Array:

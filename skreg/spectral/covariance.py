@@ -22,7 +22,7 @@ class Covariance:
     If the default rule chose the parameter, this is the squared error that the rule expects,
     including the bias from regularization. With any other rule, with a given α, and always on
     the ``"banded"`` route, it is the Bayesian covariance σ²(XᵀX + αLᵀL)⁻¹, where σ is the noise
-    level.
+    level. That is ``sigma``, if it was passed and the residuals do not clearly contradict it.
 
     Attributes
     ----------
@@ -39,6 +39,8 @@ class Covariance:
     level_std : float or None
         The same for the fitted value there, without the noise. Models stored before 0.3.0 have
         None.
+    follows_sigma : bool
+        Whether σ is exactly the ``sigma`` that was passed to ``fit``.
 
     See Also
     --------
@@ -61,6 +63,7 @@ class Covariance:
     x_mean: Array
     baseline_std: float
     level_std: float | None = field(default=None, kw_only=True)
+    follows_sigma: bool = field(default=False, kw_only=True)
 
     def toarray(self) -> Array:
         """The covariance matrix, of shape (n_features, n_features)."""

@@ -39,10 +39,6 @@ class Data:
     positions: Array | None = None  # a block's row numbers in the whole data
     given_rows: Callable[[], Any] | None = None  # those in use, as the caller passed them
     spectrum: Callable[[], Any] | None = None  # of the larger problem that X was projected from
-    goal: str = "auto"  # of the default rule; "auto" until it has been decided
-    is_kernel: bool = False  # of an instrument, so that the order of the rows means something
-    is_basis: bool = False  # of smooth curves, whose penalty is a prior that can be believed
-    has_unlike_units: bool = False  # whether it is those of its columns that make X ill-conditioned
     whitening: "Whitening | None" = None  # by which these rows were made from the caller's
     covariance: Matrix | None = None  # of the weighted noise, if it is known and not white
 
@@ -59,11 +55,6 @@ class Data:
     @property
     def tally(self) -> Tally:
         return self.noise.tally
-
-    @property
-    def predicts(self) -> bool:
-        """Whether the default rule aims at new rows, and not at the coefficients."""
-        return self.goal == "prediction"
 
     @property
     def has_plain_rows(self) -> bool:
@@ -103,7 +94,9 @@ class Data:
 
     def select(self, targets: Array) -> "Data":
         """The same rows, in memory, with some of the targets."""
-        return replace(self, Y=self.Y[:, targets])
+        sigma = self.noise.target_sigma
+        noise = self.noise if sigma is None else replace(self.noise, target_sigma=sigma[:, targets])
+        return replace(self, Y=self.Y[:, targets], noise=noise)
 
     def densified(self) -> "Data":
         """The same data with X as a float64 array."""

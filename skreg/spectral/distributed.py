@@ -69,7 +69,9 @@ class DistributedData(Data):
         import dask
 
         # As one task of its own, the job is sent to each worker once.
-        job = dask.delayed(_Job(self.prepare, self.column, summarize, merge), traverse=False)
+        job = dask.delayed(
+            _Job(self.prepare, self.column, self.fit_intercept, summarize, merge), traverse=False
+        )
         level, start = [], 0
         for n_rows, *arguments in self.chunks:
             known = None if self.groups is None else self.groups[start : start + n_rows]
@@ -84,13 +86,17 @@ class DistributedData(Data):
         return summary[0]
 
 
+@dataclass
 class _Job:
-    def __init__(self, prepare: Any, column: int | None, summarize: Any, merge: Any) -> None:
-        self.prepare, self.column, self.summarize, self.merge = prepare, column, summarize, merge
+    prepare: Any
+    column: int | None
+    fit_intercept: bool
+    summarize: Any
+    merge: Any
 
 
 def _summarize_chunk(job: _Job, start: int, known_groups: Array | None, *arguments: Any) -> list:
-    data = job.prepare(*arguments)
+    data = job.prepare(job.fit_intercept, *arguments)
     if data is None:
         return []
     if job.column is not None:

@@ -104,6 +104,14 @@ class Factor:
         y_mean = Mean(self.y_mean.origin[one], self.y_mean.shift[one])
         return replace(self, targets=self.targets[:, one], outside=self.outside[one], y_mean=y_mean)
 
+    def _uncentered(self) -> "Factor":
+        """The factor of the same rows without an intercept, whose last row holds their means."""
+        root = np.sqrt(self.tally.precision)
+        matrix = np.vstack([self.matrix, root * self.x_mean.value])
+        targets = np.vstack([self.targets, root * self.y_mean.value])
+        x_mean, y_mean = (Mean(0 * old.shift, 0 * old.shift) for old in (self.x_mean, self.y_mean))
+        return Factor(matrix, targets, self.outside, x_mean, y_mean, self.tally, False)
+
 
 @dataclass(frozen=True)
 class PastData(Data):

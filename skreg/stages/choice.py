@@ -69,7 +69,6 @@ def _spectral_choice(solver: QuadraticSolver, rule: Rule, fit: Fit) -> Selection
     def select(family: FilteredFamily) -> Selection:
         family.rough = rough if family.data is solver.problem.data else None
         family.spectrum_only |= is_draft and family.data.covariance is None
-        family.is_pilot = solver.request.is_pilot
         selection = rule.select(family)
         if rule.needs.whole_range and not solver.is_exact:  # a better point may lie further on
             reach = np.minimum(selection.params, Auto().select(family).params)
@@ -90,7 +89,14 @@ def _several_choice(solver: Any, rule: Rule, fit: Fit) -> Selection:
         return found
 
     balanced = solver.family()
-    start = problem.balance / problem.balance.max() * Auto(shared=True).select(balanced).params[0]
+    strength = Auto(shared=True).select(balanced).params[0]
+    # Useless columns can hide all signal from one α. The criteria are flat at the zero model, and
+    # at a fit through every row, so the search starts between the two.
+    profile = balanced.spectrum.profile
+    if profile.values.size:
+        least = profile.values[-1] ** 2 * (profile.n_spare < 1 / 2)
+        strength = np.clip(strength, least, profile.values[0] ** 2)
+    start = problem.balance / problem.balance.max() * strength
     matrices = [term.regularizer for term in problem.terms]
     penalties = solver.penalties(Penalties(matrices, family, start, balanced.informative_targets))
     selection = (rule if rule.chooses_ratios else Auto()).select_ratios(penalties)

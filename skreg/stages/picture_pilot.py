@@ -15,9 +15,12 @@ from skreg.operators.svd import safe_norm
 from skreg.problem.denoising import Denoising
 from skreg.problem.pilot import Pilot
 from skreg.problem.result import NoiseModel, Result, joined
-from skreg.selection.doubts import contradiction
+from skreg.selection.stated import contradiction
 from skreg.spectral.spectrum import NO_NOISE
 from skreg.task import Task
+
+# Texture can make the noise look half as large again, but not this many times.
+_CONTRADICTED = 2.0
 
 
 def picture_pilot(task: Task) -> Pilot:
@@ -43,8 +46,12 @@ def _for_target(task: Task, target: int) -> Pilot:
     std = max(finest_detail(form.observed) / (finest_detail(unit_noise) or 1.0), least) or 1.0
     doubts = []
     if (stated := task.problem.tally.stated_noise) is not None:
-        doubts = contradiction(np.array([std / stated]))
-        std = std if doubts else stated
+        # Its finest detail holds texture too, and nothing of noise that was filtered.
+        is_wrong = std > _CONTRADICTED * stated or stated > np.std(
+            form.observed * np.sqrt(form.precision)
+        )
+        doubts = contradiction(np.array([std / stated])) if is_wrong else []
+        std = std if is_wrong else stated
     # This α takes about one standard deviation from each of a group's differences.
     alpha = std * np.sqrt(term.groups.sizes.mean() / 2) / gain
     count = task.problem.tally.n_observations

@@ -23,7 +23,6 @@ from skreg.selection.filtered import FilteredFamily
 from skreg.settings import TOL
 from skreg.solvers.base import Solver
 from skreg.solvers.stopping import StoppingSolver
-from skreg.spectral.filters import Tikhonov
 from skreg.spectral.spectrum import NO_NOISE
 from skreg.task import Request
 
@@ -58,9 +57,7 @@ def relaxed(problem: Problem) -> Problem:
 
 def quadratic_pilot(solver: Solver, fit: Fit) -> Pilot:
     """The default rule's fit to the relaxed problem."""
-    is_searched = bool(solver.problem.constraints) and not solver.has_rough_trials
-    request = replace(pilot_request(solver.request), is_pilot=is_searched)
-    result = fit(relaxed(solver.problem), request)
+    result = fit(relaxed(solver.problem), pilot_request(solver.request))
     if solver.problem.constraints:
         result = _resolvable(result, solver.problem.tally.n_observations)
     return Pilot.of(result)
@@ -73,7 +70,7 @@ def unit_column_pilot(solver: Solver, fit: Fit) -> Pilot:
     norms = np.sqrt(np.where(squares > 0, squares, 1.0))
     scaled = replace(data, X=scale_columns(data.matrix, 1 / norms), kept=None, whitening=None)
     request = Request(Auto(), "krylov", None, TOL.coarse)
-    found = fit(Problem(scaled, (Term(identity(len(norms))),)), request)
+    found = fit(Problem(scaled, (Term(identity(len(norms))),), goal=solver.problem.goal), request)
     # The α at which the same coefficients, in their own units, cost as much.
     coef = found.coef / norms
     shrinkage = safe_norms(found.coef.T) / np.maximum(safe_norms(coef.T), TINY)
@@ -98,7 +95,7 @@ def _pilot_on_own_basis(solver: StoppingSolver) -> Pilot:
     z = np.zeros(iteration.matrix.shape[1])
     for size in growing_sizes(iteration.cap):
         projector.grow(size)
-        family = FilteredFamily(projector.spectrum(), Tikhonov(), solver.problem.data, None, True)
+        family = FilteredFamily(projector.spectrum(), solver.problem, None, True)
         selection = Auto().select(family)
         previous = z
         z = filtered(family, selection.params, solver.request).coef[0]

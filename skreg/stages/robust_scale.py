@@ -10,11 +10,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
 from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
-from skreg.convex.scale import robust_scale
+from skreg.convex.scale import OUTLIER_SCALES, bulk, is_lopsided, robust_scale, weighted_median
 from skreg.convex.sweeps import Sweeper
 from skreg.describe.filtered import filtered
 from skreg.penalties import L2, Huber, Penalty
@@ -22,19 +21,20 @@ from skreg.problem.pilot import Cleaning, Pilot
 from skreg.problem.problem import Problem
 from skreg.problem.result import Result, joined
 from skreg.selection import Auto
+from skreg.selection.default import strategy_of
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.held_out import has_use_for_rows
+from skreg.selection.posterior import Prior
 from skreg.settings import PRICE, TOL
 from skreg.solvers.base import Solver
 from skreg.solvers.dense import DenseSolver
 from skreg.spectral.data import Data
-from skreg.spectral.held_out import has_use_for_rows
-from skreg.spectral.posterior import Prior
 from skreg.stages.choice import select_and_solve
 from skreg.stages.pilot import Fit, pilot_request, relaxed
 from skreg.stages.unweighted import unweighted_fit
 
-# A median of a thousand residuals is itself known only to 3 %; this is a share of the threshold.
-_SETTLED = 0.03 / Huber._efficient
+# A median of a thousand residuals is itself known only to 3 %.
+_SETTLED = 0.03
 # No scale is taken below these shares of the fitted values' spread and size: there
 # the residuals are rounding errors, or the bias of the smallest α.
 _OF_SPREAD = 1e-9
@@ -42,11 +42,8 @@ _OF_SIZE = 1e-14
 # If the fit goes to zero, those go with it. The square of this scale is still a number.
 _LEAST_SCALE = 1e-150
 # Dividing by the share of unclipped rows lengthens the step, and twice too long would diverge.
-# So the share is taken as at least this much of what normal noise would give.
-_LEAST_CURVATURE = 0.8
-# Huber's usual threshold lets 30 % of outliers on one side carry the scale away. A loss with
-# a kink resists nearly 50 %, and so does a threshold of this many scales.
-_LOW_THRESHOLD = 0.4
+# So the share is taken as at least this, four fifths of what normal noise would give.
+_LEAST_CURVATURE = 0.66
 # The rounds start from y clipped this many robust scales from its median: beyond most signals,
 # and near enough for a few rounds to undo. Where a signal does reach so far, the limit widens.
 _START_SCALES = 100.0
@@ -71,7 +68,7 @@ def _without_outliers(solver: Solver, loss: Penalty, fit: Fit) -> Pilot:
     kind = _SpectralSmoother if isinstance(solver, DenseSolver) else _RefittingSmoother
     if data.in_memory:
         # Least squares follows an outlier all the way, and the rounds come back in short steps.
-        middle, reach = _bulk(data)
+        middle, reach = _start_limits(data)
         while reach and (is_far := np.abs(data.Y[:, 0] - middle) > reach).any():
             clipped = replace(data, Y=np.clip(data.Y, middle - reach, middle + reach))
             pilot = _settle(kind(solver, fit, clipped), loss)
@@ -82,12 +79,11 @@ def _without_outliers(solver: Solver, loss: Penalty, fit: Fit) -> Pilot:
     return _settle(kind(solver, fit, None), loss)
 
 
-def _bulk(data: Data) -> tuple[float, float]:
+def _start_limits(data: Data) -> tuple[float, float]:
     """The weighted median of y, and the distance from it at which a start is clipped."""
     y = data.Y[:, 0]
     weights = data.noise.weights
-    order = np.argsort(y)
-    middle = y[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+    middle = weighted_median(y, weights)
     others = y != middle
     scale = robust_scale(y[others] - middle, weights[others]) if others.any() else 0.0
     return middle, _START_SCALES * scale
@@ -98,50 +94,49 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
     problem = smoother.problem
     data = problem.data
     most_rounds = 2 * smoother.most_rounds  # the second half only to spare the user a warning
-    # A line through most of the rows is an exact fit among outliers. For a curve or a quantile,
-    # rows that share one value of y are no sign that the others have no noise.
-    heeds_ties = data.in_memory and (data.is_basis or loss.is_asymmetric)
-    untied = _untied(data) if heeds_ties else None
-    tied_share = 0.0 if untied is None else np.average(~untied, weights=data.noise.weights)
+    untied = _untied(data, loss)
 
-    def measure() -> tuple[float, float]:
+    def measure() -> tuple[float, float, bool]:
+        """The scale, the residuals' share of the noise, and whether many are wild on one side."""
         share = _residual_share(smoother.result, problem.tally.n_observations)
         found = smoother.result.noise_std[0]
+        is_skewed = False
         if share > TOL.visible:  # or the fit passes through every row
-            found = robust_scale(*smoother.residuals())
+            residuals = smoother.residuals()
+            # Ties and the tail of a quantile are lopsided by nature.
+            is_skewed = untied is None and not loss.is_asymmetric and is_lopsided(*residuals)
+            found = bulk(*residuals)[1] if is_skewed else robust_scale(*residuals)
             if untied is not None:
                 found = max(found, _scale_beside_ties(data, smoother.result, untied))
             found /= np.sqrt(share)
-        return max(found, smoother.resolution(), _LEAST_SCALE * bool(found)) or 1.0, share
+        found = max(found, smoother.resolution(), _LEAST_SCALE * bool(found)) or 1.0
+        return found, share, is_skewed and data.in_memory
 
     def clean() -> tuple[Array, Data]:
         last = smoother.result
         residuals = data.standardized_residuals(last.coef.T, last.intercept)[:, 0]
-        return residuals, _pseudo_data(
-            data, last, residuals, Huber(threshold * scale), least_curvature
-        )
+        return residuals, _pseudo_data(data, last, residuals, Huber(Huber._efficient * scale))
 
-    # Ties alone may fill the low threshold, and then it shrinks onto them.
-    can_lower = not loss.smooth and tied_share < erf(_LOW_THRESHOLD / np.sqrt(2))
-    for threshold in (Huber._efficient, _LOW_THRESHOLD)[: 1 + can_lower]:
-        scale = previous = moved = np.inf
-        least_curvature = _LEAST_CURVATURE * erf(threshold / np.sqrt(2))
-        for done in range(most_rounds + 1):
-            earlier = previous
-            previous = scale
-            scale, share = measure()
-            # A count can alternate between two values for ever, and either will do.
-            drift = min(abs(scale - previous), abs(scale - earlier))
-            change = max(drift, moved) / (threshold * scale)
-            is_settled = change <= _SETTLED * (1 if done < smoother.most_rounds else _UNSETTLED)
-            if is_settled or done == most_rounds:
-                break
-            moved = smoother.refit(Huber(threshold * scale), least_curvature)
+    scale = previous = moved = np.inf
+    for done in range(most_rounds + 1):
+        earlier = previous
+        previous = scale
+        scale, share, is_skewed = measure()
+        if is_skewed:
+            start, scale = _without_one_side(smoother)
+            smoother = smoother.restarted(start)
+            share = _residual_share(smoother.result, problem.tally.n_observations)
+        # A count can alternate between two values for ever, and either will do.
+        drift = min(abs(scale - previous), abs(scale - earlier))
+        change = 0.0 if is_skewed else max(drift, moved) / scale
+        is_settled = change <= _SETTLED * (1 if done < smoother.most_rounds else _UNSETTLED)
+        if is_settled or done == most_rounds:
+            break
+        moved = smoother.refit(Huber(Huber._efficient * scale))
     if data.in_memory:
         residuals, cleaned = clean()
-        has_changed = smoother.reconsider(cleaned, Huber(threshold * scale), least_curvature)
-        if has_changed and not data.predicts:  # for predictions it is α alone that has moved
-            scale, share = measure()
+        if not is_skewed and smoother.reconsider(cleaned, Huber(Huber._efficient * scale)):
+            scale, share, _ = measure()
             residuals, cleaned = clean()
     result = smoother.described()
     if change > _UNSETTLED * _SETTLED and not _is_nearly_exact(data, scale):
@@ -159,19 +154,49 @@ def _settle(smoother: "_Smoother", loss: Penalty) -> Pilot:
     return replace(Pilot.of(result), scale=np.array([scale]), cleaning=[cleaning])
 
 
-def _untied(data: Data) -> Array:
-    """The rows whose y is not its most frequent value."""
+def _without_one_side(smoother: "_Smoother") -> tuple[Data, float]:
+    """Pseudo-data and the scale, from a fit that leaves out the many outliers on one side.
+
+    Round after round, a flexible fit to the clipped ones would creep after them.
+    """
+    problem = replace(smoother.problem, factored=None)
+    data = problem.data
+    found = smoother.result
+    is_kept = np.ones(data.shape[0], dtype=bool)
+    inliers = problem
+    for _ in range(PRICE.trials):
+        residuals = data.standardized_residuals(found.coef.T, found.intercept)[:, 0]
+        middle, scale = bulk(residuals, data.noise.weights)
+        share = 1 - found.effective_dof[0] / inliers.tally.n_observations
+        scale = max(scale / np.sqrt(max(share, TOL.coarse)), smoother.resolution(), _LEAST_SCALE)
+        is_near = np.abs(residuals - middle) <= OUTLIER_SCALES * scale
+        if np.array_equal(is_near, is_kept):
+            break
+        is_kept = is_near
+        inliers = replace(problem, data=data.take(np.flatnonzero(is_kept)))
+        found = smoother.fit(inliers, replace(smoother.request, is_draft=True))
+    residuals = data.standardized_residuals(found.coef.T, found.intercept)[:, 0]
+    return _pseudo_data(data, found, residuals, Huber(Huber._efficient * scale)), scale
+
+
+def _untied(data: Data, loss: Penalty) -> Array | None:
+    """The rows whose y is not its most frequent value, if the others could hide their noise."""
+    if not data.in_memory:
+        return None
     labels = np.unique(data.Y[:, 0], return_inverse=True)[1]
-    return labels != np.bincount(labels, data.noise.weights).argmax()
+    totals = np.bincount(labels, data.noise.weights)
+    return (
+        labels != totals.argmax() if loss.is_asymmetric or 2 * totals.max() > totals.sum() else None
+    )
 
 
 def _scale_beside_ties(data: Data, fit: Result, untied: Array) -> float:
-    """That of the untied rows, times their share of the weight."""
+    """That of the untied rows, spread over all of them as a root mean square."""
     weights = data.noise.weights[untied]
     if not weights.size:
         return 0.0
     residuals = data.standardized_residuals(fit.coef.T, fit.intercept)[untied, 0]
-    return robust_scale(residuals, weights) * weights.sum() / data.tally.sample_weight
+    return robust_scale(residuals, weights) * np.sqrt(weights.sum() / data.tally.sample_weight)
 
 
 def _is_nearly_exact(data: Data, scale: float) -> bool:
@@ -179,7 +204,7 @@ def _is_nearly_exact(data: Data, scale: float) -> bool:
     if not data.in_memory:
         return False
     sigma = 1.0 if data.noise.sigma is None else data.noise.sigma.max()
-    return bool(scale * sigma < TOL.pilot * _bulk(data)[1] / _START_SCALES)
+    return bool(scale * sigma < TOL.pilot * _start_limits(data)[1] / _START_SCALES)
 
 
 def _residual_share(result: Result, n_observations: float) -> float:
@@ -197,13 +222,11 @@ def _residual_share(result: Result, n_observations: float) -> float:
     return max(left - spread, max(left, 0) ** 2 / n_observations) / n_observations
 
 
-def _pseudo_data(
-    data: Data, fit: Result, residuals: Array, loss: Penalty, least_curvature: float
-) -> Data:
+def _pseudo_data(data: Data, fit: Result, residuals: Array, loss: Penalty) -> Data:
     """The data with each residual replaced by its clipped, rescaled self."""
     noise = data.noise
     curvature = noise.weights @ loss.second_derivative(residuals) / noise.weights.sum()
-    step = loss.derivative(residuals) / max(curvature, least_curvature)
+    step = loss.derivative(residuals) / max(curvature, _LEAST_CURVATURE)
     # Built up from the fit, since taking a far outlier's residual from it would leave no digits.
     step = step if noise.sigma is None else step * noise.sigma
     return replace(data, Y=(_fitted(data, fit) - step)[:, None])
@@ -216,23 +239,36 @@ def _fitted(data: Data, fit: Result) -> Array:
 class _Smoother(ABC):
     """The default rule's fit to the data, and then to pseudo-data."""
 
-    problem: Problem
     result: Result
     most_rounds: int
     sweeper: Sweeper | None = None
     coordinates: Array | None = None
+
+    def __init__(self, solver: Any, fit: Fit, start: Data | None) -> None:
+        self.solver = solver
+        self.problem: Problem = solver.problem
+        self.request = solver.request
+        self.fit = fit
+        self._begin(start)
+
+    def restarted(self, start: Data) -> "_Smoother":
+        return type(self)(self.solver, self.fit, start)
+
+    @abstractmethod
+    def _begin(self, start: Data | None) -> None:
+        """Fit these pseudo-data, or else the data."""
 
     @abstractmethod
     def residuals(self) -> tuple[Array, Array]:
         """The standardized residuals of the current fit, and their weights."""
 
     @abstractmethod
-    def refit(self, loss: Penalty, least_curvature: float) -> float:
+    def refit(self, loss: Penalty) -> float:
         """Fit the pseudo-data; returns the root-mean-square change in the fit."""
 
     @abstractmethod
-    def reconsider(self, cleaned: Data, loss: Penalty, least_curvature: float) -> bool:
-        """Look at the rows of the pseudo-data under this loss; True if that changed the fit."""
+    def reconsider(self, cleaned: Data, loss: Penalty) -> bool:
+        """Look at the rows of the pseudo-data under this loss; True if that changed the noise."""
 
     @abstractmethod
     def resolution(self) -> float:
@@ -250,13 +286,11 @@ class _SpectralSmoother(_Smoother):
     sweeper: Sweeper
     coordinates: Array
 
-    def __init__(self, solver: Any, fit: Fit, start: Data | None) -> None:
-        self.problem = solver.problem
-        self.request = solver.request
-        self.fit = fit
+    def _begin(self, start: Data | None) -> None:
+        solver = self.solver
         self.sweeper = Sweeper(self.problem.data, solver.spectrum, self.problem.prior)
         profile = solver.spectrum.profile
-        self.prior = Prior(profile, self.problem.data) if profile.values.size else None
+        self.prior = Prior(profile, self.problem.goal) if profile.values.size else None
         coordinates = self.sweeper.least_squares
         outside = solver.spectrum.outside[0]
         if start is not None:
@@ -271,9 +305,9 @@ class _SpectralSmoother(_Smoother):
     def residuals(self) -> tuple[Array, Array]:
         return self.sweeper.residual_sample(self.coordinates)
 
-    def refit(self, loss: Penalty, least_curvature: float) -> float:
+    def refit(self, loss: Penalty) -> float:
         before = self.coordinates
-        self._clean(loss, least_curvature)
+        self._clean(loss)
         step = self._choose() - before
         # A row of high leverage can make the steps swing back and forth; damp those.
         if step @ self.step < -0.5 * (self.step @ self.step):
@@ -287,24 +321,25 @@ class _SpectralSmoother(_Smoother):
         floor = _OF_SPREAD * spread + _OF_SIZE * np.linalg.norm(self.coordinates)
         return float(floor / np.sqrt(self.problem.tally.sample_weight))
 
-    def reconsider(self, cleaned: Data, loss: Penalty, least_curvature: float) -> bool:
-        rough = unweighted_fit(replace(self.problem, data=cleaned), self.fit)
-        if cleaned.predicts:
+    def reconsider(self, cleaned: Data, loss: Penalty) -> bool:
+        problem = replace(self.problem, data=cleaned)
+        if problem.goal.predicts:
             if not has_use_for_rows(self.pseudo):
                 return False
-            self._clean(loss, least_curvature)  # left-out residuals magnify any mismatch
-        family = FilteredFamily(
-            self.pseudo, self.problem.filter, cleaned, prior=self.prior, rough=rough
-        )
-        if not cleaned.predicts and rough is None and np.all(family.belief.gains == 1):
+            self._clean(loss)  # left-out residuals magnify any mismatch
+        rough = unweighted_fit(problem, self.fit)
+        family = FilteredFamily(self.pseudo, problem, prior=self.prior, rough=rough)
+        if not (problem.goal.predicts or rough) and np.all(
+            strategy_of(family).noise.inflation == 1
+        ):
             return False
         self._move_to(self._choose(family))
-        return True
+        return not problem.goal.predicts  # for predictions it is α alone that has moved
 
-    def _clean(self, loss: Penalty, least_curvature: float) -> None:
+    def _clean(self, loss: Penalty) -> None:
         """Go on to the pseudo-data of the current fit."""
         sums = self.sweeper.sums(self.coordinates, loss)
-        curvature = max(sums.curvature / self.problem.tally.sample_weight, least_curvature)
+        curvature = max(sums.curvature / self.problem.tally.sample_weight, _LEAST_CURVATURE)
         outside = max(sums.squared_slope - sums.gradient @ sums.gradient, 0.0) / curvature**2
         outside *= not self.sweeper.geometry.spans_rows
         self._replace_targets(self.coordinates - sums.gradient / curvature, outside)
@@ -333,9 +368,8 @@ class _SpectralSmoother(_Smoother):
 
         The rounds give no family. They read no rows, and leave the table for the end.
         """
-        problem = self.problem
         self.family = family or FilteredFamily(
-            self.pseudo, problem.filter, problem.data, spectrum_only=True, prior=self.prior
+            self.pseudo, self.problem, spectrum_only=True, prior=self.prior
         )
         if family is None:
             self.result = filtered(self.family, Auto()._quick_choice(self.family), self.request)
@@ -357,10 +391,7 @@ class _RefittingSmoother(_Smoother):
 
     most_rounds = 20
 
-    def __init__(self, solver: Any, fit: Fit, start: Data | None) -> None:
-        self.solver = solver
-        self.problem = solver.problem
-        self.fit = fit
+    def _begin(self, start: Data | None) -> None:
         self._fit(start or self.problem.data)
 
     def residuals(self) -> tuple[Array, Array]:
@@ -368,14 +399,14 @@ class _RefittingSmoother(_Smoother):
         residuals = data.standardized_residuals(self.result.coef.T, self.result.intercept)
         return residuals[:, 0], data.noise.weights
 
-    def refit(self, loss: Penalty, least_curvature: float) -> float:
+    def refit(self, loss: Penalty) -> float:
         last = self.result
         residuals, weights = self.residuals()
-        self._fit(_pseudo_data(self.problem.data, last, residuals, loss, least_curvature))
+        self._fit(_pseudo_data(self.problem.data, last, residuals, loss))
         moved = self._standardized(self.result) - self._standardized(last)
         return float(np.sqrt(np.average(moved**2, weights=weights)))
 
-    def reconsider(self, cleaned: Data, loss: Penalty, least_curvature: float) -> bool:
+    def reconsider(self, cleaned: Data, loss: Penalty) -> bool:
         self._fit(cleaned, is_draft=False)
         return True
 

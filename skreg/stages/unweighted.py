@@ -20,12 +20,14 @@ from skreg.task import Request
 
 def unweighted_fit(problem: Problem, fit: Fit) -> Rough | None:
     """Makes that fit on demand; None if it would be no different, or the goal is prediction."""
-    if not is_uneven(problem.data):
+    if not is_uneven(problem):
         return None
 
     @cache
     def rough() -> tuple[Array, Array]:
         plain = replace(problem, data=unweighted(problem.data), filter=Tikhonov(), factored=None)
+        if problem.data.whitening is not None:  # its correlation is known
+            plain = replace(plain, goal=replace(plain.goal, is_kernel=False))
         result = fit(plain, Request(Auto(), tol=TOL.rough, is_draft=True))
         return result.coef.T, result.noise.relative_error
 

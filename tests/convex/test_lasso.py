@@ -104,7 +104,7 @@ def test_a_rule_gives_the_fit_at_its_choice(storage, rule, penalty):
     dense = lasso(alpha, solver="interior-point", **options).fit(X, y)
     assert model.solver_ == "coordinate-descent"
     assert gap(model.coef_, dense.coef_) < 1e-6
-    assert set(vars(model)) - {"best_score_"} == {*vars(dense), "cv_results_"}
+    assert set(vars(model)) - {"best_score_"} == {*vars(dense), "cv_results_", "goal_"}
 
 
 def test_the_default_is_about_as_good_as_cross_validation():

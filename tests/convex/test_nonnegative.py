@@ -35,7 +35,8 @@ def pixels():
 @pytest.mark.parametrize("alpha", [1e-3, "auto", "gcv"])
 def test_many_targets_with_weights_and_intercept(pixels, order, alpha):
     (X, Y), weights = pixels, np.linspace(0.5, 2, 32)
-    model = GeneralFormTikhonov(alpha, L=order, positive=True).fit(X, Y, weights)
+    model = GeneralFormTikhonov(alpha, L=order, positive=True, fit_intercept=True)
+    model.fit(X, Y, weights)
     assert model.solver_ == "active-set"
     A, B = (np.sqrt(weights)[:, None] * (M - np.average(M, 0, weights)) for M in (X, Y))
     for b, coef, own in zip(B.T, model.coef_, model.alpha_, strict=True):

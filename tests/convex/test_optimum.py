@@ -43,7 +43,7 @@ def check(model, X, y, Ls, weights=None, limits=lambda w: []):
     prior = 0 if model.prior is None else model.prior
 
     w, b, expression.links = cp.Variable(X.shape[1]), cp.Variable(), []
-    goal = weights @ expression(model.loss_, X @ w + b * model.fit_intercept - y)
+    goal = weights @ expression(model.loss_, X @ w + b * model.fit_intercept_ - y)
     goal += sum(a * cp.sum(expression(p, L @ (w - prior))) for a, p, L in terms)
 
     def objective(coef, intercept):
@@ -57,7 +57,7 @@ def check(model, X, y, Ls, weights=None, limits=lambda w: []):
     problem = cp.Problem(cp.Minimize(goal / abs(ours)), limits(w) + expression.links)
     # At these sizes QDLDL is quicker than the factorization that Clarabel would choose.
     problem.solve("CLARABEL", max_step_fraction=0.8, max_iter=500, direct_solve_method="qdldl")
-    theirs = objective(w.value, b.value * model.fit_intercept)
+    theirs = objective(w.value, b.value * model.fit_intercept_)
     assert ours <= theirs + 1e-6 * abs(theirs)
     assert ours >= theirs - 1e-3 * abs(theirs)  # so both solved the same problem
     w.value = model.coef_

@@ -31,7 +31,7 @@ class Target:
         self.X, self.y = case.dense, case.y.reshape(len(case.y), -1)[:, index]
         ones = np.ones(len(self.y))
         self.weights = case.fit_arguments.get("sample_weight", ones)
-        self.has_intercept = fitted.fit_intercept
+        self.has_intercept = fitted.fit_intercept_
         self.coef, self.intercept = self.own("coef_"), self.own("intercept_")
         self.whitener = whitener(self.covariance(), self.weights)
         level = self.whitener @ ones

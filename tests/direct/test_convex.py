@@ -71,6 +71,6 @@ def test_the_default_rule_smooths_past_outliers():
     n, rng = 3000, np.random.default_rng(1)
     X, signal = sparse.identity(n, format="csr"), np.sin(np.arange(n) / 300)
     y = signal + rng.normal(0, 0.2, n) + 8 * (np.arange(n) % 37 == 0)
-    model = RobustPenaltyRegressor(L=2, positive=True).fit(X, y)
+    model = RobustPenaltyRegressor(L=2, positive=True, fit_intercept=True).fit(X, y)
     assert model.solver_ == "newton" and model.coef_.min() >= 0
     assert np.std(model.predict(X) - signal) < 0.03

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.linalg import toeplitz
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.base import clone
 from sklearn.datasets import make_regression
@@ -20,7 +18,7 @@ from skreg import (
     TSVDRegressor,
 )
 from skreg.datasets import make_shaw
-from skreg.operators import Convolution, Gradient, Kronecker, block, factorize
+from skreg.operators import Convolution, Gradient, factorize
 from tests.oracles import differences, gap, regression, stacked
 
 
@@ -118,28 +116,6 @@ def test_only_a_lasso_is_selected_from_as_one(model, threshold):
     sizes = np.abs(fitted.coef_)
     np.testing.assert_array_equal(selector.get_support(), sizes >= (threshold or sizes.mean()))
     assert fitted.get_params()["penalty"] == clone(fitted).penalty == "l1"
-
-
-TAPS = np.exp(-(np.arange(16) ** 2) / 8) / np.sqrt(8 * np.pi)
-
-
-@pytest.mark.parametrize(
-    "X",
-    [
-        Kronecker(toeplitz(TAPS), toeplitz(TAPS)),
-        Kronecker(*[toeplitz(np.exp(-(np.arange(24) ** 2) / 50))] * 2),
-        block([[Convolution(np.ones(3), 50)], [Convolution([1, 1, 0, 0, 1], 50)]]),
-        Convolution(np.ones((3, 3)), (9, 9), "periodic"),
-        block([[Convolution(np.ones(3) / 3, 50)], [Convolution(np.ones(5) / 5, 50)]]),
-        aslinearoperator(sparse.identity(40)),
-    ],
-    ids=repr,
-)
-def test_an_intercept_beside_a_blur_warns(X, rng):
-    y = X @ rng.normal(size=X.shape[1])
-    with pytest.warns(ArgumentWarning, match="fit_intercept=False"):
-        TikhonovRegressor(1.0).fit(X, y)
-    TikhonovRegressor(1.0, fit_intercept=False).fit(X, y)
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, aslinearoperator, factorize])

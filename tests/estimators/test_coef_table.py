@@ -27,7 +27,10 @@ def test_least_squares_equals_statsmodels(kind, intercept, n_rows, rng):
         covariance = covariance + 0.05 * (np.eye(n_rows, k=1) + np.eye(n_rows, k=-1))
         given = {"sigma": covariance}
     design = sm.add_constant(X).rename(columns={"const": "intercept"}) if intercept else X
-    theirs = sm.GLS(y, design, covariance).fit()
+    known = {"cov_type": "fixed scale", "use_t": False} if "sigma" in given else {}
+    if known:
+        y = X @ rng.normal(size=4) + np.linalg.cholesky(covariance) @ rng.normal(size=n_rows)
+    theirs = sm.GLS(y, design, covariance).fit(**known)
     model = TikhonovRegressor(0, fit_intercept=intercept, store_covariance=True).fit(X, y, **given)
     table = pd.DataFrame(model.coef_table()).set_index("name")
     assert list(table.index) == list(design.columns)

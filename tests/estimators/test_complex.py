@@ -12,7 +12,6 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.utils.estimator_checks import check_estimator
 
 from skreg import (
-    ArgumentWarning,
     ComplexRegressor,
     GeneralFormTikhonov,
     IterativeRegressor,
@@ -189,8 +188,6 @@ def test_a_real_blur_keeps_its_structure():
     base = TikhonovRegressor(0.1, fit_intercept=False, solver="structured")
     w = normal_equations(X @ np.eye(36), y, 0.1 * np.eye(36), intercept=False)[0]
     assert gap(ComplexRegressor(base).fit(X, y).coef_, w) < 1e-9
-    with pytest.warns(ArgumentWarning, match="fit_intercept=False"):
-        ComplexRegressor(TikhonovRegressor(0.1)).fit(X, y)
 
 
 def test_constraints_hold_for_real_coefficients_and_spare_the_intercept():

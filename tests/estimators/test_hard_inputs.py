@@ -77,7 +77,7 @@ def test_the_condition_number_is_not_squared(solver, alpha):
 def test_leave_one_out_on_powers_equals_refitting():
     X, y = powers()
     grid = [0, 1e-16, 1e-13, 1e-10, 1]
-    results = TikhonovRegressor(LOOCV(grid=grid)).fit(X, y).cv_results_
+    results = TikhonovRegressor(LOOCV(grid=grid), fit_intercept=True).fit(X, y).cv_results_
     for alpha, criterion in zip(grid[1:], results["criterion"][1:], strict=True):
         fits = [stacked(np.delete(X, i, 0), np.delete(y, i), alpha) for i in range(40)]
         errors = [X[i] @ coef + level - y[i] for i, (coef, level) in enumerate(fits)]
@@ -369,6 +369,6 @@ def test_null_spaces_that_meet_give_the_least_norm(model):
 def test_an_explicit_penalty_whose_null_space_holds_the_intercept(order):
     X, L = np.eye(300), np.diff(np.eye(300), order, axis=0)
     y = np.sin(np.arange(300) / 20) + 3
-    model = GeneralFormTikhonov(10.0, L=L).fit(X, y)
+    model = GeneralFormTikhonov(10.0, L=L, fit_intercept=True).fit(X, y)
     smooth = np.linalg.solve(X + 10 * L.T @ L, y)
     np.testing.assert_allclose(model.coef_, smooth - smooth.mean(), atol=1e-7)

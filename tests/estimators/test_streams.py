@@ -19,7 +19,7 @@ from skreg import (
     TikhonovRegressor,
     TSVDRegressor,
 )
-from skreg.selection import CrossValidation
+from skreg.selection import Auto, CrossValidation
 from tests.estimators.frames import SHUFFLES, check_shuffled_frame
 from tests.oracles import gap, regression, stacked
 
@@ -44,6 +44,12 @@ def hard_problem(kind, n_rows=600):
     return X + 1e9, y
 
 
+def predicting(model):
+    """Powers may be a kernel, and only rows in memory can say more."""
+    is_default = model.get_params().get("alpha") == "auto"
+    return clone(model).set_params(alpha=Auto(goal="prediction")) if is_default else model
+
+
 def stream(model, X, y, size, **per_row):
     for start in range(0, len(y), size):
         rows = slice(start, start + size)
@@ -58,6 +64,7 @@ def stream(model, X, y, size, **per_row):
 @pytest.mark.parametrize("kind", ["powers", "offset"])
 def test_hard_streams(model, kind):
     X, y = hard_problem(kind)
+    model = predicting(model)
     assert gap(stream(clone(model), X, y, 170).coef_, clone(model).fit(X, y).coef_) < 1e-5
 
 
@@ -180,6 +187,7 @@ class TestCluster:
         import dask.array as da
 
         X, y = hard_problem(kind)
+        model = predicting(model)
         y[::40] += 1.0 * isinstance(model, RobustPenaltyRegressor)
         weights = np.linspace(0.5, 2, len(y))
         lazy = clone(model).fit(da.from_array(X, (130, 5)), da.from_array(y, 250), weights)

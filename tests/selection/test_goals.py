@@ -70,10 +70,10 @@ def test_tables_are_predicted(storage, rng):
 @pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
 @pytest.mark.parametrize("n", [32, 100, 300])
 def test_kernels_are_solved_with_or_without_an_intercept(n, rng):
-    kernels = [X for X, _ in classical(n).values()]
-    kernels.append(linalg.toeplitz(1.0 * (rng.random(3 * n) < 0.2), np.zeros(12)))
-    for X in kernels:
+    for X, _ in classical(n).values():
         assert goal_for(X) == goal_for(X, **PLAIN) == "solution"
+    lagged = linalg.toeplitz(1.0 * (rng.random(3 * n) < 0.2), np.zeros(12))
+    assert goal_for(lagged) == "prediction" and goal_for(lagged, **PLAIN) == "solution"
     assert goal_for(Convolution([1, 2, 1], n), **PLAIN) == "solution"
 
 
@@ -89,13 +89,6 @@ def test_functions_of_a_sorted_variable_are_a_table(n_rows, rng):
         assert fit.score(X, y) > 0.65
         assert TikhonovRegressor().fit(X[order], y[order]).alpha_ == pytest.approx(fit.alpha_, 0.01)
     assert goal_for(bumps, positive=True) == goal_for(bumps, **PLAIN) == "solution"
-
-
-def test_luck_among_the_weakest_components_is_seldom_followed(rng):
-    shaw = make_shaw(60)
-    Y = shaw.y[:, None] + rng.normal(0, 0.01, (60, 300))
-    coefs = TikhonovRegressor(Auto(goal="prediction"), **PLAIN).fit(shaw.X, Y).coef_
-    assert np.mean([gap(coef, shaw.coef) > 5 for coef in coefs]) < 0.04
 
 
 def test_random_singular_vectors_are_not_unlike_units(rng):

@@ -22,7 +22,7 @@ MODELS = [
         TikhonovRegressor(rule(shared=True))
         for rule in (Auto, REML, GCV, LCurve, NCP, QuasiOptimality, Reginska)
     ),
-    TikhonovRegressor(Auto(goal="solution", shared=True)),
+    TikhonovRegressor(Auto(goal="solution", shared=True), fit_intercept=True),
     TikhonovRegressor(Auto(shared=True), solver="krylov"),
     TikhonovRegressor(Auto(shared=True), positive=True),
     IterativeRegressor(Auto(shared=True)),

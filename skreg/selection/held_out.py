@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.svd import TINY
 from skreg.spectral.data import Data, batches
 from skreg.spectral.filters import Filter
 from skreg.spectral.rows import RowGeometry, free_columns
@@ -63,7 +62,7 @@ class HeldOut:
     least_slack: float = 0.0  # as a share of the mean
 
     @classmethod
-    def of(cls, spectrum: Spectrum, filter: Filter, data: Data | None) -> "HeldOut":
+    def of(cls, spectrum: Spectrum, filter: Filter, data: Data | None, is_curve: bool) -> "HeldOut":
         if data is None or not data.has_rows or not has_use_for_rows(spectrum):
             return cls(spectrum, filter)
         lost = filter.split(spectrum.values, spectrum.ranks, filter.grid(spectrum.profile))[1]
@@ -78,19 +77,19 @@ class HeldOut:
             blocks = [_unusual(design, residuals, counts, lost, mean_slack)]
         rows = _Rows(*map(np.concatenate, zip(*blocks, strict=True)))
         least = min(1 / (_MOST_SHARE * spectrum.tally.n_observations), 1 / _UNUSUAL_SLACK)
-        return cls(spectrum, filter, rows, least * data.is_basis)
+        return cls(spectrum, filter, rows, least * is_curve)
 
-    def compare(self, params: Array, targets: Array, handicaps: Array) -> Comparison:
-        """The errors, paired with each target's least one once multiplied by the ``handicaps``."""
+    def compare(self, params: Array, targets: Array, is_allowed: Array) -> Comparison:
+        """The errors, paired with each target's least one among those that are allowed."""
         n_rows = 0 if self.rows is None else len(self.rows.left)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             parts = [
-                self._compare(params, targets[batch], handicaps[:, batch])
+                self._compare(params, targets[batch], is_allowed[:, batch])
                 for batch in batches(len(targets), len(params) * (n_rows + 4))
             ]
         return Comparison(*map(np.hstack, zip(*parts, strict=True)))
 
-    def _compare(self, params: Array, targets: Array, handicaps: Array) -> Comparison:
+    def _compare(self, params: Array, targets: Array, is_allowed: Array) -> Comparison:
         profile = self.spectrum.profile.select(targets)
         lost = self.filter.split(profile.values, profile.ranks, params)[1]
         energy = profile.energy / profile.size
@@ -111,7 +110,7 @@ class HeldOut:
         squares /= slack[:, :, None] ** 2
         errors = np.fmin(usual + squares.sum(axis=0), np.inf)  # which also replaces NaN
 
-        best = least_place(errors, handicaps)
+        best = least_place(errors, is_allowed)
         columns = np.arange(len(targets))
         products = lost @ (lost[best].T * energy) + outside
         products -= np.einsum("ijk,ik->jk", residuals, residuals[:, best, columns])
@@ -139,9 +138,9 @@ class HeldOut:
         return residuals, rows.slack_at(lost), rows.counts
 
 
-def least_place(errors: Array, handicaps: Array) -> Array:
-    """The row of each column's least product; an infinite handicap rules a row out."""
-    return ((errors + TINY) * handicaps).argmin(axis=0)
+def least_place(errors: Array, is_allowed: Array) -> Array:
+    """The row of each column's least error, among those that are allowed."""
+    return np.where(is_allowed, errors, np.inf).argmin(axis=0)
 
 
 def has_use_for_rows(spectrum: Spectrum) -> bool:

@@ -17,18 +17,19 @@ from scipy.special import logsumexp
 from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times
 from skreg.operators.probes import random_signs
-from skreg.operators.svd import TINY, column_norms, safe_norms
-from skreg.spectral.data import Data, batches
-from skreg.spectral.posterior import (
+from skreg.operators.svd import SMALLEST, TINY, column_norms, safe_norms
+from skreg.problem.goal import Goal
+from skreg.selection.posterior import (
     DECADE,
     FAINTEST,
     log_shapes,
     normalized,
     shape_priors,
 )
+from skreg.selection.stated import log_likelihood
+from skreg.spectral.data import Data, batches
 from skreg.spectral.rows import free_columns
 from skreg.spectral.spectrum import TIED, Spectrum
-from skreg.spectral.stated import Stated
 from skreg.spectral.whiteness import UNUSUAL
 
 # P = floor + 1/(1 + (sin(ω/2)/corner)^(2·order)). Order 1 is AR(1), and these corners give
@@ -59,6 +60,7 @@ _LEVELS = np.arange(FAINTEST, 18 * DECADE, 1.0)
 _RESOLVED = 1e-9
 # Up to this size all the vectors take a few milliseconds, and all routes then agree.
 _FEW_ENTRIES = 250_000
+_LONG = 50  # dimensions of the residual, of which a fiftieth is at least one
 _TARGETS_AT_ONCE = 256  # whose likelihoods under one spectrum fit in the cache
 
 
@@ -83,8 +85,10 @@ class Colouring:
 class Nodes:
     """Pools of left singular vectors, with what they look like along the rows."""
 
-    def __init__(self, spectrum: Spectrum, data: Data) -> None:
-        self.spectrum, self.data = spectrum, data
+    def __init__(self, spectrum: Spectrum, data: Data, goal: Goal) -> None:
+        self.spectrum = spectrum
+        self.data = data
+        self.goal = goal
         self.rank = int(np.count_nonzero(spectrum.values > _RESOLVED * spectrum.values[0]))
         values = spectrum.values[: self.rank]
         # Equal singular values stay together, since any basis of theirs is as good.
@@ -180,7 +184,7 @@ class Nodes:
         is_real = (gains - 1) ** 2 > UNUSUAL**2 * chance * (1 - 1 / self.sizes)
         return np.where(is_real, gains, 1.0)
 
-    def colouring(self, targets: Array, stated: Stated | None) -> Colouring:
+    def colouring(self, targets: Array, stated: float | None) -> Colouring:
         """Weigh the power spectra, each over all hypotheses on the signal."""
         spectrum, bands = self.spectrum, _edges(self.data.shape[0], 12)
         shares = self._band_shares(bands)
@@ -200,12 +204,7 @@ class Nodes:
         )
         evidence = np.hstack(
             [
-                weigh(
-                    energy[:, own],
-                    outside[:, own],
-                    stated and stated.select(targets[own]),
-                    size[own],
-                )
+                weigh(energy[:, own], outside[:, own], stated, size[own])
                 for own in batches(len(targets), 1, _TARGETS_AT_ONCE)
             ]
         )
@@ -220,7 +219,7 @@ class Nodes:
             shares.T @ power,
             np.sum(outside / power, axis=0) / total,
             is_anchored,
-            strongest * (spare.sum() > len(waves) / 2) / total,
+            strongest * (spare.sum() > max(len(waves) / 2, _LONG)) / total,
         )
 
     def _log_evidence(
@@ -230,12 +229,12 @@ class Nodes:
         spare: Array,
         energy: Array,
         outside: Array,
-        stated: Stated | None,
+        stated: float | None,
         size: Array,
     ) -> Array:
         """Of each power spectrum for each target, (n_spectra, n_targets)."""
         ranks = np.cumsum(self.counts) - (self.counts - 1) / 2
-        priors = shape_priors(self.spectrum.profile, self.data)
+        priors = shape_priors(self.spectrum.profile, self.goal)
         slopes = log_shapes(self.values / self.values[0], ranks, self._lengths)[priors > 0]
         signal = np.exp(slopes[:, None] + _LEVELS[:, None]).reshape(-1, len(ranks))
         log_prior = np.repeat(np.log(priors[priors > 0]), len(_LEVELS))[:, None]
@@ -245,19 +244,13 @@ class Nodes:
         energy = energy / size * node_weights[:, None]
         outside = outside / size * band_weights[:, None]
         count, evidence = counts.sum() + bands.sum(), []
+        variance = None if stated is None else np.maximum(stated**2 / size, SMALLEST)
         for gain, power in zip(gains, powers, strict=True):
             inverse = 1 / (gain + signal)
             constant = log_prior + (np.log(inverse) @ counts - np.log(power) @ bands)[:, None] / 2
             misfit = inverse @ energy
             misfit += (1 / power) @ outside + TINY
-            if stated is not None:
-                informed = stated.log_evidence(misfit, count, size)
-                constant = constant - stated.log_excess(misfit, count, size)
-            # In place, since with many targets these lines take most of a fit's time.
-            likelihood = np.log(misfit, out=misfit)
-            likelihood *= -count / 2
-            if stated is not None:
-                likelihood = np.logaddexp(likelihood, informed)
+            likelihood = log_likelihood(misfit, count, variance)[0]
             likelihood += constant
             likelihood -= (best := likelihood.max(axis=0))
             evidence.append(best + np.log(np.exp(likelihood, dtype=np.float32).sum(axis=0)))

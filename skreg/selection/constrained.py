@@ -1,16 +1,21 @@
-"""The default rule's criterion where there is no spectrum: constraints and other penalties.
+"""The default rule where there is no spectrum: constraints and other penalties.
 
 The constants were set on the tuning half of the non-negative and ℓ1 suites of
 ``examples/benchmarks/default.py``.
 """
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from skreg._typing import Array
-from skreg.operators.svd import EPS, TINY
+from skreg.operators.svd import EPS, TINY, safe_norm
+from skreg.problem.result import NoiseModel
 from skreg.selection.family import Score
 from skreg.selection.search import Outcome, largest_within
 from skreg.selection.solved import SolvedFamily
+from skreg.selection.strategy import Strategy
 from skreg.spectral.whiteness import autocorrelation, looks_correlated, looks_uneven, row_variances
 
 # Mallows' price of a degree of freedom is 2 noise variances. A search over many fits finds
@@ -33,9 +38,76 @@ _LARGE_MISFIT = 10.0
 _CEILING = 3.0
 _CEILING_POWER = 3
 _STEPS = 8  # of the ceiling in a decade, so that targets can share their factorizations
+# A named rule is suspect when its α is this many decades from the pilot's, unless its risk is lower
+# by this many times the risk's scatter, which is about the root of the number of observations.
+FAR_DECADES = 5
+_CLEAR_GAIN = 4.0
 
 
-def risk(family: SolvedFamily) -> Score:
+class Constrained(Strategy):
+    """The least estimated risk, or the fit that is nearest to a known guess of the solution."""
+
+    family: SolvedFamily
+
+    def score(self) -> Score:
+        family = self.family
+        if family.nearest is None:
+            return _risk(family)
+        nearest = family.nearest()
+        return lambda params, targets: family.path(params, targets).distances(nearest[targets])
+
+    def search(self, lowest: Any, score: Score, grid: Array | None, shared: bool) -> list[Outcome]:
+        """For the solution, the largest α whose risk is within its own uncertainty of the least."""
+        family = self.family
+        outcomes = lowest()
+        if family.nearest or family.goal.predicts or family.denoises:
+            return outcomes
+        targets = family.informative_targets if shared else family.all_targets
+        best = np.broadcast_to(np.concatenate([each.params for each in outcomes]), targets.shape)
+        dof = np.maximum(family.read("effective_dof", best, targets), 0)
+        most = _ceiling(family)[targets]
+        if shared:
+            dof = dof.sum(keepdims=True)
+            most = most.max(keepdims=True)
+        margins = _MARGIN * np.sqrt(dof)
+        return largest_within(
+            score, family, outcomes, margins, most, targets[: len(dof)], grid is None
+        )
+
+    @property
+    def noise(self) -> NoiseModel:
+        pilot = self.family.pilot
+        unknown = np.full(self.family.n_targets, np.inf)
+        return replace(pilot.noise, std=pilot.noise_std, relative_error=unknown)
+
+    def doubts(self) -> list[str]:
+        """The pilot's, and a warning if the constraints keep a target far from its data."""
+        family = self.family
+        message = (
+            "No coefficients within the constraints fit the data as closely as the noise would "
+            "allow, so the model misses part of the data. The default rule has counted that "
+            "misfit as noise, and so regularized more. Check X, any baseline, and the constraints."
+        )
+        # In a regression, constraints are often meant to overrule the data.
+        is_large = (_growth(family) > _LARGE_MISFIT) & family.goal.is_kernel
+        is_visible = _misfit(family) > _VISIBLE_MISFIT * family.pilot.residual_norm**2
+        is_missed = bool(np.any(is_large & is_visible))
+        return family.pilot.doubts * family.trusts_pilot + [message] * is_missed
+
+    def objects_to(self, param: float, start: float, target: int) -> bool:
+        """Whether a named rule's far α has changed the solution by half, and for no clear gain."""
+        family = self.family
+        if abs(np.log10(param / start)) <= FAR_DECADES:
+            return False
+        chosen, first = (family.one("coef", each, target) for each in (param, start))
+        if safe_norm(chosen - first) <= safe_norm(first) / 2:
+            return False
+        with np.errstate(divide="ignore", invalid="ignore"):
+            risks = _risk(family)(np.array([param, start]), np.array([target]))[:, 0]
+        return not risks[0] < risks[1] - _CLEAR_GAIN * np.sqrt(family.n_observations)
+
+
+def _risk(family: SolvedFamily) -> Score:
     """‖r‖²/σ² + 3·dof, with each target's σ² along the directions that are being decided.
 
     For predictions, σ² is whatever each fit leaves unexplained. In denoising, Mallows' own price
@@ -43,12 +115,12 @@ def risk(family: SolvedFamily) -> Score:
     """
     n = family.n_observations
     inflation = family.pilot.noise.inflation
-    noise_std = family.noise_std
+    noise_std = family.pilot.noise_std
     price = _MALLOWS if family.denoises else _PRICE
     variance = None
     if family.trusts_pilot and family.denoises:
         variance = _noise(family)
-    elif family.trusts_pilot and not family.data.predicts:
+    elif family.trusts_pilot and not family.goal.predicts:
         variance = _variance(family)
 
     def score(params: Array, targets: Array) -> Array:
@@ -61,40 +133,11 @@ def risk(family: SolvedFamily) -> Score:
         # degrees of freedom are counted with their uncertainty.
         spare = path.residual_dof - family.denoises * np.sqrt(np.abs(path.effective_dof))
         spent = -n * np.log(spare / n)
-        if family.data.predicts:  # only GCV's part of the price rises as the rows run out
+        if family.goal.predicts:  # only GCV's part of the price rises as the rows run out
             return n * fit + _MALLOWS * spent + (price - _MALLOWS) * path.effective_dof
         return n * fit + price * spent
 
     return score
-
-
-def largest_tolerated(
-    family: SolvedFamily, score: Score, outcomes: list[Outcome], shared: bool, refine: bool
-) -> list[Outcome]:
-    """From the least risk to the largest α whose risk is within its own uncertainty of that."""
-    targets = family.informative_targets if shared else family.all_targets
-    best = np.broadcast_to(np.concatenate([each.params for each in outcomes]), targets.shape)
-    dof = np.maximum(family.read("effective_dof", best, targets), 0)
-    most = _ceiling(family)[targets]
-    if shared:
-        dof = dof.sum(keepdims=True)
-        most = most.max(keepdims=True)
-    return largest_within(
-        score, family, outcomes, _MARGIN * np.sqrt(dof), most, targets[: len(dof)], refine
-    )
-
-
-def misfit_doubts(family: SolvedFamily) -> list[str]:
-    """A warning if the constraints keep a target far from its data."""
-    message = (
-        "No coefficients within the constraints fit the data as closely as the noise would "
-        "allow, so the model misses part of the data. The default rule has counted that misfit "
-        "as noise, and so regularized more. Check X, any baseline, and the constraints."
-    )
-    noise = family.pilot.residual_norm**2
-    # In a regression, constraints are often meant to overrule the data.
-    is_large = (_growth(family) > _LARGE_MISFIT) & family.data.is_kernel
-    return [message] * bool(np.any(is_large & (_misfit(family) > _VISIBLE_MISFIT * noise)))
 
 
 def _ceiling(family: SolvedFamily) -> Array:
@@ -116,7 +159,7 @@ def _ceiling(family: SolvedFamily) -> Array:
 
 def _noise(family: SolvedFamily) -> Array:
     """The pilot's σ², where its filter falls."""
-    return family.noise_std**2 * family.pilot.noise.inflation + TINY
+    return family.pilot.noise_std**2 * family.pilot.noise.inflation + TINY
 
 
 def _growth(family: SolvedFamily) -> Array:
@@ -143,7 +186,7 @@ def _variance(family: SolvedFamily) -> Array:
         residuals = (residuals / np.sqrt(data.noise.counts)[:, None])[data.originals]
         fitted = fitted[data.originals]
     factors = np.ones(family.n_targets)
-    if data.is_kernel:
+    if family.goal.is_kernel:
         rho = np.maximum(autocorrelation(residuals), 0) * looks_correlated(residuals)
         factors = (1 + rho) / (1 - rho)
     for target in np.flatnonzero(looks_uneven(residuals, fitted)).tolist():

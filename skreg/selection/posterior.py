@@ -11,14 +11,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from skreg._typing import Array
-from skreg.operators.svd import TINY
-from skreg.spectral.data import Data, batches
-from skreg.spectral.reference import Reference
+from skreg.operators.svd import SMALLEST, TINY
+from skreg.problem.goal import Goal
+from skreg.selection.stated import log_likelihood
+from skreg.spectral.data import batches
 from skreg.spectral.spectrum import Profile
-from skreg.spectral.stated import Stated
 
 # snr ∝ s^(2·power) / rank^decay. The columns are power, decay and the prior weight.
 _SHAPES = np.array(
@@ -54,10 +53,17 @@ _WELL_POSED_BONUS = 50.0
 _TENTH, _ILL_POSED = 10, 0.07
 # A fit is far off at three times the least error, if that adds 5 % of the solution.
 _FAR_OFF, _NEGLIGIBLE = 3.0, 0.05
+# A warning needs this probability of that, and fewer dimensions than this with only noise.
+_RISKY = 0.43
+_PLENTY = 20
+# Data without noise leave that explanation a probability of 0.4 to 0.9, and seldom below this.
+_POSSIBLE = 0.05
 # Error bars, unlike the fit, give this weight to the hypotheses that amplify the noise, with
 # their squared errors cut to this many times the solution's own square. A white solution
 # within that limit counts this many times more. Set by examples/benchmarks/intervals.py.
 _DOUBT, _LARGEST_ERROR, _WHITE_BENEFIT = 0.3, 6.5, 30.0
+# With sigma, the penalty is often a prior too, and its bands must then be as wide as that says.
+_WHITE_BENEFIT_WITH_SIGMA = 2000.0
 # A hypothesis with these log odds against it cannot move a sum in double precision.
 _RULED_OUT = 20 * DECADE
 _LARGEST_LOG = 340.0  # half that of the largest double
@@ -92,11 +98,11 @@ class Hypotheses:
 class Prior:
     """The hypotheses before y is seen, which all targets on the same singular values share."""
 
-    def __init__(self, profile: Profile, data: Data) -> None:
-        self.data = data
-        self.is_ill_posed = not (data.predicts or data.has_unlike_units)
+    def __init__(self, profile: Profile, goal: Goal) -> None:
+        self.goal = goal
+        self.is_ill_posed = not (goal.predicts or goal.has_unlike_units)
         self.nodes = nodes = profile.binned(_MOST_NODES)
-        self.rows = _hypotheses(profile, shape_priors(profile, data))
+        self.rows = _hypotheses(profile, shape_priors(profile, goal))
         self.model = Hypotheses(self.rows, nodes, profile.unit)
         self.metric = profile.metric_of(nodes)
         self.count = count = max(nodes.n_observations - nodes.n_free, 1)
@@ -143,17 +149,10 @@ class _Weighing:
 class Posterior:
     """The hypotheses, weighed by the data of each target and by what else is known."""
 
-    def __init__(
-        self,
-        profile: Profile,
-        prior: Prior,
-        stated: Stated | None = None,
-        reference: Reference | None = None,
-    ) -> None:
+    def __init__(self, profile: Profile, prior: Prior, stated: float | None = None) -> None:
         self.profile = profile
         self.prior = prior
         self.stated = stated
-        self.reference = reference
 
     @cached_property
     def nodes(self) -> Profile:
@@ -170,11 +169,7 @@ class Posterior:
         if len(targets) == 1:
             return iter([self])
         parts = batches(len(targets), len(self.prior.rows), _ENTRIES)
-        return (self._of(targets[part], self.profile.select(part), self.prior) for part in parts)
-
-    def _of(self, targets: Array, profile: Profile, prior: Prior) -> "Posterior":
-        stated = self.stated and self.stated.select(targets)
-        return Posterior(profile, prior, stated, self.reference and self.reference.select(targets))
+        return (Posterior(self.profile.select(part), self.prior, self.stated) for part in parts)
 
     @cached_property
     def factors(self) -> tuple[Array, Array]:
@@ -187,11 +182,10 @@ class Posterior:
 
     def given(self, target: int, gains: Array, outside: float) -> "Posterior":
         """For one target whose noise has these gains, and this share of ``outside`` once white."""
-        which = np.array([target])
-        own = self.profile.select(which)
+        own = self.profile.select(np.array([target]))
         own = replace(own, gains=gains, outside=own.outside * outside)
         is_same = np.array_equal(gains, self.profile.gains)
-        return self._of(which, own, self.prior if is_same else Prior(own, self.prior.data))
+        return Posterior(own, self.prior if is_same else Prior(own, self.prior.goal), self.stated)
 
     def hypotheses(self, which: Array) -> Hypotheses:
         """Some of the hypotheses, on all of the profile's nodes."""
@@ -233,10 +227,18 @@ class Posterior:
         return np.maximum(self._mean(self._sizes) - self._size, 0)
 
     @property
-    def risk(self) -> Array:
-        """The probability that the posterior mean is far off, were any noise level allowed."""
+    def is_unsure(self) -> Array:
+        """Whether the posterior mean is likely to be far off, were any noise level allowed."""
+        if self.profile.n_spare >= _PLENTY or self.prior.goal.predicts:
+            return np.zeros(len(self.profile.size), dtype=bool)
         is_far = is_far_off(self._distances, self.weighing.error, self._sizes)
-        return np.sum(normalized(self.weighing.log_unbiased) * is_far, axis=0)
+        return np.sum(normalized(self.weighing.log_unbiased) * is_far, axis=0) > _RISKY
+
+    @property
+    def may_be_exact(self) -> Array:
+        """Whether the data leave it possible that there is no noise to speak of."""
+        is_exact = self.prior.log_visible[self.weighing.alive] < 0
+        return np.sum(normalized(self.weighing.log_unbiased) * is_exact, axis=0) > _POSSIBLE
 
     @property
     def cautious_weights(self) -> Array:
@@ -245,7 +247,8 @@ class Posterior:
         room = _LARGEST_ERROR * (self._size + self.error_variance)
         room = room / np.maximum(weighing.error + self._distances, 1e-200)
         is_white = (prior.rows[weighing.alive, :1] == 0) & (room > 1)
-        weights = weighing.weights * np.where(is_white, _WHITE_BENEFIT, 1.0)
+        benefit = _WHITE_BENEFIT if self.stated is None else _WHITE_BENEFIT_WITH_SIGMA
+        weights = weighing.weights * np.where(is_white, benefit, 1.0)
         doubted = normalized(weighing.log_unbiased + prior.log_visible[weighing.alive])
         doubted *= np.minimum(room, 1)
         return np.maximum(weights / weights.sum(axis=0), _DOUBT * doubted)
@@ -261,27 +264,16 @@ class Posterior:
 
     def _log_weights(self) -> tuple[Array, Array, Array]:
         """Of all hypotheses: with the prior against invisible noise, without it, and σ²."""
-        nodes, prior, size = self.nodes, self.prior, self.profile.size
-        count, log_prior = prior.count, prior.log_weights
+        nodes = self.nodes
+        prior = self.prior
+        size = self.profile.size
         # The transposes make the long axis, that of the hypotheses, the contiguous one.
-        variance = ((nodes.energy / nodes.gains[:, None] / size / count).T @ prior.model.lost.T).T
-        variance += np.maximum(nodes.outside / size / count, TINY)
-        if self.reference is not None:
-            is_admitted = self.reference.admits(prior.model.kept(), nodes, prior.metric)
-            log_prior = np.where(is_admitted, log_prior, -np.inf)
-        unbiased = np.log(variance)
-        unbiased *= -count / 2
-        unbiased += log_prior
-        if self.stated is None:
-            return unbiased + prior.log_visible, unbiased, variance
-        misfit = count * variance
-        unbiased -= self.stated.log_excess(misfit, count, size)
-        evidence = self.stated.log_evidence(misfit, count, size)
-        log_odds = evidence + count / 2 * np.log(misfit)  # that sigma is about right
-        share = expit(log_odds - prior.log_visible)
-        variance += share * (self.stated.variance(misfit, count, size) - variance)
-        log_weights = unbiased + np.logaddexp(prior.log_visible, log_odds)
-        return log_weights, unbiased + np.logaddexp(0, log_odds), variance
+        misfit = ((nodes.energy / nodes.gains[:, None] / size).T @ prior.model.lost.T).T
+        misfit += np.maximum(nodes.outside / size, TINY)
+        stated = None if self.stated is None else np.maximum(self.stated**2 / size, SMALLEST)
+        unbiased, variance = log_likelihood(misfit, prior.count, stated)
+        unbiased += prior.log_weights
+        return unbiased + prior.log_visible * (stated is None), unbiased, variance
 
     @cached_property
     def weighing(self) -> _Weighing:
@@ -338,17 +330,17 @@ def log_shapes(values: Array, ranks: Array, lengths: Array) -> Array:
     return np.concatenate([laws, bands])
 
 
-def shape_priors(profile: Profile, data: Data) -> Array:
+def shape_priors(profile: Profile, goal: Goal) -> Array:
     """The prior weight of each shape, which is zero for those that the rule leaves out."""
     power, _, laws = _SHAPES.T
     is_white = np.arange(len(laws)) == 0
-    if data.predicts:
+    if goal.predicts:
         return np.append(1.0 * is_white, np.zeros(len(_BANDS)))
     # The less X smooths, the likelier a white solution is.
     place = min(int(np.searchsorted(profile.ranks, _TENTH)), len(profile.values) - 1)
     decay = np.log(profile.values[place] / profile.values[0]) / np.log(_ILL_POSED)
     laws = laws * _WELL_POSED_BONUS ** (is_white / (1 + decay**4))
-    laws *= is_white | ((power <= 0.5) == data.has_unlike_units)
+    laws *= is_white | ((power <= 0.5) == goal.has_unlike_units)
     return np.append(laws, np.full(len(_BANDS), _BAND_PRIOR))
 
 
