@@ -7,12 +7,11 @@ from typing import Any
 from skreg.exceptions import Declined
 from skreg.penalties import Expectile
 from skreg.plan import attempts
-from skreg.problem.pilot import Pilot
 from skreg.problem.problem import Problem
+from skreg.problem.result import Pilot
 from skreg.solvers.base import Solver
 from skreg.stages.choice import select_and_solve
-from skreg.stages.picture_pilot import picture_pilot
-from skreg.stages.pilot import quadratic_pilot
+from skreg.stages.pilot import picture_pilot, quadratic_pilot
 from skreg.stages.robust_scale import robust_pilot
 from skreg.task import Budget, Request, Task
 

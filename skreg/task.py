@@ -11,9 +11,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from skreg._progress import Report, silent
 from skreg._typing import Array, Matrix
-from skreg.direct.pattern import Pattern
+from skreg.direct.lu import Pattern
 from skreg.exceptions import Declined
-from skreg.iterative.methods import METHODS
+from skreg.iterative.iteration import METHODS
 from skreg.noise import Model
 from skreg.operators.costs import product_cost, svd_cost
 from skreg.operators.entries import sparse_form

@@ -14,9 +14,8 @@ from skreg.convex.scale import (
     robust_weights,
 )
 from skreg.operators.svd import TINY, safe_norm
-from skreg.problem.pilot import Cleaning, Pilot
 from skreg.problem.problem import Problem, Term, shares_of_largest
-from skreg.problem.result import Table
+from skreg.problem.result import Cleaning, Pilot, Table
 from skreg.settings import TOL
 
 # A row that keeps this much of its weight is an inlier, however far out it lies.

@@ -6,10 +6,9 @@ from scipy import sparse
 from skreg._progress import Report
 from skreg._typing import Array
 from skreg.convex.admm import Admm
-from skreg.convex.formulation import check_unit
+from skreg.convex.formulation import check_unit, unseen_term
 from skreg.convex.interior import interior_point
 from skreg.convex.objective import Objective, Summand
-from skreg.convex.unseen import unseen_term
 from skreg.operators.adapters import explicit, linear_map, typical_scales
 from skreg.operators.regularizer import Regularizer
 from skreg.penalties import L2, Penalty

@@ -15,8 +15,7 @@ from skreg.convex.scale import sample_stride
 from skreg.operators.svd import TINY
 from skreg.penalties import Penalty
 from skreg.spectral.data import Data
-from skreg.spectral.rows import RowGeometry
-from skreg.spectral.spectrum import Spectrum
+from skreg.spectral.spectrum import RowGeometry, Spectrum
 
 T = TypeVar("T")
 

@@ -18,7 +18,7 @@ from skreg.direct.spectra import FAINT, Components, Spectra
 from skreg.direct.tikhonov import DirectProblem, System
 from skreg.exceptions import Declined
 from skreg.iterative.bases import Vectors
-from skreg.operators.probes import random_signs
+from skreg.operators.adapters import random_signs
 from skreg.operators.regularizer import Regularizer, project_out
 from skreg.operators.svd import EPS, SMALLEST, safe_norm, safe_norms
 from skreg.settings import PRICE, TOL

@@ -10,11 +10,9 @@ from skreg._typing import Array, Matrix
 from skreg.banded.covariance import BandedCovariance, ReorderedCovariance
 from skreg.banded.factor import BandedFactor
 from skreg.banded.rows import Rows
-from skreg.direct.lu import AugmentedFactor, Singular, SparseFactor
-from skreg.direct.pattern import Pattern
-from skreg.operators.adapters import squared_column_norms, stack_rows
+from skreg.direct.lu import AugmentedFactor, Pattern, Singular, SparseFactor
+from skreg.operators.adapters import random_signs, squared_column_norms, stack_rows
 from skreg.operators.entries import sums_to_zero
-from skreg.operators.probes import random_signs
 from skreg.operators.svd import EPS, TINY, safe_norm, safe_norms
 from skreg.settings import TOL
 from skreg.spectral.data import Data

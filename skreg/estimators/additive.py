@@ -14,14 +14,13 @@ from skreg.estimators.robust import RobustPenaltyRegressor
 from skreg.estimators.term_arguments import Feature
 from skreg.exceptions import AccuracyWarning, Doubts, SelectionWarning, collected_warnings
 from skreg.operators.regularizer import FACTOR_LIMIT
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.degrees_of_freedom import DegreesOfFreedom
 from skreg.settings import PRICE, TOL
 from skreg.spectral.data import Data
-from skreg.splines.basis import Basis
-from skreg.splines.degrees_of_freedom import term_degrees_of_freedom
+from skreg.splines.basis import Basis, term_degrees_of_freedom
 from skreg.splines.resolution import Resolution, waves_in_residuals
 from skreg.splines.terms import Curve
 from skreg.task import Request

@@ -18,8 +18,7 @@ from skreg.iterative.preconditioners import NAMES
 from skreg.operators.adapters import explicit, has_adjoint, linear_map, stack_rows
 from skreg.operators.regularizer import Regularizer, as_regularizer
 from skreg.penalties import PENALTIES, Penalty
-from skreg.problem.constraints import Constraints
-from skreg.problem.feasibility import check_feasible
+from skreg.problem.constraints import Constraints, check_feasible
 from skreg.problem.problem import Term
 from skreg.selection.base import Rule
 from skreg.selection.names import RULES

@@ -17,9 +17,8 @@ from skreg._progress import Report, progress
 from skreg._typing import Array, Matrix, PerTarget
 from skreg.estimators.arguments import check_flag
 from skreg.estimators.arrays import as_dask
-from skreg.estimators.attributes import attributes, check_coefficients
+from skreg.estimators.attributes import attributes, check_coefficients, intercept_std
 from skreg.estimators.boundary import boundary_doubts
-from skreg.estimators.coefficients import intercept_std
 from skreg.estimators.docstrings import documented
 from skreg.estimators.identity import check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design
@@ -31,7 +30,7 @@ from skreg.exceptions import warn
 from skreg.noise import VarianceModel
 from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.problem.result import Result
 from skreg.spectral.covariance import Covariance
 from skreg.spectral.data import NO_WEIGHT, Data

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from skreg.estimators.alignment import Piece, is_frame, is_index
-from skreg.estimators.fingerprint import Fingerprint
+from skreg.estimators.alignment import Fingerprint, Piece, is_frame, is_index
 from skreg.exceptions import ArgumentWarning, warn
 from skreg.labels import index_of
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.estimators.alignment import Piece, cut_together, is_frame, recut, whole_rows
+from skreg.estimators.alignment import Fingerprint, Piece, cut_together, is_frame, recut, whole_rows
 from skreg.estimators.arrays import as_dask
-from skreg.estimators.fingerprint import Fingerprint
 from skreg.estimators.identity import RowOrder, check_rows, check_rows_in_memory
 from skreg.estimators.inputs import check_data, check_design, check_shapes
 from skreg.loops.noise_models import NEEDS_ROWS

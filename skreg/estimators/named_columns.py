@@ -7,10 +7,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_dask
-from skreg.estimators.coefficients import coefficient_table
-from skreg.estimators.column_choice import Columns
+from skreg.estimators.attributes import coefficient_table
 from skreg.estimators.lazy import header
-from skreg.estimators.positional import positional_arguments, with_arguments
+from skreg.estimators.positional import Columns, positional_arguments, with_arguments
 from skreg.labels import Labels, check_column_order, column_labels
 
 Self = TypeVar("Self", bound="NamedColumnsMixin")

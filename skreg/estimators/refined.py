@@ -18,7 +18,7 @@ from skreg.estimators.tsvd import TSVDRegressor
 from skreg.operators.adapters import times
 from skreg.operators.checks import check_adjoint
 from skreg.operators.svd import safe_norm
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.problem.result import Result
 from skreg.spectral.data import Data
 from skreg.spectral.whiteness import autocorrelation

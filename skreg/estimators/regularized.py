@@ -27,8 +27,7 @@ from skreg.loops.noise_models import NEEDS_ROWS, Part, fit_part, joined, parts
 from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
 from skreg.plan import plan, solver_names
-from skreg.problem.goal import Goal
-from skreg.problem.problem import Problem
+from skreg.problem.problem import Goal, Problem
 from skreg.problem.result import Result, for_target
 from skreg.selection.auto import Auto
 from skreg.selection.base import Rule

@@ -12,11 +12,11 @@ from skreg.estimators.additive import BasisRegressor, fit_additive
 from skreg.estimators.arguments import check_flag
 from skreg.estimators.arrays import check_finite
 from skreg.estimators.base import AtomicRegressor, with_own_noise
-from skreg.estimators.column_choice import Columns
 from skreg.estimators.docstrings import documented
 from skreg.estimators.inputs import check_data, with_given_rows
 from skreg.estimators.lazy import computed
 from skreg.estimators.named_columns import ColumnLabelsMixin
+from skreg.estimators.positional import Columns
 from skreg.estimators.summary import Summary, summarize_terms
 from skreg.estimators.table import Encoding, columns_of
 from skreg.estimators.term_arguments import alpha_by_term, column_names, features_of

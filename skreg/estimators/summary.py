@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.estimators.coefficients import feature_labels
+from skreg.estimators.attributes import feature_labels
 from skreg.selection import Auto
 
 # A longer table of coefficients shows only its first and last rows, half of these each.

@@ -11,7 +11,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.dates import as_times, seconds
-from skreg.estimators.column_choice import Columns, chosen_columns
+from skreg.estimators.positional import Columns, chosen_columns
 from skreg.estimators.table import Encoding
 from skreg.exceptions import ArgumentWarning, Doubts
 from skreg.labels import FEATURES, in_order, labels_of, positions

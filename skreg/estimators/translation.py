@@ -36,8 +36,7 @@ from skreg.operators.real_form import PartGradients, assemble, is_complex, real_
 from skreg.operators.regularizer import Diagonal, Difference
 from skreg.operators.svd import safe_norms
 from skreg.penalties import GroupL1
-from skreg.problem.goal import Goal
-from skreg.problem.problem import Problem
+from skreg.problem.problem import Goal, Problem
 from skreg.problem.result import Result
 from skreg.selection.base import Rule
 from skreg.selection.cross_validation import CrossValidation

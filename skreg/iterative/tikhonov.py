@@ -4,11 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from skreg._typing import Array
-from skreg.iterative.least_squares import cgls
+from skreg.iterative.conjugate_gradients import cgls
 from skreg.iterative.matrix_free import column_squares
 from skreg.iterative.preconditioners import for_least_squares
-from skreg.operators.adapters import stack_rows
-from skreg.operators.probes import estimate_trace, random_signs
+from skreg.operators.adapters import estimate_trace, random_signs, stack_rows
 from skreg.operators.regularizer import project_out
 from skreg.operators.structure import approximate_svd
 from skreg.operators.svd import EPS, TINY, safe_norm

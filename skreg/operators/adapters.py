@@ -8,12 +8,29 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from skreg._typing import Array, Matrix
-from skreg.operators.probes import estimate_squares
 
 # The most entries that a matrix may have when it is made dense: 4 GB.
 DENSE_LIMIT = 500_000_000
 # A hundred times the rounding of an operator that works in single precision.
 ADJOINT_TOLERANCE = 1e-5
+
+
+def random_signs(length: int, count: int = 1) -> Array:
+    """Repeatable columns of ±1, for which the mean of zᵀAz is the trace of A."""
+    return np.random.default_rng(1).choice([-1.0, 1.0], (length, count))
+
+
+def estimate_trace(apply: Callable[[Array], Array], signs: Array) -> float:
+    """Hutchinson's estimate, for a map that acts on one vector."""
+    return float(np.mean([column @ apply(column) for column in signs.T]))
+
+
+def estimate_squares(apply: Callable[[Array], Array], length: int, count: int) -> Array:
+    """The diagonal of AAᵀ, with a relative error of at most √(2/count)."""
+    rng = np.random.default_rng(0)  # one probe at a time, to hold only a few vectors
+    return (
+        np.asarray(sum(apply(rng.choice([-1.0, 1.0], length)) ** 2 for _ in range(count))) / count
+    )
 
 
 def linear_map(

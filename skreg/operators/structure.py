@@ -7,13 +7,12 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import to_dense
+from skreg.operators.adapters import estimate_squares, to_dense
 from skreg.operators.base import Scaled, StructuredOperator
 from skreg.operators.convolution import Convolution
 from skreg.operators.decomposition import Decomposition
 from skreg.operators.gradient import Gradient
 from skreg.operators.kronecker import Kronecker
-from skreg.operators.probes import estimate_squares
 from skreg.operators.svd import column_norms, rounding_level
 from skreg.operators.transforms import CosineBasis, HartleyBasis
 

@@ -8,8 +8,7 @@ from skreg._typing import Array
 from skreg.fit import fit
 from skreg.iterative.bases import GolubKahan, basis_cap
 from skreg.iterative.matrix_free import intercept_direction, operator_form
-from skreg.iterative.projected import Projector
-from skreg.iterative.quadrature import is_bounded
+from skreg.iterative.projected import Projector, is_bounded
 from skreg.operators.adapters import has_adjoint
 from skreg.problem.problem import Problem
 from skreg.selection import Auto

@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from skreg._typing import Array
 from skreg.estimators.arrays import as_numbers
-from skreg.estimators.coefficients import feature_labels
-from skreg.estimators.column_choice import Columns
+from skreg.estimators.attributes import feature_labels
+from skreg.estimators.positional import Columns
 from skreg.estimators.term_arguments import picked_columns
 from skreg.plot._axis import Axis, as_text
 from skreg.plot._display import MAX_POINTS, Style, draw_line, pyplot

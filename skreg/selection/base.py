@@ -15,12 +15,10 @@ from skreg.exceptions import SelectionWarning
 from skreg.operators.svd import TINY
 from skreg.problem.result import NoiseModel, Result, Table, Validation, for_target
 from skreg.selection.constrained import FAR_DECADES
-from skreg.selection.default import strategy_of
+from skreg.selection.default import per_target, strategy_of
 from skreg.selection.family import Family, Needs, Path, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.locators import Locator, Lowest
-from skreg.selection.noise import per_target
-from skreg.selection.search import Outcome, paired, scan, scan_and_refine, walk
+from skreg.selection.search import Locator, Lowest, Outcome, paired, scan, scan_and_refine, walk
 from skreg.selection.several import Penalties
 from skreg.selection.solved import SolvedFamily
 from skreg.selection.table import reached_in, tabulate, tabulate_each

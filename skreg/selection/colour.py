@@ -15,10 +15,9 @@ from scipy.sparse.linalg import LinearOperator
 from scipy.special import logsumexp
 
 from skreg._typing import Array, Matrix
-from skreg.operators.adapters import times
-from skreg.operators.probes import random_signs
+from skreg.operators.adapters import random_signs, times
 from skreg.operators.svd import SMALLEST, TINY, column_norms, safe_norms
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.selection.posterior import (
     DECADE,
     FAINTEST,
@@ -28,8 +27,7 @@ from skreg.selection.posterior import (
 )
 from skreg.selection.stated import log_likelihood
 from skreg.spectral.data import Data, batches
-from skreg.spectral.rows import free_columns
-from skreg.spectral.spectrum import TIED, Spectrum
+from skreg.spectral.spectrum import TIED, Spectrum, free_columns
 from skreg.spectral.whiteness import UNUSUAL
 
 # P = floor + 1/(1 + (sin(ω/2)/corner)^(2·order)). Order 1 is AR(1), and these corners give

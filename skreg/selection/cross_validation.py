@@ -10,8 +10,7 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, check_cv
 from skreg._typing import Array
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score, Split
-from skreg.selection.scorer import LinearFit
-from skreg.selection.scoring import HeldOutRule, ScorerLoss
+from skreg.selection.scoring import HeldOutRule, LinearFit, ScorerLoss
 from skreg.spectral.data import Data
 
 

@@ -10,8 +10,7 @@ from skreg.problem.result import for_target
 from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Path, Score
-from skreg.selection.locators import Locator, Root
-from skreg.selection.search import Outcome
+from skreg.selection.search import Locator, Outcome, Root
 from skreg.selection.solved import SolvedFamily
 from skreg.settings import TOL
 

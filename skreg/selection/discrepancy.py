@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 from skreg._typing import Array
 from skreg.selection.auto import Auto
 from skreg.selection.base import Rule, Selection
+from skreg.selection.default import noise_level, per_target
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.locators import Locator, Root
-from skreg.selection.noise import noise_level, per_target
-from skreg.selection.search import Outcome
+from skreg.selection.search import Locator, Outcome, Root
 from skreg.spectral.filters import ModifiedTikhonov, Tikhonov
 
 

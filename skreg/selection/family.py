@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.spectral.data import Data
 
 Split = tuple[Array, Array]

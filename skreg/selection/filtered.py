@@ -13,14 +13,31 @@ from skreg.selection.family import Family, Path, Refits, Score, Split
 from skreg.selection.posterior import Prior
 from skreg.settings import TOL
 from skreg.spectral.data import ENTRIES_AT_ONCE, Data
-from skreg.spectral.detection import has_signal
 from skreg.spectral.filters import Tikhonov
 from skreg.spectral.folds import Fold
-from skreg.spectral.rows import RowGeometry
-from skreg.spectral.spectrum import Spectrum
+from skreg.spectral.spectrum import Profile, RowGeometry, Spectrum
 
+# Twice the log of a likelihood ratio. Pure noise exceeds it in under 1 % of draws.
+_SIGNIFICANT = 6.0
 # Makes another fit's coefficients, (n_features, n_targets), with their relative errors.
 Rough = Callable[[], tuple[Array, Array]]
+
+
+def has_signal(profile: Profile) -> Array:
+    """Whether REML prefers some α to an infinite one, for each target.
+
+    Targets that are too weak to pass alone can pass together. An empty one never does.
+    """
+    lost = Tikhonov().split(profile.values, profile.ranks, Tikhonov().grid(profile))[1]
+    unexplained = (lost @ profile.energy + profile.outside) / profile.size
+    is_empty = ~(unexplained > 0).all(axis=0)
+    gains = (profile.n_free - profile.n_observations) * np.log(np.where(is_empty, 1, unexplained))
+    gains += (np.log(lost) @ profile.counts)[:, None]
+    # Among many targets of noise, one would pass that mark by chance.
+    is_clear = gains.max(axis=0) > _SIGNIFICANT + 2 * np.log(len(is_empty))
+    if gains[:, ~is_clear & ~is_empty].sum(axis=1).max() > _SIGNIFICANT:
+        return ~is_empty
+    return is_clear
 
 
 @dataclass(eq=False)

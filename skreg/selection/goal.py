@@ -23,8 +23,7 @@ from skreg.operators.convolution import Convolution
 from skreg.operators.factorize import entries
 from skreg.operators.regularizer import Diagonal
 from skreg.operators.svd import EPS, TINY, safe_norms
-from skreg.problem.goal import Goal
-from skreg.problem.problem import Problem
+from skreg.problem.problem import Goal, Problem
 from skreg.selection.kernels import LINES, geometry, has_equal_taps, some_columns
 from skreg.settings import TOL
 from skreg.spectral.data import Data

@@ -15,8 +15,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.spectral.data import Data, batches
 from skreg.spectral.filters import Filter
-from skreg.spectral.rows import RowGeometry, free_columns
-from skreg.spectral.spectrum import Spectrum
+from skreg.spectral.spectrum import RowGeometry, Spectrum, free_columns
 
 # Both were set on the tuning half of examples/benchmarks/tables.py. A row is treated exactly if
 # its slack and the mean differ by this factor, for some parameter.

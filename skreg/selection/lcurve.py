@@ -7,9 +7,8 @@ from skreg.operators.svd import TINY
 from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path, Score
-from skreg.selection.locators import Dip, Locator
 from skreg.selection.reginska import log_product, no_corner
-from skreg.selection.search import Outcome
+from skreg.selection.search import Dip, Locator, Outcome
 
 
 @documented

@@ -15,10 +15,9 @@ from skreg.problem.result import Validation
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.scorer import Predictions, Scorer
-from skreg.selection.scoring import HeldOutRule, ScorerLoss, check_plain_rows
+from skreg.selection.scoring import HeldOutRule, Predictions, Scorer, ScorerLoss, check_plain_rows
 from skreg.spectral.data import Data
-from skreg.spectral.rows import RowGeometry
+from skreg.spectral.spectrum import RowGeometry
 
 _Summarize = Callable[[Iterator[Array]], Any]
 

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from skreg._typing import Array
 from skreg.operators.regularizer import project_out
 from skreg.operators.svd import TINY, column_norms, ranked_svd, safe_norms
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.selection.posterior import Hypotheses, Prior
 from skreg.settings import TOL
 from skreg.spectral.data import batches

@@ -14,7 +14,7 @@ import numpy as np
 
 from skreg._typing import Array
 from skreg.operators.svd import SMALLEST, TINY
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.selection.stated import log_likelihood
 from skreg.spectral.data import batches
 from skreg.spectral.spectrum import Profile

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skreg._typing import Array
-from skreg.problem.goal import Goal
+from skreg.problem.problem import Goal
 from skreg.selection.family import Score
 from skreg.selection.filtered import FilteredFamily
 from skreg.selection.held_out import Comparison, HeldOut, least_place

@@ -7,8 +7,7 @@ from skreg._typing import Array
 from skreg.selection.base import Rule
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Needs, Path
-from skreg.selection.locators import Dip, Locator
-from skreg.selection.search import Outcome
+from skreg.selection.search import Dip, Locator, Outcome
 
 
 @documented

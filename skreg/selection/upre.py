@@ -4,9 +4,9 @@ from numpy.typing import ArrayLike
 
 from skreg._typing import Array
 from skreg.selection.base import Rule
+from skreg.selection.default import noise_level
 from skreg.selection.docstrings import documented
 from skreg.selection.family import Family, Score
-from skreg.selection.noise import noise_level
 
 
 @documented

@@ -16,9 +16,14 @@ from skreg.convex.formulation import Formulation, centred_misfit
 from skreg.convex.objective import Objective, Summand
 from skreg.iterative.matrix_free import column_squares
 from skreg.iterative.preconditioners import SpectralInverse
-from skreg.operators.adapters import linear_map, squared_column_norms, typical_scales
+from skreg.operators.adapters import (
+    estimate_trace,
+    linear_map,
+    random_signs,
+    squared_column_norms,
+    typical_scales,
+)
 from skreg.operators.costs import own_svd_cost
-from skreg.operators.probes import estimate_trace, random_signs
 from skreg.operators.regularizer import identity
 from skreg.operators.structure import approximate_svd
 from skreg.penalties import Penalty

@@ -9,9 +9,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from skreg._typing import Array
-from skreg.problem.pilot import Pilot
 from skreg.problem.problem import Problem
-from skreg.problem.result import Result, for_target
+from skreg.problem.result import Pilot, Result, for_target
 from skreg.selection.base import Rule, Selection
 from skreg.selection.filtered import FilteredFamily
 from skreg.task import Refusal, Request, Task

@@ -12,7 +12,7 @@ from skreg.convex import optimality
 from skreg.convex.objective import Objective
 from skreg.convex.optimality import Part
 from skreg.convex.quasi_newton import Map, is_free, steps_in_box
-from skreg.operators.probes import random_signs
+from skreg.operators.adapters import random_signs
 from skreg.problem.result import Iterate
 from skreg.settings import PRICE, TOL
 from skreg.solvers.admm import AdmmSolver

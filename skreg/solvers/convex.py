@@ -11,8 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skreg._typing import Array
 from skreg.convex.calibration import Calibration
 from skreg.penalties import Penalty
-from skreg.problem.pilot import Pilot
-from skreg.problem.result import Iterate, Outliers, Result, joined
+from skreg.problem.result import Iterate, Outliers, Pilot, Result, joined
 from skreg.settings import TOL
 from skreg.solvers.base import Solver
 from skreg.task import Refusal, Task

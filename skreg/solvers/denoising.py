@@ -11,7 +11,7 @@ from skreg.convex.chain import chain_minimum
 from skreg.convex.dual_gradient import DualGradient, Observed, Run
 from skreg.convex.formulation import check_unit
 from skreg.exceptions import Declined
-from skreg.operators.probes import random_signs
+from skreg.operators.adapters import random_signs
 from skreg.operators.svd import safe_norm
 from skreg.penalties import Penalty
 from skreg.problem.constraints import Constraints

@@ -17,8 +17,7 @@ from skreg.problem.problem import Problem
 from skreg.problem.result import Result
 from skreg.problem.unweighted import is_uneven
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.likelihood import Likelihood, QuickPenalties
-from skreg.selection.several import Penalties
+from skreg.selection.several import Likelihood, Penalties, QuickPenalties
 from skreg.settings import PRICE, TOL
 from skreg.solvers.base import QuadraticSolver
 from skreg.spectral.dense import Factored, Factoring, dense_spectrum, stacked_solution

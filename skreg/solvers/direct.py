@@ -13,8 +13,7 @@ from skreg._typing import Array
 from skreg.describe.filtered import filtered
 from skreg.direct.even_grid import EvenGrid, is_even_grid
 from skreg.direct.ladder import STEP, Ladder
-from skreg.direct.lu import Singular
-from skreg.direct.pattern import Pattern
+from skreg.direct.lu import Pattern, Singular
 from skreg.direct.spectra import Spectra
 from skreg.direct.tikhonov import DirectProblem, System
 from skreg.iterative.matrix_free import intercept_direction

@@ -9,11 +9,10 @@ from scipy import sparse
 
 from skreg._typing import Array
 from skreg.convex import active_set
-from skreg.convex.formulation import Formulation, Misfit, centred_misfit
+from skreg.convex.formulation import Formulation, Misfit, centred_misfit, unseen_term
 from skreg.convex.hessian import BorderedHessian, SparseHessian
 from skreg.convex.interior import interior_point
 from skreg.convex.objective import Objective, Summand
-from skreg.convex.unseen import unseen_term
 from skreg.direct.tikhonov import DirectProblem, System, level_gain
 from skreg.operators.entries import sparse_form
 from skreg.operators.memory import check_dense_svd_fits

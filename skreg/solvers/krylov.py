@@ -12,8 +12,7 @@ from skreg.describe.filtered import filtered
 from skreg.exceptions import Declined, SelectionWarning
 from skreg.iterative.bases import basis_cap, growing_sizes
 from skreg.iterative.matrix_free import count_large_columns, intercept_direction, operator_form
-from skreg.iterative.projected import Projector
-from skreg.iterative.quadrature import is_bounded, is_solved, norm_bounds
+from skreg.iterative.projected import Projector, is_bounded, is_solved, norm_bounds
 from skreg.operators.costs import svd_cost
 from skreg.operators.regularizer import Diagonal
 from skreg.operators.svd import EPS, TINY, safe_norm

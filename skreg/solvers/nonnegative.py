@@ -12,8 +12,7 @@ from skreg.exceptions import Declined
 from skreg.operators.adapters import times, to_dense
 from skreg.operators.costs import own_svd_cost
 from skreg.operators.svd import EPS, safe_norms, thin_svd
-from skreg.problem.pilot import Pilot
-from skreg.problem.result import Result
+from skreg.problem.result import Pilot, Result
 from skreg.settings import PRICE, TOL
 from skreg.solvers.base import Solver
 from skreg.solvers.convex import ConvexSolver

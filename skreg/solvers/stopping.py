@@ -8,8 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skreg._typing import Array
 from skreg.exceptions import ArgumentWarning
-from skreg.iterative.iteration import Iteration
-from skreg.iterative.methods import KrylovIterates, StationaryIterates
+from skreg.iterative.iteration import Iteration, KrylovIterates, StationaryIterates
 from skreg.operators.adapters import transpose_gap
 from skreg.problem.result import Result
 from skreg.settings import TOL

@@ -11,16 +11,17 @@ from skreg._typing import Array, Matrix
 from skreg.operators.adapters import times, to_dense
 from skreg.operators.factorize import Factorized
 from skreg.operators.memory import check_dense_svd_fits
-from skreg.operators.regularizer import Diagonal, Regularizer
+from skreg.operators.regularizer import Diagonal, Regularizer, project_out
 from skreg.operators.svd import EPS, TINY, column_norms, ranked_svd, sorted_qr
 from skreg.settings import PRICE
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, qr_factor, row_factor
 from skreg.spectral.gram import gram_factor, wide_gram_svd
-from skreg.spectral.sketch import sketch_pays, sketch_range
 from skreg.spectral.spectrum import Spectrum
 from skreg.spectral.standard_form import StandardForm
 
+_BLOCK = 32
+_PROBES = 8
 Triplets = tuple[Array, Array, Matrix]
 
 # Compressing the long side first saves operations from this ratio of the sides.
@@ -28,6 +29,40 @@ _OBLONG = 1.5
 _GRAM_CALLS = 25  # that the checks of a Gram matrix add
 # From this many rows, XXᵀ costs more than a sketch that fails.
 _SKETCH_FIRST = 1000
+
+
+def sketch_pays(side: int) -> bool:
+    """Whether a first block, should it fail, wastes little beside the SVD of this side."""
+    return side >= _PROBES * _BLOCK
+
+
+def sketch_range(matrix: Array, scales: Array, budget: int) -> Array | None:
+    """Orthonormal columns that hold every column of the matrix to rounding level.
+
+    Returns None once the remainder shrinks too slowly to get there within
+    ``budget`` columns. Columns count relative to their ``scales``.
+    """
+    rng = np.random.default_rng(0)
+    units = np.where(scales > 0, scales, np.inf)[:, None]
+
+    def sample(width: int) -> Array:
+        return matrix @ (rng.standard_normal((matrix.shape[1], width)) / units)
+
+    probes = sample(_PROBES)
+    remainder = np.linalg.norm(probes)
+    goal = 16 * EPS * remainder
+    samples = np.empty((matrix.shape[0], 0))
+    while True:
+        width = max(_BLOCK, samples.shape[1] // 2)
+        samples = np.hstack([samples, sample(width)])
+        basis = np.linalg.qr(samples)[0]
+        previous = remainder
+        remainder = np.linalg.norm(project_out(basis, project_out(basis, probes)))
+        if remainder <= goal:
+            return basis
+        decay_per_column = np.log(previous / remainder) / width
+        if decay_per_column * (budget - basis.shape[1]) <= np.log(remainder / goal):
+            return None
 
 
 class Factoring(NamedTuple):

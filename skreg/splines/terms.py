@@ -7,8 +7,7 @@ from scipy import sparse
 
 from skreg._typing import Array, Matrix
 from skreg.operators.gradient import Gradient
-from skreg.splines.bsplines import BSplines
-from skreg.splines.diagonal import demmler_reinsch
+from skreg.splines.bsplines import BSplines, demmler_reinsch
 
 
 @dataclass(frozen=True)

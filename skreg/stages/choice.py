@@ -15,9 +15,8 @@ from skreg.solvers.base import QuadraticSolver, Solver
 from skreg.solvers.stopping import StoppingSolver
 from skreg.stages.asymmetric import with_error_bars
 from skreg.stages.convex_choice import convex_choice
-from skreg.stages.pilot import Fit, quadratic_pilot, unit_column_pilot
+from skreg.stages.pilot import Fit, quadratic_pilot, unit_column_pilot, unweighted_fit
 from skreg.stages.searches import count_choice, solved_family
-from skreg.stages.unweighted import unweighted_fit
 
 
 def select_and_solve(solver: Solver, fit: Fit) -> Result:

@@ -7,12 +7,11 @@ import numpy as np
 from sklearn.base import clone
 
 from skreg._typing import Array
-from skreg.problem.pilot import Pilot
 from skreg.problem.problem import shares_of_largest
+from skreg.problem.result import Pilot
 from skreg.selection import Auto
 from skreg.selection.base import Rule, Selection
-from skreg.selection.descending import descend
-from skreg.selection.solved import SolvedFamily
+from skreg.selection.solved import SolvedFamily, descend
 from skreg.settings import TOL
 from skreg.solvers.convex import ConvexSolver
 from skreg.solvers.lasso import LassoSolver

@@ -1,12 +1,14 @@
-"""The simpler problem whose fit tells a costly one its noise, and where to start."""
+"""The simpler fits that tell a costly one its noise, and where to start."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from skreg._typing import Array
+from skreg.convex.scale import mean_curvature, robust_scale
 from skreg.describe.filtered import filtered
 from skreg.exceptions import SelectionWarning
 from skreg.iterative.bases import growing_sizes
@@ -14,19 +16,24 @@ from skreg.iterative.matrix_free import column_squares
 from skreg.operators.adapters import has_adjoint, scale_columns, typical_scales
 from skreg.operators.regularizer import identity
 from skreg.operators.svd import TINY, safe_norm, safe_norms
-from skreg.problem.pilot import Pilot
+from skreg.problem.denoising import Denoising
 from skreg.problem.problem import Problem, Term
-from skreg.problem.result import Result, Table, joined
+from skreg.problem.result import NoiseModel, Pilot, Result, Table, joined
+from skreg.problem.unweighted import is_uneven, unweighted
 from skreg.selection import Auto
 from skreg.selection.base import Selection
-from skreg.selection.filtered import FilteredFamily
+from skreg.selection.filtered import FilteredFamily, Rough
+from skreg.selection.stated import contradiction
 from skreg.settings import TOL
 from skreg.solvers.base import Solver
 from skreg.solvers.stopping import StoppingSolver
+from skreg.spectral.filters import Tikhonov
 from skreg.spectral.spectrum import NO_NOISE
-from skreg.task import Request
+from skreg.task import Request, Task
 
 Fit = Callable[..., Any]  # the driver
+# Texture can make the noise look half as large again, but not this many times.
+_CONTRADICTED = 2.0
 
 
 def pilot_request(request: Request, parameter: Any = None) -> Request:
@@ -123,3 +130,65 @@ def _resolvable(pilot: Result, n_observations: float) -> Result:
     noise = replace(pilot.noise, std=np.maximum(pilot.noise.std, least / np.sqrt(n_observations)))
     residual_norm = np.maximum(pilot.residual_norm, least)
     return replace(pilot, params=params, noise=noise, residual_norm=residual_norm)
+
+
+def unweighted_fit(problem: Problem, fit: Fit) -> Rough | None:
+    """Makes a fit without the weights on demand, if that would tell the default rule anything.
+
+    That rule expects the solution to fade along the singular vectors of X. Weights change those
+    vectors, and put first the ones that lie in the quietest rows, whatever the solution holds.
+    """
+    if not is_uneven(problem):
+        return None
+
+    @cache
+    def rough() -> tuple[Array, Array]:
+        plain = replace(problem, data=unweighted(problem.data), filter=Tikhonov(), factored=None)
+        if problem.data.whitening is not None:  # its correlation is known
+            plain = replace(plain, goal=replace(plain.goal, is_kernel=False))
+        result = fit(plain, Request(Auto(), tol=TOL.rough, is_draft=True))
+        return result.coef.T, result.noise.relative_error
+
+    return rough
+
+
+def picture_pilot(task: Task) -> Pilot:
+    """For denoising: the noise and a first α from the finest detail, with the data as the fit.
+
+    A quadratic fit would cost more than the whole search, and it takes much of a photograph's
+    noise for texture.
+    """
+    return joined([_for_target(task, j) for j in range(task.data.n_targets)])
+
+
+def _for_target(task: Task, target: int) -> Pilot:
+    form = Denoising.of(task.problem, task.samples, target)
+    (term,) = task.problem.terms
+    L = term.regularizer.matrix if task.L.entries is None else task.L.entries
+    # Noise of a known size goes through the same filter, to calibrate it.
+    unit_noise = np.random.default_rng(0).standard_normal(task.n_features) / np.sqrt(form.precision)
+    gain = safe_norm(L @ unit_noise) / np.sqrt(L.shape[0]) or 1.0
+
+    def finest_detail(values: Array) -> float:
+        for _ in range(2):
+            values = L.T @ (L @ values / gain)
+        return robust_scale(values)
+
+    differences = L @ form.observed
+    least = NO_NOISE * np.abs(differences).max() / gain
+    std = max(finest_detail(form.observed) / (finest_detail(unit_noise) or 1.0), least) or 1.0
+    doubts = []
+    if (stated := task.problem.tally.stated_noise) is not None:
+        # Its finest detail holds texture too, and nothing of noise that was filtered.
+        spread = np.std(form.observed * np.sqrt(form.precision))
+        is_wrong = std > _CONTRADICTED * stated or stated > spread
+        doubts = contradiction(np.array([std / stated])) if is_wrong else []
+        std = std if is_wrong else stated
+    # This α takes about one standard deviation from each of a group's differences.
+    alpha = std * np.sqrt(term.groups.sizes.mean() / 2) / gain
+    count = task.problem.tally.n_observations
+    one = np.ones(1)
+    fit = Result.single(form.observed + form.prior, 0.0, count, 0.0, safe_norm(differences), count)
+    fit = fit.ended("", 1, alpha * mean_curvature(term.penalty, differences))
+    noise = NoiseModel(std * one, one, one > 0, np.inf * one)
+    return Pilot.of(replace(fit, noise=noise).doubted(SelectionWarning, *doubts))

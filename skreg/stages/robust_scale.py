@@ -17,9 +17,8 @@ from skreg.convex.scale import OUTLIER_SCALES, bulk, is_lopsided, robust_scale, 
 from skreg.convex.sweeps import Sweeper
 from skreg.describe.filtered import filtered
 from skreg.penalties import L2, Huber, Penalty
-from skreg.problem.pilot import Cleaning, Pilot
 from skreg.problem.problem import Problem
-from skreg.problem.result import Result, joined
+from skreg.problem.result import Cleaning, Pilot, Result, joined
 from skreg.selection import Auto
 from skreg.selection.default import strategy_of
 from skreg.selection.filtered import FilteredFamily
@@ -30,8 +29,7 @@ from skreg.solvers.base import Solver
 from skreg.solvers.dense import DenseSolver
 from skreg.spectral.data import Data
 from skreg.stages.choice import select_and_solve
-from skreg.stages.pilot import Fit, pilot_request, relaxed
-from skreg.stages.unweighted import unweighted_fit
+from skreg.stages.pilot import Fit, pilot_request, relaxed, unweighted_fit
 
 # A median of a thousand residuals is itself known only to 3 %.
 _SETTLED = 0.03

@@ -7,8 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from skreg._typing import Array
-from skreg.problem.pilot import Pilot
-from skreg.problem.result import Result
+from skreg.problem.result import Pilot, Result
 from skreg.selection.base import Rule, Selection
 from skreg.selection.solved import SolvedFamily
 from skreg.settings import PRICE

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from skreg import GeneralFormTikhonov, RobustPenaltyRegressor
-from skreg.selection.likelihood import Likelihood
+from skreg.selection.several import Likelihood
 from tests.oracles import gap, stacked
 from tests.selection.test_criteria import restricted_deviance
 
