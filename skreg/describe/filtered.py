@@ -98,9 +98,8 @@ def filtered(family: FilteredFamily, params: Array, request: Request) -> Result:
     residual_dof = family.n_observations - spectrum.n_free - rank + unused
     noise_std = noise_from_residual(residual_norm, residual_dof)
     if np.any(residual_dof < _INTERPOLATING):
-        noise_std = np.where(
-            residual_dof < _INTERPOLATING, strategy_of(family).noise.std, noise_std
-        )
+        guessed = strategy_of(family).noise.std
+        noise_std = np.where(residual_dof < _INTERPOLATING, guessed, noise_std)
     size = safe_norms(kept * spectrum.beta / values[:, None])
     part = Spectral(values, kept.T, spectrum.beta.T, np.sqrt(spectrum.outside))
     result = Result(

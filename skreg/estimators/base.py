@@ -294,9 +294,8 @@ class LinearEstimator(NamedColumnsMixin, AtomicRegressor):
     @property
     def _has_intercept(self) -> bool:
         """Whether the fit may have one."""
-        return is_automatic(self.fit_intercept) or check_flag(
-            self.fit_intercept, "fit_intercept", "'auto', "
-        )
+        given = self.fit_intercept
+        return is_automatic(given) or check_flag(given, "fit_intercept", "'auto', ")
 
 
 def _with_correlation(result: Result, data: Data) -> Result:

@@ -68,8 +68,9 @@ def _has_tie(problem: Problem, n_parts: int) -> bool:
     if data.in_memory:
         sums = data.image(ones).reshape(n_parts, -1)
         return bool(np.ptp(sums, axis=1).max() < TOL.visible * np.abs(sums).max())
-    factor = with_factor(problem).factored.factor  # type: ignore[union-attr]
-    sums = factor._uncentered().matrix @ ones
+    factored = with_factor(problem).factored
+    assert factored is not None
+    sums = factored.factor._uncentered().matrix @ ones
     return bool(np.linalg.norm(sums[:-1]) < TOL.visible * abs(sums[-1]))
 
 
@@ -107,10 +108,9 @@ def _in_rows(data: Data, prior: Array | None, n_parts: int) -> Array:
     X = noise.whiten(some_columns(entries(data.X).T, data.rows[order]).T)
     Y = noise.whiten(data.Y[order]) - (0 if prior is None else times(X, prior))
     constants = noise.whiten(_indicators(n_rows, n_parts)[order])
+    levels = noise.whiten(levels[order])
     outside = np.zeros(data.n_targets)
-    return shows_offset(
-        X, Y, constants, noise.whiten(levels[order]), outside, noise.tally.n_observations
-    )
+    return shows_offset(X, Y, constants, levels, outside, noise.tally.n_observations)
 
 
 def _indicators(length: int, n_parts: int) -> Array:

@@ -162,9 +162,8 @@ class RefinedRegressor(PenaltyOfLMixin, LinearEstimator):
             result = replace(result, residual_correlation=autocorrelation(residuals))
         models = [base.noise_] if hasattr(base, "noise_") else None
         result = result.ended(found.solver, found.n_iter).unless_converged(found)
-        return replace(
-            result, inner=[base], noise_models=models, fit_intercept=np.array([data.fit_intercept])
-        )
+        flags = np.array([data.fit_intercept])
+        return replace(result, inner=[base], noise_models=models, fit_intercept=flags)
 
     def _fitted_base(self, data: Data, goal: Goal | None) -> Any:
         """The subspace estimator, which also estimates any model of the noise."""

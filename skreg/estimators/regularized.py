@@ -173,9 +173,8 @@ class StreamingEstimator(RegularizedEstimator):
                     f"y must have {len(earlier.outside)} target(s), as before; got "
                     f"{data.n_targets}."
                 )
-            data = replace(
-                data, fit_intercept=data.fit_intercept if earlier is None else earlier.centered
-            )
+            if earlier is not None:
+                data = replace(data, fit_intercept=earlier.centered)
             check_dense_svd_fits((2 * data.shape[1], data.shape[1]))
             factor = qr_factor(data)
             if earlier is not None:

@@ -250,9 +250,7 @@ def identity(n_features: int) -> Diagonal:
 def as_regularizer(L: Matrix, n_features: int) -> Regularizer:
     """Recognize the structure of an order, a diagonal, a matrix or an operator."""
     if isinstance(L, int):
-        if (
-            check_order(int(L), "L") >= n_features
-        ):  # too few coefficients to take a single difference
+        if check_order(int(L), "L") >= n_features:  # too few for a single difference
             return Diagonal(np.zeros(n_features))
         return Difference(n_features, L) if L else identity(n_features)
     if isinstance(L, Gradient):

@@ -25,6 +25,8 @@ _STRAIGHT = 0.9
 # Two independent points are seen at 60° from a third. Angles are regular if their cosines
 # scatter by less than this share of their distance from that.
 _REGULAR = 0.2
+# In an ordered matrix, the lines beside one are at most this much further than those neighbours.
+_BESIDE = 2.0
 
 
 class Geometry(NamedTuple):
@@ -100,7 +102,7 @@ def _nearest(X: Matrix) -> tuple[Array, Array, Array, bool]:
     beside = np.take_along_axis(distances, np.clip(places[:, None] + [-1, 1], 0, X.shape[1] - 1), 1)
     distances[(distances < TOL.rounding * sizes) | (squares == 0)] = np.inf  # copies, and zeros
     nearest = np.argpartition(distances, np.arange(_NEIGHBOURS), axis=1)[:, :_NEIGHBOURS]
-    is_far = beside.max(axis=1) > 2**2 * np.take_along_axis(distances, nearest, 1)[:, -1]
+    is_far = beside.max(axis=1) > _BESIDE**2 * np.take_along_axis(distances, nearest, 1)[:, -1]
     return lines, nearest.T, overlaps, bool(is_far.mean() > 1 / 3)
 
 

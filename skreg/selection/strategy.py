@@ -163,10 +163,8 @@ class SpectralStrategy(Strategy):
         places, blows_up = self.course.safe_places(free.kept, stated)
         is_quiet &= ~is_loud
         is_safe = is_quiet & (blows_up | free.is_filtered)
-        is_too_large = is_even(profile, free.lost) | (
-            profile.n_observations * stated**2 > profile.size
-        )
-        is_wrong = is_loud | (is_quiet & ~is_safe & is_too_large)
+        exceeds_y = profile.n_observations * stated**2 > profile.size
+        is_wrong = is_loud | (is_quiet & ~is_safe & (exceeds_y | is_even(profile, free.lost)))
         # The fit follows data that look cleaner than sigma. Unless it is wrong, error bars do not.
         is_followed = is_loud | (is_quiet & ~is_safe)
         believed.adopt(is_followed, free, is_followed)

@@ -196,7 +196,7 @@ class SparseSolver(QuadraticSolver):
         spare = data.tally.n_observations - dof
         stated = data.tally.stated_noise
         pairs = zip(params, believed_std(result.noise_std, spare, stated).tolist(), strict=True)
-        found = [
+        found: list[Any] = [
             replace(systems[a].covariance(std), follows_sigma=std == stated) for a, std in pairs
         ]
         return replace(result, covariance=found)

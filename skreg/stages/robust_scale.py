@@ -183,9 +183,8 @@ def _untied(data: Data, loss: Penalty) -> Array | None:
         return None
     labels = np.unique(data.Y[:, 0], return_inverse=True)[1]
     totals = np.bincount(labels, data.noise.weights)
-    return (
-        labels != totals.argmax() if loss.is_asymmetric or 2 * totals.max() > totals.sum() else None
-    )
+    is_tied = loss.is_asymmetric or 2 * totals.max() > totals.sum()
+    return labels != totals.argmax() if is_tied else None
 
 
 def _scale_beside_ties(data: Data, fit: Result, untied: Array) -> float:
@@ -321,18 +320,16 @@ class _SpectralSmoother(_Smoother):
 
     def reconsider(self, cleaned: Data, loss: Penalty) -> bool:
         problem = replace(self.problem, data=cleaned)
-        if problem.goal.predicts:
+        if predicts := problem.goal.predicts:
             if not has_use_for_rows(self.pseudo):
                 return False
             self._clean(loss)  # left-out residuals magnify any mismatch
         rough = unweighted_fit(problem, self.fit)
         family = FilteredFamily(self.pseudo, problem, prior=self.prior, rough=rough)
-        if not (problem.goal.predicts or rough) and np.all(
-            strategy_of(family).noise.inflation == 1
-        ):
+        if not (predicts or rough) and np.all(strategy_of(family).noise.inflation == 1):
             return False
         self._move_to(self._choose(family))
-        return not problem.goal.predicts  # for predictions it is α alone that has moved
+        return not predicts  # for predictions it is α alone that has moved
 
     def _clean(self, loss: Penalty) -> None:
         """Go on to the pseudo-data of the current fit."""
