@@ -11,6 +11,7 @@ import intervals
 import noise_models
 import pictures
 import prediction
+import prepared
 import rules
 import tables
 from command import chosen
@@ -20,6 +21,7 @@ from skreg import SelectionWarning
 SUITES = (
     *(tables.ridge, tables.panels, tables.spectra, tables.estimators, prediction.prediction),
     *(default.regression, default.ill_posed, default.mild, default.known_sigma),
+    *(prepared.prepared, prepared.intercept),
     *(default.constrained, default.sparse, pictures.photographs, rules.rules),
     *(intervals.regression_intervals, intervals.inverse_intervals, intervals.sample_intervals),
     noise_models.noise_models,
