@@ -25,6 +25,7 @@ class Goal:
     is_kernel: bool = False  # X is an instrument's
     is_scattered: bool = False  # its rows are points in no order, along which noise has no colour
     may_be_kernel: bool = False  # while it predicts, so the coefficients must not blow up
+    is_smooth: bool = False  # along its columns, as both kernels and measured spectra are
     has_unlike_units: bool = False  # it is those of its columns that make X ill-conditioned
     is_curve: bool = False  # X is a basis of splines, whose penalty can be believed as a prior
 

@@ -26,6 +26,7 @@ from skreg.selection.posterior import (
     shape_priors,
 )
 from skreg.selection.stated import log_likelihood
+from skreg.selection.strategy import has_implied_rows
 from skreg.spectral.data import Data, batches
 from skreg.spectral.spectrum import TIED, Spectrum, free_columns
 from skreg.spectral.whiteness import UNUSUAL
@@ -186,7 +187,8 @@ class Nodes:
         """Weigh the power spectra, each over all hypotheses on the signal."""
         spectrum, bands = self.spectrum, _edges(self.data.shape[0], 12)
         shares = self._band_shares(bands)
-        spare = self._spare(bands, shares)
+        # Rows that follow from the others say nothing of the noise.
+        spare = self._spare(bands, shares) * ~has_implied_rows(spectrum.profile)[targets].all()
         waves = fft.dct(self._outside(targets), axis=0, norm="ortho") ** 2
         energy = np.add.reduceat(spectrum.beta[: self.rank, targets] ** 2, self.starts)
         outside = np.add.reduceat(waves, bands) * (spare > 0.5)[:, None]

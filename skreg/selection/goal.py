@@ -66,9 +66,11 @@ def find_goal(problem: Problem, stated: str = "auto", needs_intercept: bool = Fa
     if looks.is_kernel and not (is_table and may_be_basis):
         return looks
     if is_table:
-        return Goal(predicts=True, may_be_kernel=looks.is_kernel or looks.may_be_kernel)
+        may_be_kernel = looks.is_kernel or looks.may_be_kernel
+        return Goal(predicts=True, may_be_kernel=may_be_kernel, is_smooth=looks.is_smooth)
     has_unlike_units = _has_unlike_units(problem, X)
-    return Goal(predicts=has_unlike_units and stated == "auto", has_unlike_units=has_unlike_units)
+    predicts = has_unlike_units and stated == "auto"
+    return Goal(predicts=predicts, has_unlike_units=has_unlike_units, is_smooth=looks.is_smooth)
 
 
 def with_factor(problem: Problem) -> Problem:
@@ -139,7 +141,7 @@ def _appearance(X: Matrix, data: Data, is_plain: bool) -> Goal:
             X = scale_columns(X, 1 / sizes)
     rows = geometry(X.T)
     is_kernel = rows.is_smooth or (rows.is_regular and not _is_tall(data))
-    return Goal(is_kernel=is_kernel, is_scattered=rows.is_scattered)
+    return Goal(is_kernel=is_kernel, is_scattered=rows.is_scattered, is_smooth=columns.is_smooth)
 
 
 def _spread(length: int, count: int) -> Array:

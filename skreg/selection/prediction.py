@@ -63,6 +63,14 @@ class Prediction(SpectralStrategy):
     def covariances(self, factors: Array) -> None:
         return None
 
+    @property
+    def _may_be_kernel(self) -> bool:
+        """Projections make a kernel's rows look like spectra, but those have noise of their own."""
+        goal = self.family.goal
+        values = self.profile.values
+        is_noiseless = values.min(initial=np.inf) < NO_NOISE * values.max(initial=0)
+        return goal.may_be_kernel or (goal.is_smooth and is_noiseless)
+
     @cached_property
     def _held_out(self) -> HeldOut:
         family = self.family
@@ -105,7 +113,7 @@ class Prediction(SpectralStrategy):
             variances = compare(only_best).variances @ shares[:, None] ** 2
             units = units.max()
 
-        tolerated = _TOLERATED_FOR_KERNEL if family.goal.may_be_kernel else _TOLERATED
+        tolerated = _TOLERATED_FOR_KERNEL if self._may_be_kernel else _TOLERATED
         chosen = _first_tolerated(Comparison(errors, variances, best), start, tolerated)
         if interpolate:
             found = np.exp(np.interp(chosen, places[:, 0], np.log(params)))
@@ -118,7 +126,7 @@ class Prediction(SpectralStrategy):
         family = self.family
         if not self.profile.values.size:
             return np.zeros(family.n_targets)
-        if not family.goal.may_be_kernel:
+        if not self._may_be_kernel:
             return self.profile.counts @ self.estimate.kept
         as_kernel = FilteredFamily(self.spectrum, replace(family.problem, goal=Goal()), None, True)
         return self.profile.counts @ Solution(as_kernel).estimate.kept
