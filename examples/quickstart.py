@@ -34,7 +34,7 @@ def sharpen_peaks(n):
     blur = np.exp(-(((t[:, None] - t) / 0.08) ** 2))
     blur /= blur.sum(axis=1).max()
     measured = blur @ truth + 0.002 * np.random.default_rng(0).normal(size=n)
-    model = TikhonovRegressor(positive=True, fit_intercept=False).fit(blur, measured)
+    model = TikhonovRegressor(positive=True).fit(blur, measured)
     curves = {
         "measured": measured,
         "least squares": np.linalg.lstsq(blur, measured, rcond=None)[0],

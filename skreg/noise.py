@@ -261,7 +261,7 @@ class Tally:
 
     @property
     def n_observations(self) -> float:
-        """The number of independent observations. Exact copies of a row count as one."""
+        """The number of independent observations. The copies in a bootstrap count once."""
         if self.count is None:
             return self.sample_weight if self.whole else self.n_rows
         return self.count

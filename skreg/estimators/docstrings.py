@@ -22,9 +22,10 @@ positive : bool or boolean array of shape (n_features,), default=False
     Keep all the coefficients, or the marked ones, at or above zero. Any labels are matched to
     the columns of X.""",
     "fit_intercept": """\
-fit_intercept : bool, default=True
-    Fit an intercept, which is never penalized. Pass False if X is a physical model, such as a
-    blur, and y has no unknown offset.""",
+fit_intercept : "auto" or bool, default="auto"
+    Whether to fit an intercept, which is never penalized. ``"auto"`` fits one, unless a rule
+    chooses the parameter, X may be the model of an instrument, and y shows no offset. It also
+    fits none if the level of the coefficients does the same at no cost, as in smoothing.""",
     "solver": """\
 solver : str, default="auto"
     How the solution is computed, which the manual calls the route. ``"auto"`` takes the fastest
@@ -52,7 +53,7 @@ max_iter : int, default=None
     "store_covariance": """\
 store_covariance : bool, default=False
     Compute error bars, which ``coef_table()``, ``coef_std_``, ``intercept_std_`` and
-    ``predict(X, return_std=True)`` then give. Under the default rule they include the bias that
+    ``predict(X, return_std=True)`` then give. They allow for the bias that
     regularization causes; :class:`skreg.spectral.Covariance` has the details. Fits with
     constraints have none: use :func:`skreg.sample_solutions` for those.""",
     "verbose": """\
@@ -68,7 +69,9 @@ coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     The coefficients w. If ``y`` is 2-D, each of its columns is fitted on its own, and the
     attributes below have one entry for each column.
 intercept_ : float
-    The intercept, which is zero with ``fit_intercept=False``.
+    The intercept, or zero if none was fitted.
+fit_intercept_ : bool
+    Whether one was fitted. It is an array only if the targets differ in that.
 n_features_in_, feature_names_in_
     As in scikit-learn.""",
     "diagnostics": """\
@@ -132,14 +135,13 @@ X : array, DataFrame, sparse matrix, operator or Dask collection
 y : array-like of shape (n_samples,) or (n_samples, n_targets)
     The observations.
 sample_weight : float or array-like of shape (n_samples,), default=None
-    Multiplies each row's loss. A weight of k gives the same fit as k copies of the row, and
-    such copies count as one observation when the noise is estimated. A row of weight zero is
-    left out, and may hold NaN.
+    Multiplies each row's loss. A weight of k acts like k copies of the row, and does not make
+    the noise look smaller. A row of weight zero is left out, and may hold NaN.
 sigma : float, array-like or sparse matrix, default=None
     The standard deviation of the noise in each row, as in ``scipy.optimize.curve_fit``. Each
-    residual is divided by it. The default rule uses it as the noise level, and warns if the
-    data disprove it. An array shaped like a 2-D ``y`` gives the standard deviation of each
-    entry. A matrix of shape (n_samples, n_samples) is the covariance of the noise.""",
+    residual is divided by it. The default rule and the error bars take it for the noise level,
+    unless the data clearly contradict it. An array shaped like a 2-D ``y`` gives the standard
+    deviation of each entry. A matrix of shape (n_samples, n_samples) is the noise's covariance.""",
 }
 
 

@@ -24,8 +24,8 @@ _ROUGH = 0.02
 _UNSETTLED = 0.05
 # The rounds in which a rule may choose again, and those without progress that are a stall.
 _PATIENCE = 5
-# In examples/benchmarks/noise_models.py, weights that helped moved the solution by less than this
-# share of its expected error, and those that did harm by more.
+# Weights may move the solution by this share of its expected error. With a larger one, relative
+# noise did worse than no model on phillips in examples/benchmarks/noise_models.py.
 _NEAR = 0.45
 
 

@@ -21,7 +21,7 @@ _PRIOR_STD = 5.0
 class Auto(Rule):
     """The default rule, which aims at the best predictions or at the best coefficients.
 
-    It needs no grid and no noise level, but uses ``sigma`` if ``fit`` is given one. Its result
+    It needs no grid and no noise level, but believes ``sigma`` if ``fit`` is given one. Its result
     does not depend on a common unit of X or y. Its name is ``"auto"``.
 
     A ``SelectionWarning`` says when the data cannot tell noise from signal, when they
@@ -32,8 +32,8 @@ class Auto(Rule):
     goal : {"auto", "prediction", "solution"}, default="auto"
         ``"prediction"`` aims at the least error on new rows, and ``"solution"`` at the least
         error in the coefficients. ``"auto"`` predicts if X is a table: if the model has a
-        constant term or columns in unlike units, and X is not the kernel of an instrument. The
-        fitted estimator's ``goal_`` says which was taken.
+        constant term or columns in unlike units, and X is not the kernel of an instrument. If X
+        could be either, α is kept tolerable for both. The fitted ``goal_`` says which was taken.
     {search}
 
     See Also
@@ -53,7 +53,9 @@ class Auto(Rule):
     For the solution, it considers many explanations of y. In each, the signal fades at some rate
     from the strong singular vectors of X to the weak ones, and the rest is noise, which for a
     kernel may be correlated. Each explanation implies a solution, and these are averaged by how
-    probable the data make them. The rule picks the fit that is nearest to this average.
+    probable the data make them. The rule picks the fit that is nearest to this average. If the
+    solution stood still at a larger α and then grew again, as filtered noise makes it, the rule
+    goes back to that α.
 
     With constraints, or a penalty that is not quadratic, it estimates the error of each fit as
     ‖Xw − y‖²/σ² + 3·dof, where σ² is the noise's variance and dof is the effective degrees of

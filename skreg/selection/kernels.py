@@ -19,8 +19,8 @@ from skreg.settings import TOL
 # So many lines are looked at, each with so many neighbours. Fewer lines are too few to judge.
 LINES = 9
 _NEIGHBOURS = 4
-# Three quarters of the lines lie straighter than this cosine in both directions for the smooth
-# kernels of examples/benchmarks/problems.py, and for none of the tables of tables.py there.
+# Three quarters of the lines must lie straighter than this cosine. It and the next were set on
+# the kernels of examples/benchmarks/problems.py, and on the tables of tables.py there.
 _STRAIGHT = 0.9
 # Two independent points are seen at 60° from a third. Angles are regular if their cosines
 # scatter by less than this share of their distance from that.

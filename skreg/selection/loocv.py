@@ -58,8 +58,8 @@ class LOOCV(HeldOutRule):
     separate fits. For the truncated SVD and modified Tikhonov, it equals that of n fits which
     all use the singular vectors of the whole X.
 
-    Exact copies of a row are left out together with it. The exception is discrete data, in
-    which rows are equal by chance: there one observation is left out at a time.
+    Equal rows are left out one at a time, unless only copying explains them, as in a bootstrap
+    sample. Such copies are left out together.
 
     Examples
     --------

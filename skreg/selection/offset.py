@@ -1,6 +1,6 @@
 """Whether the data of an inverse problem hold an offset that no fading solution explains.
 
-The constants were set on the suite ``intercept`` of ``examples/benchmarks/default.py``.
+The constants were set on problems like those of ``intercept`` in examples/benchmarks/prepared.py.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """Where the solution stands still as α falls, which gives away noise that has been filtered.
 
 Such noise leaves the weak directions quiet, so by its size it passes for a signal that goes on.
-But X magnifies it: the solution settles, and then sets off again. The constants were set on the
-suite ``prepared`` of ``examples/benchmarks/default.py``.
+But X magnifies it: the solution settles, and then sets off again. The constants were set on
+problems like those of ``examples/benchmarks/prepared.py``, and on solutions with true fine detail.
 """
 
 import numpy as np

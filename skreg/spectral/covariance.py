@@ -19,9 +19,9 @@ class Covariance:
     An estimator fitted with ``store_covariance=True`` keeps one as ``covariance_``, or a list
     if ``y`` is 2-D. Call ``toarray`` for the matrix.
 
-    If the default rule chose the parameter, this is the squared error that the rule expects,
-    including the bias from regularization. With any other rule, with a given α, and always on
-    the ``"banded"`` route, it is the Bayesian covariance σ²(XᵀX + αLᵀL)⁻¹, where σ is the noise
+    If the default rule aimed at the solution, this is the squared error that the rule expects,
+    including the bias from regularization. In any other fit, and always on the ``"banded"``
+    route, it is the Bayesian covariance σ²(XᵀX + αLᵀL)⁻¹, where σ is the noise
     level. That is ``sigma``, if it was passed and the residuals do not clearly contradict it.
 
     Attributes
