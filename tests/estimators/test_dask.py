@@ -71,6 +71,21 @@ def test_each_chunk_is_read_as_often_as_documented(model, passes, as_frame):
     assert sum(loads) == 60 * (passes + as_frame)
 
 
+@pytest.mark.parametrize("shape", [(1200, 3), (6000, 12)])
+def test_the_default_rule_reads_tall_data_once(shape):
+    loads = []
+
+    def load(chunk):
+        loads.append(len(chunk))
+        return chunk
+
+    table = np.column_stack(regression(*shape))
+    lazy = da.from_array(table, (300, -1)).map_blocks(load, meta=table[:0])
+    fit = TikhonovRegressor().fit(lazy[:, :-1], lazy[:, -1])
+    assert sum(loads) == len(table)
+    assert gap(fit.coef_, stacked(table[:, :-1], table[:, -1], fit.alpha_)[0]) < 1e-9
+
+
 @pytest.mark.parametrize("name", ["X", "y", "sample_weight", "sigma"])
 @pytest.mark.parametrize("lazy", [("X",), ("X", "y", "sample_weight", "sigma"), ("y", "sigma")])
 @pytest.mark.parametrize(
