@@ -130,17 +130,18 @@ def _appearance(X: Matrix, data: Data, is_plain: bool) -> Goal:
     is_regular = columns.is_regular and not _is_tall(data)
     # Indicators are samples of a signal only if L or constraints tie them together.
     is_regular &= columns.overlap > TOL.visible or not is_plain
-    if not (columns.is_smooth or is_regular):
+    is_even = columns.is_smooth or is_regular
+    if not (is_even or (columns.is_chain and has_entries)):
         return Goal()
     if not data.in_memory or not has_adjoint(X):
         is_square = n_rows == n_features  # as a table is only by chance
         return Goal(is_kernel=is_square, may_be_kernel=columns.is_smooth and not is_square)
-    if columns.is_smooth and not is_operator:
+    if (columns.is_smooth or columns.is_chain) and not is_operator:
         sizes = np.sqrt(squared_column_norms(X) + TINY)
         if sizes.max() > _UNLIKE * np.median(sizes):  # a large column puts all rows on a line
             X = scale_columns(X, 1 / sizes)
     rows = geometry(X.T)
-    is_kernel = rows.is_smooth or (rows.is_regular and not _is_tall(data))
+    is_kernel = rows.is_smooth or (is_even and rows.is_regular and not _is_tall(data))
     return Goal(is_kernel=is_kernel, is_scattered=rows.is_scattered, is_smooth=columns.is_smooth)
 
 

@@ -19,9 +19,11 @@ from skreg.settings import TOL
 # So many lines are looked at, each with so many neighbours. Fewer lines are too few to judge.
 LINES = 9
 _NEIGHBOURS = 4
-# Three quarters of the lines must lie straighter than this cosine. It and the next were set on
-# the kernels of examples/benchmarks/problems.py, and on the tables of tables.py there.
+# Three quarters of the lines must lie straighter than the first cosine, or half of them than the
+# second, as when one of two instruments is sharp. These and the next were set on the kernels
+# of examples/benchmarks/problems.py, and on the tables of tables.py there.
 _STRAIGHT = 0.9
+_VERY_STRAIGHT = 0.97
 # Two independent points are seen at 60° from a third. Angles are regular if their cosines
 # scatter by less than this share of their distance from that.
 _REGULAR = 0.2
@@ -33,6 +35,7 @@ class Geometry(NamedTuple):
     """How the columns of a matrix lie."""
 
     is_smooth: bool
+    is_chain: bool  # whether most have neighbours on opposite sides, straight or not
     is_regular: bool
     is_scattered: bool  # whether the columns beside one are seldom the nearest to it
     overlap: float  # the sum of a typical column's squared cosines with all the others
@@ -49,7 +52,7 @@ def geometry(X: Matrix) -> Geometry:
     else:
         lines, neighbours, overlaps, is_scattered = _nearest(X)
     if not lines.size:
-        return Geometry(False, False, False, np.inf)
+        return Geometry(False, False, False, False, np.inf)
     steps = [some_columns(X, each) - lines for each in neighbours]
     first, *others = (each / (column_norms(each) + TINY) for each in steps)
     cosines = np.array([np.einsum("ij,ij->j", first, each) for each in others])
@@ -57,7 +60,8 @@ def geometry(X: Matrix) -> Geometry:
     # The nearest neighbours may lie on one side, but those in order must lie on both.
     straightness = -cosines[0] if isinstance(X, LinearOperator) else np.abs(cosines).max(axis=0)
     return Geometry(
-        _quartiles(straightness)[0] > _STRAIGHT,
+        _quartiles(straightness)[0] > _STRAIGHT or -middle > _VERY_STRAIGHT,
+        middle < 0,
         high - low < _REGULAR * abs(middle - 1 / 2) + TOL.visible,
         is_scattered,
         _quartiles(overlaps)[1],

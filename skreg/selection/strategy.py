@@ -98,6 +98,7 @@ class Estimate:
         variance = course.datum[places, np.arange(len(places))] * course.profile.size / 2
         self.gains[:, targets] = np.maximum(variance[targets] / self.noise_std[targets] ** 2, 1)
         self.stated[targets] = self.noise_std[targets]
+        self.relative_error[targets] = course.speed[places, np.arange(len(places))][targets]
 
 
 class SpectralStrategy(Strategy):

@@ -70,7 +70,7 @@ class LassoSolver(ConvexSolver):
             return 1.0
         design = self.descent.design
         sizes = np.sqrt(squared_column_norms(design.matrix)) * design.scales
-        return float(sizes.max() / sizes[sizes > EPS * sizes.max()].min())
+        return float(sizes.max() / sizes[sizes > EPS**2 * sizes.max()].min())
 
     def minimize(self, alphas: Array, loss: Penalty, final: bool) -> Iterate:
         l1, l2 = self._strengths(alphas)

@@ -144,8 +144,10 @@ def unweighted_fit(problem: Problem, fit: Fit) -> Rough | None:
     @cache
     def rough() -> tuple[Array, Array]:
         plain = replace(problem, data=unweighted(problem.data), filter=Tikhonov(), factored=None)
-        if problem.data.whitening is not None:  # its correlation is known
+        if problem.data.whitening is not None and problem.tally.has_sigma:  # the colour is known
             plain = replace(plain, goal=replace(plain.goal, is_kernel=False))
+        elif problem.data.whitening is not None and problem.goal.is_kernel:  # AR may be too simple
+            plain = replace(plain, data=replace(plain.data, covariance=None))
         result = fit(plain, Request(Auto(), tol=TOL.rough, is_draft=True))
         return result.coef.T, result.noise.relative_error
 

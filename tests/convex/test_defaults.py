@@ -143,3 +143,10 @@ def test_an_outer_quantile_of_a_wide_table_holds_for_new_rows(q, rng):
     ours, theirs = (mean_pinball_loss(y[80:], each, alpha=q) for each in (predicted, constant))
     assert ours < min(0.4, 1.1 * theirs)
     assert np.mean(y[80:] < predicted) == pytest.approx(q, abs=0.12)
+
+
+def test_a_sparse_lasso_beside_a_timestamp_in_nanoseconds(rng):
+    X = np.c_[rng.normal(size=(150, 20)), 1.6e18 + 6e10 * np.arange(150)]
+    y = X[:, :3].sum(axis=1) + 0.2 * rng.normal(size=150)
+    model = RobustPenaltyRegressor(loss="l2", penalty="l1").fit(sparse.csr_array(X), y)
+    assert model.score(X, y) > 0.95

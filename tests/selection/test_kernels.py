@@ -28,6 +28,7 @@ DESIGNS = {
     "heat": (make_heat(64).X, "solution"),
     "wide blur": (blur(90, 0.04, 40), "solution"),
     "short taps": (convolution(70, [1, 3, 5, 2, 1]), "solution"),
+    "two instruments": (np.vstack([blur(100, 0.1), blur(100, 0.02, 50)]), "solution"),
     "tall table": (regression(150, 12)[0], "prediction"),
     "square table": (regression(40, 40)[0], "prediction"),
     "wide table": (regression(30, 70)[0], "prediction"),

@@ -69,6 +69,30 @@ def test_an_autoregression_for_noise_that_has_no_high_frequencies(name, kind):
     assert excess(TikhonovRegressor(noise=AR(2)), name, FILTERS[kind], False) < 1.6
 
 
+@pytest.mark.filterwarnings("ignore:The estimated noise is close to a random walk")
+def test_an_autoregression_of_too_low_an_order_never_blows_up(rng):
+    X, truth = KERNELS["blur"]
+    Y = FILTERS["butterworth"] @ ((X @ truth)[:, None] + 0.003 * rng.normal(size=(N, 10)))
+    assert max(gap(coef, truth) for coef in TikhonovRegressor(noise=AR(1)).fit(X, Y).coef_) < 1
+
+
+@pytest.mark.parametrize("level", [1e-3, 3e-2])
+def test_sigma_beside_rows_that_follow_from_the_others(level, rng):
+    X, truth = KERNELS["phillips"]
+    upsampling = interpolate.CubicSpline(np.arange(0, N, 2), ROWS[::2])(np.linspace(0, N - 2, N))
+    y = upsampling @ (X @ truth + level * rng.normal(size=N))
+    sigma = level * rms(np.linalg.norm(upsampling, axis=1))
+    assert gap(TikhonovRegressor().fit(upsampling @ X, y, sigma=sigma).coef_, truth) < 0.1
+
+
+def test_a_kernel_whose_rows_a_projection_has_roughened(rng):
+    X, truth = KERNELS["gravity"]
+    artefacts = np.linalg.qr(rng.normal(size=(N, 8)))[0]
+    projection = ROWS - artefacts @ artefacts.T
+    Y = projection @ ((X @ truth)[:, None] + 0.03 * rng.normal(size=(N, 40)))
+    assert max(gap(coef, truth) for coef in TikhonovRegressor().fit(projection @ X, Y).coef_) < 1
+
+
 @pytest.mark.parametrize("n_sensors", [20, 48])
 @pytest.mark.parametrize("has_sigma", [False, True])
 def test_few_sensors_referred_to_their_mean(n_sensors, has_sigma, rng):
