@@ -37,11 +37,9 @@ def needs_intercept(problem: Problem, has_rule: bool, n_parts: int = 1) -> Array
     The rows and the coefficients of a complex problem come in two parts, each with its own level.
     """
     data = problem.data
-    goal = problem.goal
     if _has_tie(problem, n_parts):
         return np.zeros(data.n_targets, dtype=bool)
-    is_table = goal.predicts and not goal.may_be_kernel
-    if is_table or not has_rule or problem.loss.is_asymmetric:
+    if problem.goal.is_table or not has_rule or problem.loss.is_asymmetric:
         return np.ones(data.n_targets, dtype=bool)
     if not data.in_memory:  # whose targets are fitted together
         assert problem.factored is not None

@@ -19,7 +19,6 @@ from skreg.estimators.docstrings import documented
 from skreg.estimators.idle import idle_arguments
 from skreg.estimators.intercept import is_automatic, needs_intercept
 from skreg.estimators.noise import check_noise
-from skreg.estimators.null_space import check_null_space
 from skreg.exceptions import collected_warnings, warn
 from skreg.fit import fit
 from skreg.loops.hybrid import fit_hybrid
@@ -32,6 +31,7 @@ from skreg.problem.result import Result, for_target
 from skreg.selection.auto import Auto
 from skreg.selection.base import Rule
 from skreg.selection.goal import with_goal
+from skreg.selection.null_space import check_null_space
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, PastData, compress, merge, qr_factor
 from skreg.task import Request, Task
@@ -59,7 +59,7 @@ class RegularizedEstimator(LinearEstimator):
         """With the default rule's goal decided, unless the fit can make no use of that rule."""
         problem, parameter = self._pose(data)
         stated = parameter.goal if isinstance(parameter, Auto) else "auto"
-        if goal is not None and stated in ("auto", "prediction" if goal.predicts else "solution"):
+        if goal is not None and stated in ("auto", goal.name):
             return replace(problem, goal=goal), parameter
         if not self._has_goal(problem, parameter):
             return problem, parameter
@@ -98,8 +98,7 @@ class RegularizedEstimator(LinearEstimator):
             result = joined([fits[target] for target in sorted(fits)], problem)
             result = replace(result, factor=None)
         # What may be a kernel has been taken for one if its intercept was left out.
-        predicts = problem.goal.predicts and (flags.any() or not problem.goal.may_be_kernel)
-        name = "prediction" if predicts else "solution"
+        name = "solution" if problem.goal.may_be_kernel and not flags.any() else problem.goal.name
         has_goal = self._has_goal(problem, parameter)
         return replace(result, goal=name if has_goal else None, fit_intercept=flags)
 

@@ -29,6 +29,14 @@ class Goal:
     has_unlike_units: bool = False  # it is those of its columns that make X ill-conditioned
     is_curve: bool = False  # X is a basis of splines, whose penalty can be believed as a prior
 
+    @property
+    def name(self) -> str:
+        return "prediction" if self.predicts else "solution"
+
+    @property
+    def is_table(self) -> bool:
+        return self.predicts and not self.may_be_kernel
+
 
 @dataclass(frozen=True)
 class Term:

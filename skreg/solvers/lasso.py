@@ -66,7 +66,7 @@ class LassoSolver(ConvexSolver):
     @property
     def spread(self) -> float:
         """The size of a table's largest column over that of its smallest, and 1 for a kernel."""
-        if not self.problem.goal.predicts:
+        if self.problem.goal.is_kernel:
             return 1.0
         design = self.descent.design
         sizes = np.sqrt(squared_column_norms(design.matrix)) * design.scales

@@ -67,7 +67,7 @@ class WorkingFit:
         loss: Any = problem.loss
         is_short = self.leverage > _TAILS * min(loss.q, 1 - loss.q)
         can_fold = self.data.tally.n_observations >= 2 * PRICE.folds
-        return is_short and can_fold and problem.goal.predicts and not problem.filter.discrete
+        return is_short and can_fold and not (problem.goal.is_kernel or problem.filter.discrete)
 
     def _move_to(self, coef: Array, intercept: float, dof: float) -> None:
         self.fitted = self.data.image(coef) + intercept
