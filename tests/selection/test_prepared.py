@@ -85,6 +85,20 @@ def test_sigma_beside_rows_that_follow_from_the_others(level, rng):
     assert gap(TikhonovRegressor().fit(upsampling @ X, y, sigma=sigma).coef_, truth) < 0.1
 
 
+@pytest.mark.parametrize("kind", FILTERS)
+def test_a_tall_kernel_that_could_be_a_basis(kind, rng):
+    X, truth = blur(50, 0.05, N), bumps(50)
+    Y = FILTERS[kind] @ ((X @ truth)[:, None] + 0.003 * rng.normal(size=(N, 10)))
+    assert max(gap(coef, truth) for coef in TikhonovRegressor().fit(X, Y).coef_) < 0.3
+
+
+def test_a_basis_that_could_be_a_kernel_still_follows_a_step(rng):
+    x = np.sort(rng.random(120))
+    X, step = np.exp(-(((x[:, None] - np.linspace(0, 1, 25)) / 0.08) ** 2)), (x > 0.4) - 0.6
+    y = step + 0.05 * rng.normal(size=120)
+    assert TikhonovRegressor().fit(X, y).score(X, y) > 0.93
+
+
 def test_a_kernel_whose_rows_a_projection_has_roughened(rng):
     X, truth = KERNELS["gravity"]
     artefacts = np.linalg.qr(rng.normal(size=(N, 8)))[0]
