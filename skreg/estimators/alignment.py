@@ -45,20 +45,23 @@ class Fingerprint:
 
         hashes = _hashes(index)
         order = hashes @ np.arange(len(hashes), dtype=np.uint64)
-        is_rising = index.is_monotonic_increasing and index.is_unique
-        counts_up = index.dtype.kind == "i" and is_rising and len(index)
-        counts_up = counts_up and index.name is None and index[-1] - index[0] == len(index) - 1
+        is_counter = index.dtype.kind == "i" and index.name is None and not index.hasnans
+        counts = np.asarray(index if is_counter else [], dtype=int)
+        is_next = np.diff(counts) == 1
+        # Dask joins small files into one partition, in which each counts from 0.
+        restarts = bool(counts.size and counts[0] == 0 and np.all(is_next | (counts[1:] == 0)))
+        restarts &= bool(is_next.any() or counts.size == 1)
         return cls(
             count=len(hashes),
             content=int(hashes.sum()),
             order=int(order),
             firsts=tuple(hashes[:1]),
             is_unique=index.is_unique,
-            is_rising=is_rising,
+            is_rising=restarts or (index.is_monotonic_increasing and index.is_unique),
             ends=(*index[:1], *index[-1:]),
             is_range=isinstance(index, pandas.RangeIndex),
-            start=int(index[0]) if counts_up else None,
-            restarts=bool(counts_up and index[0] == 0),
+            start=int(counts[0]) if counts.size and is_next.all() else None,
+            restarts=restarts,
         )
 
     @classmethod

@@ -126,7 +126,9 @@ def _mismatch(first: RowOrder, second: RowOrder) -> str | None:
                 return None
             if first.sources and second.sources:
                 return "they are from separate frames or runs, whose index does not tell rows apart"
-        if not (first.labels.is_default and second.labels.is_default):
+        is_unequal = first.labels.content != second.labels.content
+        is_renumbered = is_unequal and bool(first.sources & second.sources)
+        if is_renumbered or not (first.labels.is_default and second.labels.is_default):
             return "their indexes differ, or do not tell the rows apart"
     for order, other in ((first, second), (second, first)):
         if order.may_be_moved or (order.is_unsized and other.labels and not other.labels.is_rising):

@@ -104,6 +104,8 @@ def _cut(arguments: dict[str, Any]) -> dict[str, list[Piece]]:
     orders = {name: RowOrder.of(each, pieces[name]) for name, each in lazy.items()}
     for name, values in arguments.items():
         labels = Fingerprint.of(values)  # a lazy xarray has its labels in memory
+        if labels and not labels.is_unique:  # counts that start again may come from a join
+            labels = replace(labels, is_rising=False, restarts=False)
         if name in lazy:
             orders[name] = replace(orders[name], labels=orders[name].labels or labels)
             continue

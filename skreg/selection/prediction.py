@@ -10,7 +10,7 @@ from skreg._typing import Array
 from skreg.problem.problem import Goal
 from skreg.selection.family import Score
 from skreg.selection.filtered import FilteredFamily
-from skreg.selection.held_out import HeldOut, least_place
+from skreg.selection.held_out import Comparison, HeldOut, least_place
 from skreg.selection.search import Outcome
 from skreg.selection.solution import Solution
 from skreg.selection.strategy import SpectralStrategy, has_implied_rows
@@ -24,10 +24,6 @@ _GCV_SHARE = 0.1
 # If X may be a kernel, a weak component that noise has made four times too large must not be
 # followed. It gains 14 noise variances, with a standard error of 8.
 _TOLERATED_FOR_KERNEL = 2.0
-# Leave-one-out gains by following noise that is this many times stronger near the cut-off than on
-# average. It is then overruled, as long as that costs at most this much of R².
-_COLOURED = 2.0
-_LOST_SHARE = 0.01
 # A gain below this share of the error is not pursued, since rounding would decide where to stop.
 _NEGLIGIBLE = 1e-5
 # A named rule is reported when its leave-one-out error is this many times the default's.
@@ -89,7 +85,7 @@ class Prediction(SpectralStrategy):
         order = slice(None) if family.discrete else slice(None, None, -1)
         params = grid[order]
         dof = family.filter.split(profile.values, profile.ranks, params)[0] @ profile.counts
-        probable, is_coloured = (each[targets] for each in self._start)
+        probable = self._probable_dof[targets]
         units = self._units(targets)
         is_pooled = shared and len(targets) > 1
         # Rows that follow from the others are predicted exactly, whatever the noise.
@@ -100,7 +96,6 @@ class Prediction(SpectralStrategy):
             weights = (noise / noise.max()) ** 2 if noise.any() else None
             probable = np.average(probable, weights=weights, keepdims=True)
             is_implied = np.array([is_implied.any()])
-            is_coloured = np.array([is_coloured.any()])
         places = np.arange(len(params))[:, None]
         start = np.interp(probable, dof, places[:, 0])
 
@@ -119,8 +114,7 @@ class Prediction(SpectralStrategy):
             units = units.max()
 
         tolerated = _TOLERATED_FOR_KERNEL if self._may_be_kernel else _TOLERATED
-        margins = np.maximum(tolerated * np.sqrt(variances), _LOST_SHARE * is_coloured)
-        chosen = _first_tolerated(errors, best, start, margins)
+        chosen = _first_tolerated(Comparison(errors, variances, best), start, tolerated)
         if interpolate:
             found = np.exp(np.interp(chosen, places[:, 0], np.log(params)))
         else:
@@ -128,32 +122,27 @@ class Prediction(SpectralStrategy):
         return Outcome(found, np.ones(len(found), dtype=bool), grid, (errors * units)[order])
 
     @cached_property
-    def _start(self) -> tuple[Array, Array]:
-        """The most probable degrees of freedom, and whether they allow for coloured noise."""
+    def _probable_dof(self) -> Array:
         family = self.family
         if not self.profile.values.size:
-            return np.zeros(family.n_targets), np.zeros(family.n_targets, dtype=bool)
-        strategy: SpectralStrategy = self
-        if self._may_be_kernel:
-            # An offset speaks for a table, whose smooth residuals are no noise.
-            is_white = family.spectrum_only or family.data.fit_intercept
-            problem = replace(family.problem, goal=Goal(is_kernel=True))
-            as_kernel = FilteredFamily(self.spectrum, problem, None, is_white)
-            strategy = Solution(as_kernel)
-        is_coloured = strategy.noise.inflation > _COLOURED
-        return self.profile.counts @ strategy.estimate.kept, is_coloured
+            return np.zeros(family.n_targets)
+        if not self._may_be_kernel:
+            return self.profile.counts @ self.estimate.kept
+        as_kernel = FilteredFamily(self.spectrum, replace(family.problem, goal=Goal()), None, True)
+        return self.profile.counts @ Solution(as_kernel).estimate.kept
 
     def _units(self, targets: Array) -> Array:
         return self.profile.size[targets] / self.family.n_observations
 
 
-def _first_tolerated(errors: Array, best: Array, start: Array, margins: Array) -> Array:
+def _first_tolerated(comparison: Comparison, start: Array, tolerated: float) -> Array:
     """The first place from ``start`` toward the best whose error is close enough to that one's.
 
-    Places are rows of the errors, and between rows the excess is taken as linear.
+    Places are rows of the comparison, and between rows the excess is taken as linear.
     """
+    errors, variances, best = comparison
     columns = np.arange(len(best))
-    limits = (1 + _NEGLIGIBLE) * errors[best, columns] + margins
+    limits = (1 + _NEGLIGIBLE) * errors[best, columns] + tolerated * np.sqrt(variances)
     excess = np.subtract(errors, limits, out=np.zeros(errors.shape), where=np.isfinite(limits))
     direction = np.where(best > start, 1, -1)
     ahead = (np.arange(len(errors))[:, None] - start) * direction

@@ -259,3 +259,17 @@ def test_on_a_cluster_rechunking_is_no_shuffle():
         shuffled = lazy_frame().shuffle("key", shuffle_method="p2p")
         with pytest.raises(ValueError, match="may not match"):
             TikhonovRegressor(1.0).fit(shuffled[FEATURES], np.zeros(900))
+
+
+def test_small_files_that_dask_reads_as_one_partition(tmp_path):
+    pytest.importorskip("pyarrow")
+    rows = lazy_frame(120).compute()
+    for k in range(4):
+        rows[30 * k : 30 * k + 30].to_parquet(tmp_path / f"{k}.parquet", index=False)
+    check_right(rows, dd.read_parquet(tmp_path)[FEATURES], rows["y"].to_numpy())
+
+
+def test_one_argument_that_was_sampled_and_numbered_anew_is_refused():
+    lazy = dd.from_pandas(lazy_frame(120).compute().reset_index(drop=True), 3)
+    with pytest.raises(ValueError, match="may not match"):
+        TikhonovRegressor(1.0).fit(lazy.sample(frac=1).reset_index(drop=True)[FEATURES], lazy["y"])
