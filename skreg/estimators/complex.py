@@ -32,7 +32,6 @@ from skreg.estimators.translation import check_defined, has_complex_arguments, t
 from skreg.operators.adapters import times
 from skreg.operators.base import is_operator
 from skreg.operators.real_form import is_complex, real_form, stacked, unstacked
-from skreg.selection.base import Rule
 
 Self = TypeVar("Self", bound="ComplexRegressor")
 
@@ -312,7 +311,7 @@ def _needs_constants(base: Any, layout: Layout, Y: Array, rows: Callable[[], Any
         return True
     model = translated(base, layout, Y).set_params(fit_intercept="auto")
     problem, parameter = model._pose_with_goal(model._read(**rows())[0])
-    return bool(needs_intercept(problem, isinstance(parameter, Rule), n_parts=2).any())
+    return bool(needs_intercept(problem, model._has_rule(parameter), n_parts=2).any())
 
 
 def _attributes(model: Any, layout: Layout) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from skreg.settings import PRICE, TOL
 from skreg.spectral.data import Data
 from skreg.spectral.factor import Factor, qr_factor
 from skreg.spectral.filters import Tikhonov
+from skreg.spectral.spectrum import NO_NOISE
 from skreg.task import Request
 
 # A large X is judged by at most this many rows, whose SVD costs little beside the fit.
@@ -43,14 +44,23 @@ def needs_intercept(problem: Problem, has_rule: bool, n_parts: int = 1) -> Array
         return np.ones(data.n_targets, dtype=bool)
     if not data.in_memory:  # whose targets are fitted together
         assert problem.factored is not None
-        return np.full(data.n_targets, _in_factor(problem.factored.factor, problem.prior).any())
+        factor = problem.factored.factor
+        values = np.linalg.svd(factor._uncentered().matrix, compute_uv=False)[: data.shape[0]]
+        may_be_spectra = problem.goal.may_be_kernel and values[-1] > NO_NOISE * values[0]
+        return np.full(data.n_targets, may_be_spectra or _in_factor(factor, problem.prior).any())
     if not has_adjoint(data.X):
         return np.zeros(data.n_targets, dtype=bool)
-    data = _without_outliers(problem) if problem.is_robust else data
+    if problem.is_robust:
+        targets = problem.targets()
+        return np.hstack([_in_memory(_inliers(own), own.prior, n_parts) for own in targets])
+    return _in_memory(data, problem.prior, n_parts)
+
+
+def _in_memory(data: Data, prior: Array | None, n_parts: int) -> Array:
     is_narrow = data.shape[1] < _ROWS < data.shape[0] and n_parts == 1
     if is_narrow and not isinstance(data.X, LinearOperator):
-        return _in_factor(qr_factor(data), problem.prior)
-    return _in_rows(data, problem.prior, n_parts)
+        return _in_factor(qr_factor(data), prior)
+    return _in_rows(data, prior, n_parts)
 
 
 def _has_tie(problem: Problem, n_parts: int) -> bool:
@@ -72,14 +82,13 @@ def _has_tie(problem: Problem, n_parts: int) -> bool:
     return bool(np.linalg.norm(sums[:-1]) < TOL.visible * abs(sums[-1]))
 
 
-def _without_outliers(problem: Problem) -> Data:
-    """The data with a robust fit in the place of its outliers, which would hide an offset."""
+def _inliers(problem: Problem) -> Data:
+    """One target's rows without the outliers, which would hide an offset or pass for one."""
     data = problem.data
     plain = replace(problem.balanced(), loss=problem.loss, filter=Tikhonov())
-    found = with_outliers(fit(plain, Request(Auto(), tol=TOL.rough)), plain)
-    assert found.outliers is not None and found.outliers.outliers is not None
-    fitted = data.image(found.coef.T) + found.intercept
-    return replace(data, Y=np.where(found.outliers.outliers.T[data.rows], fitted, data.Y))
+    found = with_outliers(fit(plain, Request(Auto(), tol=TOL.rough)), plain).outliers
+    assert found is not None and found.outliers is not None
+    return data.take(np.flatnonzero(~found.outliers[0, data.rows]))
 
 
 def _in_factor(centered: Factor, prior: Array | None) -> Array:
@@ -105,7 +114,7 @@ def _in_rows(data: Data, prior: Array | None, n_parts: int) -> Array:
     noise = data.noise.take(order)
     X = noise.whiten(some_columns(entries(data.X).T, data.rows[order]).T)
     Y = noise.whiten(data.Y[order]) - (0 if prior is None else times(X, prior))
-    constants = noise.whiten(_indicators(n_rows, n_parts)[order])
+    constants = noise.whiten(_indicators(data.X.shape[0], n_parts)[data.rows[order]])
     levels = noise.whiten(levels[order])
     outside = np.zeros(data.n_targets)
     return shows_offset(X, Y, constants, levels, outside, noise.tally.n_observations)

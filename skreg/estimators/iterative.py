@@ -178,6 +178,10 @@ class IterativeRegressor(RegularizedEstimator):
         problem = Problem(data, check_terms(self.L, data.shape[1], several=False))
         return problem, check_count(self.n_iter, "n_iter", data.n_targets)
 
+    def _has_rule(self, parameter: Rule | Array) -> bool:
+        inner = getattr(self.inner, "alpha", getattr(self.inner, "n_components", None))
+        return isinstance(parameter, Rule) or isinstance(inner, str | Rule)
+
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         request = super()._request(parameter, n_features, report)
         return replace(

@@ -70,7 +70,10 @@ class RegularizedEstimator(LinearEstimator):
 
     def _has_goal(self, problem: Problem, parameter: Rule | Array) -> bool:
         has_scale = problem.is_robust or any(term.penalty.needs_scale for term in problem.terms)
-        return isinstance(parameter, Rule) or self.noise is not None or has_scale
+        return self._has_rule(parameter) or self.noise is not None or has_scale
+
+    def _has_rule(self, parameter: Rule | Array) -> bool:
+        return isinstance(parameter, Rule)
 
     def _request(self, parameter: Rule | Array, n_features: int, report: Report) -> Request:
         return Request(
@@ -97,8 +100,7 @@ class RegularizedEstimator(LinearEstimator):
                 fits |= {target: for_target(found, j) for j, target in enumerate(own.tolist())}
             result = joined([fits[target] for target in sorted(fits)], problem)
             result = replace(result, factor=None)
-        # What may be a kernel has been taken for one if its intercept was left out.
-        name = "solution" if problem.goal.may_be_kernel and not flags.any() else problem.goal.name
+        name = (problem.goal if flags.any() else problem.goal.without_offset).name
         has_goal = self._has_goal(problem, parameter)
         return replace(result, goal=name if has_goal else None, fit_intercept=flags)
 
@@ -106,7 +108,7 @@ class RegularizedEstimator(LinearEstimator):
         """For each target, whether it gets an intercept."""
         if not (problem.data.fit_intercept and is_automatic(self.fit_intercept)):
             return np.full(problem.data.n_targets, problem.data.fit_intercept)
-        flags = needs_intercept(problem, request.rule is not None)
+        flags = needs_intercept(problem, self._has_rule(request.parameter))
         return flags | (flags.any() and bool(request.rule and request.rule.shared))
 
     def _fit_with_noise(self, problem: Problem, request: Request) -> Result:
@@ -125,7 +127,7 @@ class RegularizedEstimator(LinearEstimator):
         """The fit to data whose noise is independent."""
         warn(idle_arguments(problem, request))
         result = (fit if request.inner is None else fit_hybrid)(problem, request)
-        if isinstance(request.rule, Auto) and not request.method:
+        if isinstance(request.rule, Auto):
             check_null_space(problem, result)
         if problem.is_robust or self._always_reports_outliers:
             return with_outliers(result, problem)

@@ -24,7 +24,7 @@ class Goal:
     predicts: bool = False  # it aims at new rows, and not at the coefficients
     is_kernel: bool = False  # X is an instrument's
     is_scattered: bool = False  # its rows are points in no order, along which noise has no colour
-    may_be_kernel: bool = False  # while it predicts, so the coefficients must not blow up
+    may_be_kernel: bool = False  # or a table, so α must be tolerable for both
     is_smooth: bool = False  # along its columns, as both kernels and measured spectra are
     has_unlike_units: bool = False  # it is those of its columns that make X ill-conditioned
     is_curve: bool = False  # X is a basis of splines, whose penalty can be believed as a prior
@@ -32,6 +32,11 @@ class Goal:
     @property
     def name(self) -> str:
         return "prediction" if self.predicts else "solution"
+
+    @property
+    def without_offset(self) -> "Goal":
+        """A table would hardly lack one."""
+        return replace(self, predicts=False, is_kernel=True) if self.may_be_kernel else self
 
     @property
     def is_table(self) -> bool:
@@ -158,11 +163,12 @@ class Problem:
         if is_kept or not self.data.fit_intercept:
             return self
         data = replace(self.data, fit_intercept=False)
+        goal = self.goal.without_offset
         if data.in_memory:
-            return replace(self, data=data)
+            return replace(self, data=data, goal=goal)
         factored = self.factored or Factored.of(self.data, Factoring.cheapest(self.data))
         factored = replace(factored, factor=factored.factor._uncentered())
-        return replace(self, data=data, factored=factored)
+        return replace(self, data=data, goal=goal, factored=factored)
 
     def with_data(self, data: Data) -> "Problem":
         """Other rows or targets, factored in the same way."""

@@ -9,6 +9,7 @@ from skreg._typing import Array
 from skreg.selection.constrained import Constrained
 from skreg.selection.family import Family
 from skreg.selection.filtered import FilteredFamily
+from skreg.selection.hedge import Hedge
 from skreg.selection.prediction import Prediction
 from skreg.selection.solution import Solution
 
@@ -21,7 +22,7 @@ def strategy_of(family: Family) -> Any:
         elif family.goal.predicts:
             family.strategy = Prediction(family)
         else:
-            family.strategy = Solution(family)
+            family.strategy = (Hedge if family.goal.may_be_kernel else Solution)(family)
     return family.strategy
 
 

@@ -11,6 +11,7 @@ grid : array-like of shape (n_params,), default=None
     the α of the default rule are multiplied.
 shared : bool, default=False
     If ``y`` has several columns, choose one value for them all, instead of one for each.
-    Columns in which X explains nothing have no say, except in cross-validation."""
+    Columns in which X explains nothing have no say, except in cross-validation. All get an
+    intercept if one needs it."""
     }
 )

@@ -15,7 +15,7 @@ from skreg.settings import TOL
 from skreg.spectral.data import batches
 from skreg.spectral.spectrum import Profile
 
-_CLEAR = 3.0  # as the log of a Bayes factor
+_CLEAR = 4.0  # as the log of a Bayes factor
 # No model is taken to be better than this share of y, or a filter's ripples would be an offset.
 _MODEL_ERROR = 1e-3
 

@@ -48,13 +48,13 @@ class Prediction(SpectralStrategy):
 
     def search(self, lowest: Any, score: Score, grid: Array | None, shared: bool) -> list[Outcome]:
         is_free = grid is None and not self.family.discrete
-        return [self._choice(self.family.grid() if grid is None else grid, shared, is_free)]
+        return [self.choice(self.family.grid() if grid is None else grid, shared, is_free)]
 
     def objections(self, params: Array) -> tuple[Array, Array]:
         family = self.family
         if not family.data.in_memory:  # it would take another pass
             return np.zeros(len(params), dtype=bool), params
-        own = self._choice(family.grid(), False, not family.discrete)
+        own = self.choice(family.grid(), False, not family.discrete)
         places = np.minimum(np.searchsorted(own.tried, [params, own.params]), len(own.tried) - 1)
         floor = NO_NOISE**2 * self._units(family.all_targets)
         chosen, least = own.values[places, family.all_targets] + floor
@@ -77,7 +77,8 @@ class Prediction(SpectralStrategy):
         data = None if family.spectrum_only else family.data
         return HeldOut.of(self.spectrum, family.filter, data, family.goal.is_curve)
 
-    def _choice(self, grid: Array, shared: bool, interpolate: bool) -> Outcome:
+    def choice(self, grid: Array, shared: bool, interpolate: bool) -> Outcome:
+        """From the grid, or between its points."""
         family = self.family
         profile = self.profile
         targets = family.informative_targets if shared else family.all_targets

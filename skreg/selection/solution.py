@@ -40,6 +40,8 @@ _THIN_SPARE = 1 / 3
 _PATTERN = 0.9
 # A system is well-conditioned if solving it magnifies the relative noise at most this much.
 _WELL_CONDITIONED = 4.0
+# The second guess may leave this many times the stated noise; 1.3 to 4 did equally well.
+_MISSED = 2.0
 # A named rule is reported when its expected error is this many times the default's.
 _FAR_OFF = 4.0
 # The hypotheses' solutions vary together, so this many directions hold nearly all their scatter.
@@ -135,6 +137,8 @@ class Solution(SpectralStrategy):
         if self.family.rough is None:
             return estimate.kept, estimate.lost
         places = self._nearest_places(*self.family.rough())
+        if self.family.stated_noise is not None:  # the quiet rows must not be missed by far
+            places = np.maximum(places, self.course.fitting_places(_MISSED * estimate.noise_std))
         kept = self.course.kept[places].T
         is_smoother = self.profile.counts @ kept < self.profile.counts @ estimate.kept
         lost = np.where(is_smoother, self.course.lost[places].T, estimate.lost)

@@ -57,12 +57,15 @@ class Course:
         is_still &= (_GROWTH**2 * self.size < size) & (faded > _FADED)
         return np.where(is_still, self.speed, np.inf).argmin(axis=0), np.any(is_still, axis=0)
 
-    def safe_places(self, kept: Array, noise_std: float) -> tuple[Array, Array]:
-        """Where the residual is that of this noise, and whether it sets off from there."""
+    def fitting_places(self, noise_std: Array | float) -> Array:
+        """Where the residual first falls to that of this noise."""
         profile = self.profile
         residuals = self.lost**2 @ profile.energy + profile.outside
-        is_fitted = residuals <= profile.n_observations * (_SAFETY * noise_std) ** 2
-        places = is_fitted.argmax(axis=0)
+        return np.argmax(residuals <= profile.n_observations * noise_std**2, axis=0)
+
+    def safe_places(self, kept: Array, noise_std: float) -> tuple[Array, Array]:
+        """Where the residual is that of this noise, and whether it sets off from there."""
+        places = self.fitting_places(_SAFETY * noise_std)
         is_before = self.size < np.sum(kept**2 * self.squares, axis=0)
         sets_off = self._sets_off(is_before, _FASTER_WITH_SIGMA, _SIGNIFICANT_WITH_SIGMA)
         sets_off &= self.speed < _STILL

@@ -146,6 +146,9 @@ class SpectralStrategy(Strategy):
     @cached_property
     def estimate(self) -> Estimate:
         """For a spectrum that is not empty."""
+        return self._estimate()
+
+    def _estimate(self) -> Estimate:
         stated = self.family.stated_noise
         if stated is None:
             return self._read(None)

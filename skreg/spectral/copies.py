@@ -2,8 +2,8 @@
 
 Equal rows are observations, as in every other package, unless only copying explains them. A
 bootstrap or a careless join repeats rows exactly, which is no evidence of low noise. It never gives
-equal rows of X different values of y, and it leaves many rows single. A few repeats of each row are
-copies too if all rows have equally many, or if X is continuous, so that none can recur by chance.
+equal rows of X different values of y, and it leaves many rows single. Repeats of every row are
+copies too if all have equally few, or if X is continuous, so that none can recur by chance.
 """
 
 from dataclasses import replace
@@ -39,7 +39,7 @@ def counted(data: Data) -> Data:
     if np.sum(repeats == 1) < _SINGLE_SHARE * n_rows:
         column = data.image(np.eye(1, data.shape[1], data.shape[1] // 2)[0])
         is_continuous = _labels(column).max() == x_label.max()
-        most = np.sqrt(len(pairs)) + is_continuous
+        most = len(pairs) if is_continuous else np.sqrt(len(pairs))
         if repeats.mean() >= most or (np.ptp(repeats) and not is_continuous):
             return data
     noise = replace(data.noise, counts=weights / np.bincount(label, weights)[label])

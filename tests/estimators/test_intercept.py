@@ -220,3 +220,18 @@ def test_a_pickle_keeps_what_was_decided():
     for offset in (0, 12):
         twin = pickle.loads(pickle.dumps(TikhonovRegressor().fit(X, y + offset)))
         assert (twin.fit_intercept, twin.fit_intercept_) == ("auto", bool(offset))
+
+
+@pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
+def test_outliers_on_one_side_are_no_offset(rng):
+    X = blur(120, 0.03)
+    wild = (rng.random((120, 8)) < 0.1) * rng.uniform(0.2, 2, (120, 8))
+    Y = (X @ bumps(120))[:, None] + 0.005 * rng.normal(size=(120, 8)) + wild
+    assert RobustPenaltyRegressor().fit(X, Y).fit_intercept_ is False
+
+
+def test_the_rule_of_an_inner_estimator_counts(rng):
+    X = blur(80, 0.03)
+    y = X @ bumps(80) + 0.005 * rng.normal(size=80)
+    assert IterativeRegressor(20, inner=TikhonovRegressor(0.01)).fit(X, y).fit_intercept_
+    assert gap(IterativeRegressor(20, inner=TikhonovRegressor()).fit(X, y).coef_, bumps(80)) < 0.1

@@ -84,3 +84,10 @@ def test_a_bootstrap_of_a_kernel_does_not_blow_up(make, rng):
         rows = rng.integers(100, size=100)
         fit = TikhonovRegressor().fit(problem.X[rows], problem.y[rows])
         assert gap(fit.coef_, problem.coef) < 0.3
+
+
+def test_continuous_rows_that_a_join_has_repeated_many_times(rng):
+    X, y = regression(40, 30, noise=3)
+    repeats = rng.integers(5, 25, 40)
+    joined = TikhonovRegressor().fit(X.repeat(repeats, axis=0), y.repeat(repeats))
+    assert joined.alpha_ == pytest.approx(TikhonovRegressor().fit(X, y, repeats).alpha_)

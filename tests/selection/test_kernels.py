@@ -152,3 +152,25 @@ def test_targets_of_pure_noise_are_seldom_followed(name, rng):
     }[name]
     fit = TikhonovRegressor(**PLAIN).fit(X, rng.normal(size=(60, 80)))
     assert np.mean(fit.effective_dof_ > 30) <= 0.05
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_a_square_table_of_indicators_keeps_its_intercept(storage, rng):
+    X = np.eye(60)[rng.integers(0, 60, 60)]
+    model = TikhonovRegressor().fit(storage(X), 100 + rng.normal(size=60))
+    assert model.predict(np.eye(60)).min() > 96
+
+
+def test_a_stream_of_normalized_spectra_keeps_its_intercept(rng):
+    X = rng.random((200, 8)) @ blur(80, 0.08, 8) + 1e-5 * rng.normal(size=(200, 80))
+    X /= X.sum(axis=1, keepdims=True)
+    y = 10 + 500 * X[:, 20] + 0.1 * rng.normal(size=200)
+    assert TikhonovRegressor().partial_fit(X, y).fit_intercept_
+
+
+def test_a_precise_instrument_is_not_missed_by_far(rng):
+    X, truth = np.vstack([blur(80, 0.03)] * 2), bumps(80)
+    sigma = np.repeat([1e-4, 0.05], 80)
+    y = X @ truth + sigma * rng.normal(size=160)
+    model = TikhonovRegressor().fit(X, y, sigma=sigma)
+    assert rms((model.predict(X) - y) / sigma) < 2.5
