@@ -41,6 +41,8 @@ def mgcv_splits(folder):
     """Each table's name, with the training data, test data and mgcv's error for each split."""
     for path in measured(folder, "mgcv.json"):
         for name, errors in json.loads(path.read_text()).items():
+            if not name.startswith("table_"):
+                continue
             X, y = (arrays(folder, name)[key].astype(float) for key in "Xy")
             splits = []
             for seed, error in enumerate(errors):

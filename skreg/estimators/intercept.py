@@ -48,6 +48,8 @@ def needs_intercept(problem: Problem, has_rule: bool, n_parts: int = 1) -> Array
         values = np.linalg.svd(factor._uncentered().matrix, compute_uv=False)[: data.shape[0]]
         may_be_spectra = problem.goal.may_be_kernel and values[-1] > NO_NOISE * values[0]
         return np.full(data.n_targets, may_be_spectra or _in_factor(factor, problem.prior).any())
+    if problem.has_separate_coefficients and _is_one_hot(data):
+        return np.ones(data.n_targets, dtype=bool)
     if not has_adjoint(data.X):
         return np.zeros(data.n_targets, dtype=bool)
     if problem.is_robust:
@@ -80,6 +82,14 @@ def _has_tie(problem: Problem, n_parts: int) -> bool:
     assert factored is not None
     sums = factored.factor._uncentered().matrix @ ones
     return bool(np.linalg.norm(sums[:-1]) < TOL.visible * abs(sums[-1]))
+
+
+def _is_one_hot(data: Data) -> bool:
+    """Whether each row picks one coefficient, so that the row of a new category would pick none."""
+    probe = np.random.default_rng(0).standard_normal(data.shape[1])
+    images = data.image(np.vander(probe, 3, increasing=True))
+    ones, picked, squares = images.T / (images[0, 0] or np.inf)
+    return bool(np.abs([ones - 1, picked**2 - squares]).max() < TOL.visible)
 
 
 def _inliers(problem: Problem) -> Data:

@@ -8,7 +8,7 @@ import numpy as np
 from skreg._typing import Array
 from skreg.noise import Tally
 from skreg.operators.groups import Groups
-from skreg.operators.regularizer import Regularizer, combine
+from skreg.operators.regularizer import Diagonal, Regularizer, combine
 from skreg.operators.svd import column_norms
 from skreg.penalties import L2, GroupL1, Penalty
 from skreg.problem.constraints import Constraints
@@ -74,6 +74,12 @@ class Problem:
     @cached_property
     def is_robust(self) -> bool:
         return not self.loss.is_quadratic
+
+    @property
+    def has_separate_coefficients(self) -> bool:
+        """Whether they are unconstrained, and no L ties them together."""
+        is_diagonal = all(isinstance(term.regularizer, Diagonal) for term in self.terms)
+        return is_diagonal and not self.constraints
 
     @property
     def is_squared(self) -> Array:

@@ -21,7 +21,6 @@ from skreg.operators.adapters import (
 )
 from skreg.operators.convolution import Convolution
 from skreg.operators.factorize import entries
-from skreg.operators.regularizer import Diagonal
 from skreg.operators.svd import EPS, TINY, safe_norms
 from skreg.problem.problem import Goal, Problem
 from skreg.selection.kernels import LINES, geometry, has_equal_taps, some_columns
@@ -49,11 +48,9 @@ def find_goal(problem: Problem, stated: str = "auto", needs_intercept: bool = Fa
     is_operator = isinstance(X, LinearOperator)
     is_large = is_operator and min(X.shape) > _LARGE_OPERATOR and not needs_intercept
     is_diagonal = sparse.issparse(X) and X.nnz == X.shape[0] == X.shape[1] >= LINES
-    is_plain = not problem.constraints and all(
-        isinstance(term.regularizer, Diagonal) for term in problem.terms
-    )
-    if is_large or (is_diagonal and not is_plain) or isinstance(entries(data.X), Convolution):
+    if is_large or is_diagonal or isinstance(entries(data.X), Convolution):
         return Goal(is_kernel=True)
+    is_plain = problem.has_separate_coefficients
     # Nothing tells a tall kernel from powers or other functions of one variable.
     may_be_basis = is_plain and _is_tall(data)
     looks = None if is_operator else _appearance(X, data, is_plain)
@@ -125,8 +122,7 @@ def _appearance(X: Matrix, data: Data, is_plain: bool) -> Goal:
         return Goal(is_kernel=True)
     columns = geometry(X)
     if n_rows == n_features and columns.overlap < _ORTHOGONAL:  # a system of equations
-        is_one_hot = has_entries and X.max() == 1 and X.sum() == n_rows
-        return Goal(is_kernel=not (is_one_hot and is_plain and data.fit_intercept))
+        return Goal(is_kernel=True)
     # Lagged series and balanced indicators are regular too, but they come in tall matrices.
     is_regular = columns.is_regular and not _is_tall(data)
     # Indicators are samples of a signal only if L or constraints tie them together.

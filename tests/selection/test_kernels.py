@@ -154,11 +154,12 @@ def test_targets_of_pure_noise_are_seldom_followed(name, rng):
     assert np.mean(fit.effective_dof_ > 30) <= 0.05
 
 
-@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
-def test_a_square_table_of_indicators_keeps_its_intercept(storage, rng):
-    X = np.eye(60)[rng.integers(0, 60, 60)]
-    model = TikhonovRegressor().fit(storage(X), 100 + rng.normal(size=60))
-    assert model.predict(np.eye(60)).min() > 96
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize(("unit", "has_repeats"), [(1, True), (1, False), (3e-5, False)])
+def test_a_square_table_of_indicators_keeps_its_intercept(storage, unit, has_repeats, rng):
+    X = unit * np.eye(300)[rng.choice(300, 300, replace=has_repeats)]
+    model = TikhonovRegressor().fit(storage(X), 100 + rng.normal(size=300))
+    assert model.predict(np.zeros((1, 300))) == pytest.approx(100, abs=0.5)
 
 
 def test_a_stream_of_normalized_spectra_keeps_its_intercept(rng):
