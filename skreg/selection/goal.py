@@ -47,7 +47,7 @@ def find_goal(problem: Problem, stated: str = "auto", needs_intercept: bool = Fa
     X = _matrix(problem)
     is_operator = isinstance(X, LinearOperator)
     is_large = is_operator and min(X.shape) > _LARGE_OPERATOR and not needs_intercept
-    is_diagonal = sparse.issparse(X) and X.nnz == X.shape[0] == X.shape[1] >= LINES
+    is_diagonal = sparse.issparse(X) and X.nnz == data.shape[0] == X.shape[1] >= LINES
     if is_large or is_diagonal or isinstance(entries(data.X), Convolution):
         return Goal(is_kernel=True)
     is_plain = problem.has_separate_coefficients

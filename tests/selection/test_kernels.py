@@ -175,3 +175,10 @@ def test_a_precise_instrument_is_not_missed_by_far(rng):
     y = X @ truth + sigma * rng.normal(size=160)
     model = TikhonovRegressor().fit(X, y, sigma=sigma)
     assert rms((model.predict(X) - y) / sigma) < 2.5
+
+
+def test_a_diagonal_with_rows_left_out_has_one_goal_in_any_storage(rng):
+    y, weights = rng.normal(size=40), np.arange(40) % 5
+    forms = np.eye(40), sparse.identity(40)
+    dense, other = (TikhonovRegressor().fit(X, y, sample_weight=weights) for X in forms)
+    assert (dense.goal_, dense.alpha_) == (other.goal_, pytest.approx(other.alpha_))
