@@ -53,7 +53,8 @@ def _solve_free(objective: Objective, x: Array, free: Array) -> tuple[Array, Cal
     if not free.size:
         return x, lambda: 0.0
     blocks: list[Block] = [(term.columns(free), term.weight) for term in objective.terms]
-    hessian = Hessian(blocks, objective.factorize)
+    # A lone column may be the intercept's, which would leave nothing for a sparse factor.
+    hessian = Hessian(blocks, objective.factorize if free.size > 1 else None)
     x = x.copy()
     for _ in range(4):  # refinement restores the digits that squaring lost
         step = hessian.step(-_gradient(objective, x)[free])

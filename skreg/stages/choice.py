@@ -30,7 +30,9 @@ def select_and_solve(solver: Solver, fit: Fit) -> Result:
         return _with_factor(result, solver)
     else:
         selection = solver.task.selection or _choice(solver, rule, fit)
-        solver.task.selection = None if solver.problem.is_quadratic else selection
+        # If an iteration gives up on the final fit, its trials were too rough to be believed.
+        is_reusable = solver.is_exact and not solver.problem.is_quadratic
+        solver.task.selection = selection if is_reusable else None
         result = solver.solve(selection.params.reshape(n_targets, -1))
         if selection.is_stand_in:
             selection = selection.retraced(result, solver.trials)

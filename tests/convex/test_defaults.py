@@ -150,3 +150,21 @@ def test_a_sparse_lasso_beside_a_timestamp_in_nanoseconds(rng):
     y = X[:, :3].sum(axis=1) + 0.2 * rng.normal(size=150)
     model = RobustPenaltyRegressor(loss="l2", penalty="l1").fit(sparse.csr_array(X), y)
     assert model.score(X, y) > 0.95
+
+
+def test_a_sparse_table_may_leave_only_the_intercept_free():
+    rng = np.random.default_rng(0)
+    X = sparse.eye_array(600, format="csr")[rng.integers(0, 600, 2400)]
+    y = 5 + rng.normal(size=2400)
+    model = RobustPenaltyRegressor(1.0, loss="l2", bounds=(10, 20)).fit(X, y)
+    assert model.coef_ == pytest.approx(10)
+    assert model.intercept_ == pytest.approx(y.mean() - 10)
+
+
+def test_a_choice_is_not_kept_from_a_solver_that_gave_up():
+    rng = np.random.default_rng(0)
+    X = 30 + rng.normal(size=(1200, 400))
+    y = X @ np.repeat(rng.normal(size=10), 40) + 5 * rng.normal(size=1200)
+    model = RobustPenaltyRegressor(loss="l2", penalty="l1", L=1, fit_intercept=False)
+    dense = model.fit(X, y).coef_
+    assert gap(model.fit(sparse.csr_array(X), y).coef_, dense) < 1e-3
