@@ -15,7 +15,6 @@ from skreg.operators.adapters import (
     has_adjoint,
     scale_columns,
     select_rows,
-    squared_column_norms,
     times,
     to_dense,
 )
@@ -23,7 +22,7 @@ from skreg.operators.convolution import Convolution
 from skreg.operators.factorize import entries
 from skreg.operators.svd import EPS, TINY, safe_norms
 from skreg.problem.problem import Goal, Problem
-from skreg.selection.kernels import LINES, geometry, has_equal_taps, some_columns
+from skreg.selection.kernels import LINES, Columns, geometry, has_equal_taps, some_columns
 from skreg.settings import TOL
 from skreg.spectral.data import Data
 from skreg.spectral.dense import Factored, Factoring
@@ -118,9 +117,11 @@ def _appearance(X: Matrix, data: Data, is_plain: bool) -> Goal:
         X = X[data.rows[_spread(n_rows, _ROWS_PER_COLUMN * n_features)]]
     elif data.in_memory and data.kept is not None:
         X = select_rows(X, data.kept)
-    if has_entries and not _is_tall(data) and has_equal_taps(X):
+    of_transpose = Columns(X.T)
+    if has_entries and not _is_tall(data) and has_equal_taps(of_transpose):
         return Goal(is_kernel=True)
-    columns = geometry(X)
+    of_x = Columns(X)
+    columns = geometry(of_x)
     if n_rows == n_features and columns.overlap < _ORTHOGONAL:  # a system of equations
         return Goal(is_kernel=True)
     # Lagged series and balanced indicators are regular too, but they come in tall matrices.
@@ -134,10 +135,10 @@ def _appearance(X: Matrix, data: Data, is_plain: bool) -> Goal:
         is_square = n_rows == n_features  # as a table is only by chance
         return Goal(is_kernel=is_square, may_be_kernel=columns.is_smooth and not is_square)
     if (columns.is_smooth or columns.is_chain) and not is_operator:
-        sizes = np.sqrt(squared_column_norms(X) + TINY)
+        sizes = np.sqrt(of_x.squares + TINY)
         if sizes.max() > _UNLIKE * np.median(sizes):  # a large column puts all rows on a line
-            X = scale_columns(X, 1 / sizes)
-    rows = geometry(X.T)
+            of_transpose = Columns(scale_columns(X, 1 / sizes).T)
+    rows = geometry(of_transpose)
     is_kernel = rows.is_smooth or (is_even and rows.is_regular)
     return Goal(is_kernel=is_kernel, is_scattered=rows.is_scattered, is_smooth=columns.is_smooth)
 

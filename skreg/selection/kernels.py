@@ -5,6 +5,7 @@ neighbours lie nearly straight if the kernel is smooth, and at the same angle ev
 a convolution. The rows of a table are scattered, and their neighbours lie at any angle.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,8 +42,20 @@ class Geometry(NamedTuple):
     overlap: float  # the sum of a typical column's squared cosines with all the others
 
 
-def geometry(X: Matrix) -> Geometry:
+class Columns:
+    """Those of a matrix, whose norms take a pass over it and so are found only once."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+
+    @cached_property
+    def squares(self) -> Array:
+        return squared_column_norms(self.matrix)
+
+
+def geometry(columns: Columns) -> Geometry:
     """From a few columns and their neighbours. An operator's are taken to be in order."""
+    X = columns.matrix
     if isinstance(X, LinearOperator):
         places = np.linspace(1, X.shape[1] - 2, LINES).astype(int)
         neighbours = places + np.array([[-1], [1]])
@@ -50,7 +63,7 @@ def geometry(X: Matrix) -> Geometry:
         overlaps = np.full(LINES, np.inf)
         is_scattered = False
     else:
-        lines, neighbours, overlaps, is_scattered = _nearest(X)
+        lines, neighbours, overlaps, is_scattered = _nearest(X, columns.squares)
     if not lines.size:
         return Geometry(False, False, False, False, np.inf)
     steps = [some_columns(X, each) - lines for each in neighbours]
@@ -68,16 +81,16 @@ def geometry(X: Matrix) -> Geometry:
     )
 
 
-def has_equal_taps(X: Matrix) -> bool:
+def has_equal_taps(rows: Columns) -> bool:
     """Whether a third of the rows hold the same values, as a convolution's do, gaps or not.
 
     Rows of indicators do too, but with only two different values.
     """
-    squares = squared_column_norms(X.T)
+    squares = rows.squares
     by_size = np.argsort(squares)
     third = len(squares) // 3
     first = np.argmin(squares[by_size[third:]] / (squares[by_size[:-third]] + TINY))
-    taps = np.sort(some_columns(X.T, by_size[first + np.arange(4) * third // 3]), axis=0)
+    taps = np.sort(some_columns(rows.matrix, by_size[first + np.arange(4) * third // 3]), axis=0)
     is_equal = np.ptp(taps, axis=1).max() < TOL.visible * np.abs(taps).max()
     return bool(is_equal and len(np.unique(taps[:, 0])) > 2)
 
@@ -91,9 +104,8 @@ def some_columns(X: Matrix, places: Array) -> Array:
     return times(X, units)
 
 
-def _nearest(X: Matrix) -> tuple[Array, Array, Array, bool]:
+def _nearest(X: Matrix, squares: Array) -> tuple[Array, Array, Array, bool]:
     """Columns of all sizes, the places of their neighbours, and how much they overlap others."""
-    squares = squared_column_norms(X)
     by_size = np.argsort(squares, kind="stable")[np.count_nonzero(squares == 0) :]
     if len(by_size) < LINES:
         return np.zeros(0), np.zeros(0), np.zeros(0), False
