@@ -110,7 +110,7 @@ singular_values_ : ndarray of shape (rank,)
     rounding errors. With ``L``, they are the generalized singular values of X and L. This
     attribute and the next five exist only if the solver computed an SVD, which ``"krylov"``,
     ``"banded"``, ``"sparse"`` and fits with constraints do not; pass ``solver="svd"`` to be sure
-    of them. They are also absent if each target has its own noise.
+    of them. They are also absent if each target has its own noise, or only some get an intercept.
 filter_factors_ : ndarray of shape (rank,)
     How much of the least-squares solution the fit keeps along each singular vector, from 1
     (all) to 0 (nothing).

@@ -27,7 +27,7 @@ from skreg.operators.checks import check_adjoint
 from skreg.operators.memory import check_dense_svd_fits
 from skreg.plan import plan, solver_names
 from skreg.problem.problem import Goal, Problem
-from skreg.problem.result import Result, for_target
+from skreg.problem.result import Result
 from skreg.selection.auto import Auto
 from skreg.selection.base import Rule
 from skreg.selection.goal import with_goal
@@ -93,12 +93,12 @@ class RegularizedEstimator(LinearEstimator):
         if flags.all() or not flags.any():
             result = self._fit_with_noise(problem.with_intercept(bool(flags[0])), request)
         else:
-            fits: dict[int, Result] = {}
-            for own in (np.flatnonzero(flags), np.flatnonzero(~flags)):
+            groups = np.flatnonzero(flags), np.flatnonzero(~flags)
+            fits = []
+            for own in groups:
                 part = problem.select(own).with_intercept(bool(flags[own[0]]))
-                found = self._fit_with_noise(part, request.for_target(own, len(flags)))
-                fits |= {target: for_target(found, j) for j, target in enumerate(own.tolist())}
-            result = joined([fits[target] for target in sorted(fits)], problem)
+                fits.append(self._fit_with_noise(part, request.for_target(own, len(flags))))
+            result = joined(fits, problem, np.argsort(np.concatenate(groups)))
             result = replace(result, factor=None)
         name = (problem.goal if flags.any() else problem.goal.without_offset).name
         has_goal = self._has_goal(problem, parameter)

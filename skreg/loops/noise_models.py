@@ -155,9 +155,9 @@ def path_of_part(part: Part, steps: Array, fit: Fit) -> list[Result]:
     return [replace(result, doubts=doubts + result.doubts) for result in results]
 
 
-def joined(results: list[Result], problem: Problem) -> Result:
+def joined(results: list[Result], problem: Problem, order: Array | None = None) -> Result:
     """Parts as one result. Weighted differently, they have no singular vectors in common."""
-    result = Result.join(results)
+    result = Result.join(results, order)
     if len(results) == 1:
         return result
     is_nested = problem.filter.name == "truncation"

@@ -127,9 +127,9 @@ class Result:
         return cls.of(*each, count=count)  # type: ignore[misc]
 
     @classmethod
-    def join(cls, results: Sequence["Result"]) -> "Result":
-        """The fits of single targets, as one."""
-        return joined(results)
+    def join(cls, results: Sequence["Result"], order: Array | None = None) -> "Result":
+        """The fits of some targets each, as one."""
+        return joined(results, order)
 
     def with_dof(self, dof: float, count: float) -> "Result":
         """A single fit with other degrees of freedom, and the noise level that they imply."""
@@ -163,32 +163,55 @@ def noise_from_residual(residual_norm: Array, residual_dof: Array) -> Array:
     return residual_norm / np.sqrt(np.where(residual_dof > 0, residual_dof, np.inf))
 
 
-def joined(parts: Sequence[Any]) -> Any:
-    """Results or pilots of single targets, or any of their fields, as one."""
+def joined(parts: Sequence[Any], order: Array | None = None) -> Any:
+    """Results or pilots of some targets each, or any of their fields, as one.
+
+    The targets follow one another, and are then taken in the given ``order``.
+    """
     first: Any = parts[0]
     if len(parts) == 1 or first is None:
         return first
     if any(part is None for part in parts):
         return None
+    if all(isinstance(part, np.ndarray) and part.shape[1:] == first.shape[1:] for part in parts):
+        return np.concatenate(parts)[slice(None) if order is None else order]
     if not is_dataclass(first):
-        entries = [part[0] for part in parts]
-        is_regular = isinstance(first, np.ndarray) and len({np.shape(e) for e in entries}) == 1
-        return np.array(entries) if is_regular else entries
-    changes = {name: joined([getattr(part, name) for part in parts]) for name in _own_fields(first)}
+        entries = [entry for part in parts for entry in part]
+        return entries if order is None else [entries[target] for target in order]
+    names = _own_fields(first)
+    changes = {name: joined([getattr(part, name) for part in parts], order) for name in names}
     if isinstance(first, Spectral):  # each target may have had a penalty of its own
         is_common = all(np.array_equal(p.singular_values, parts[0].singular_values) for p in parts)
         changes["singular_values"] = first.singular_values if is_common else None
     if isinstance(first, Result):
         changes["doubts"] = [doubt for part in parts for doubt in part.doubts]
-        if tables := [part.table for part in parts if part.table is not None]:
-            table = {key: np.concatenate([each[key] for each in tables]) for key in tables[0]}
-            owners = np.repeat(np.arange(len(tables)), [len(each["criterion"]) for each in tables])
-            changes["table"] = table | {"target": owners}
+        changes["table"] = _joined_table(parts, order)
     return replace(first, **changes)  # type: ignore[type-var]
 
 
+def _joined_table(results: Sequence[Result], order: Array | None) -> Table | None:
+    tables = []
+    start = 0
+    for result in results:
+        count = len(result.coef)
+        if (own := result.table) is not None and "target" in own:
+            tables.append(own | {"target": start + own["target"]})
+        elif own is not None:  # it holds for each of these targets
+            size = len(own["criterion"])
+            tables += [own | {"target": np.full(size, start + j)} for j in range(count)]
+        start += count
+    if not tables:
+        return None
+    table = {key: np.concatenate([each[key] for each in tables]) for key in tables[0]}
+    if order is None:
+        return table
+    table["target"] = np.argsort(order)[table["target"]]
+    rows = np.argsort(table["target"], kind="stable")
+    return {key: column[rows] for key, column in table.items()}
+
+
 def for_target(value: Any, index: int) -> Any:
-    """The inverse of ``joined``."""
+    """One target's share of what ``joined`` gives."""
     if not is_dataclass(value):
         return None if value is None else value[index : index + 1]
     changes = {name: for_target(getattr(value, name), index) for name in _own_fields(value)}

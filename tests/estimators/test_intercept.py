@@ -21,6 +21,7 @@ from skreg import (
 )
 from skreg.datasets import make_baart, make_foxgood, make_gravity, make_phillips, make_shaw
 from skreg.operators import Convolution
+from skreg.selection import GCV
 from tests.kernels import blur, bumps, least_gap
 from tests.oracles import differences, gap, regression, stacked
 
@@ -156,6 +157,17 @@ def test_each_target_decides_for_itself(model):
         alone = clone(model).fit(X, y)
         assert gap(coef, alone.coef_) < 1e-4
         assert level == pytest.approx(alone.intercept_, rel=1e-4)
+
+
+@pytest.mark.parametrize("offsets", [(0, 5, 0, 0, -2), (0, 0, 0, 5, 0), (5, 3, 0, 4, 4)], ids=str)
+def test_each_target_keeps_its_own_rows_of_the_table(offsets):
+    X = with_margins(64)[0]
+    Y = np.column_stack([(1 + j) * with_margins(64, j)[1] for j in range(5)]) + offsets
+    model = TikhonovRegressor(GCV(grid=np.logspace(-5, 0, 6)))
+    table = clone(model).fit(X, Y).cv_results_
+    np.testing.assert_array_equal(table["target"], np.arange(5).repeat(6))
+    for y, criterion in zip(Y.T, table["criterion"].reshape(5, 6), strict=True):
+        np.testing.assert_allclose(criterion, clone(model).fit(X, y).cv_results_["criterion"])
 
 
 @pytest.mark.parametrize("offset", [0, 3, -2j, 3 - 2j])
