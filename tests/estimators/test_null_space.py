@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skreg import GeneralFormTikhonov
+from skreg.noise import AR
 from skreg.operators import Convolution
 from tests.kernels import blur, bumps, rms
 from tests.oracles import gap, stacked
@@ -45,6 +46,28 @@ def test_noise_alone_is_no_reason_to_refuse(X, order, rng):
     for _ in range(6):
         fit = GeneralFormTikhonov(L=order, **PLAIN).fit(X, rng.normal(size=70))
         assert rms(fit.predict(X)) < 0.6
+
+
+@pytest.mark.filterwarnings("ignore::skreg.SelectionWarning")
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("X", [np.eye(70), blur(70, 0.03)], ids=["I", "blur"])
+def test_what_only_the_weighting_hides_is_no_reason_to_refuse(X, order, rng):
+    pinned = np.where(np.arange(70) == 20, 1e-3, 1.0)
+    for _ in range(4):
+        y = 0.1 * rng.normal(size=70)
+        drifting = GeneralFormTikhonov(L=order, noise=AR(coef=[0.999]), **PLAIN)
+        assert rms(drifting.fit(X, y + np.sin(np.arange(70) / 9)).predict(X)) < 1.5
+        weighted = GeneralFormTikhonov(L=order, **PLAIN).fit(
+            X, pinned * y + 0.01, sigma=pinned / 10
+        )
+        assert rms(weighted.predict(X)) < 0.06
+
+
+@pytest.mark.parametrize("noise", [AR(coef=[0.3]), None], ids=repr)
+def test_weighting_does_not_hide_a_faint_null_space(noise, rng):
+    X, y, _, L = buried_body((8, 16), rng)
+    with pytest.raises(ValueError, match="so faintly"):
+        GeneralFormTikhonov(L=L, noise=noise, **PLAIN).fit(X, y, rng.uniform(0.5, 2, len(y)))
 
 
 @pytest.mark.filterwarnings("ignore:The data cannot tell")
