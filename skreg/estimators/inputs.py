@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import _safe_indexing  # which is public, despite its name
 
 from skreg._typing import Array, Matrix
 from skreg.estimators.arrays import as_numbers, check_finite
 from skreg.estimators.sigma import with_checked_sigma, with_sigma_matrix, with_targets_in_order
 from skreg.noise import Noise
+from skreg.operators.adapters import select_rows
 from skreg.operators.base import as_operator, is_operator
 from skreg.spectral.copies import counted
 from skreg.spectral.data import Data
@@ -100,8 +100,10 @@ def with_given_rows(data: Data, X: Any) -> Data:
     """The data with the X that a splitter is shown: a data frame as it came, or else numbers."""
     if is_operator(X):
         return data
-    X = X if hasattr(X, "columns") else data.X
-    return replace(data, given_rows=partial(_safe_indexing, X, data.rows))
+    is_frame = hasattr(X, "columns")
+    if is_frame and hasattr(X, "take"):  # pandas and Arrow, whose brackets pick columns
+        return replace(data, given_rows=partial(X.take, data.rows))
+    return replace(data, given_rows=partial(select_rows, X if is_frame else data.X, data.rows))
 
 
 def check_design_shape(shape: tuple[int, ...], min_rows: int) -> None:

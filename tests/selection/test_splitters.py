@@ -69,6 +69,20 @@ def test_a_splitter_sees_the_callers_x(name):
         assert found == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("library", "maker"), [("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "table")]
+)
+def test_a_splitter_sees_the_rows_in_use_of_any_frame(library, maker):
+    X, y = regression(80, 2, noise=3)
+    X = 5 * X
+    frame = getattr(pytest.importorskip(library), maker)({"a": X[:, 0], "b": X[:, 1]})
+    weights = np.arange(80) % 7 > 0
+    folds = list(ByColumn(lambda X: X[:, 1]).split(X))
+    expected = TikhonovRegressor(CrossValidation(folds)).fit(X, y, weights).alpha_
+    model = TikhonovRegressor(CrossValidation(ByColumn(lambda X: X["b"].to_numpy())))
+    assert model.fit(frame, y, weights).alpha_ == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_generator_serves_every_round_and_every_fit(rng):
     x = rng.uniform(size=(1000, 1))
     y = np.sin(200 * x[:, 0]) + 0.1 * rng.normal(size=1000)
